@@ -1,0 +1,128 @@
+package manifest
+
+import (
+	"cmp"
+	"fmt"
+	"mime"
+	"net/url"
+	"reflect"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+// check validates and normalises what was decoded.
+func (d *decoder) check(m *Manifest) {
+	m.Output = cmp.Or(m.Output, "public")
+	d.checkRegistry(&m.Registry)
+	d.checkSigning(&m.Signing)
+	claims := map[string]*Package{}
+	for i := range m.Packages {
+		if path := fmt.Sprintf(".packages.%d", i); !d.failed[path] {
+			d.checkPackage(&m.Packages[i], path, claims)
+		}
+	}
+}
+
+func (d *decoder) checkRegistry(r *Registry) {
+	if r.URL != "" {
+		if u, err := ParseURL(r.URL); err != nil {
+			d.fail(".registry.url", err.Error())
+		} else {
+			r.URL = u.String()
+		}
+	}
+	if r.Accept != nil && *r.Accept != "" {
+		if media, _, err := mime.ParseMediaType(*r.Accept); err != nil || !strings.Contains(media, "/") {
+			d.fail(".registry.download_accept_content_type", fmt.Sprintf("%q is not a media type; write it like application/octet-stream", *r.Accept))
+		}
+	}
+	if r.Auth != nil {
+		d.checkAuth(r.Auth)
+	}
+	if r.Login != nil && !reflect.ValueOf(*r.Login).IsZero() {
+		d.checkLogin(r.Login)
+	}
+}
+
+// need reports a key that another setting requires.
+func (d *decoder) need(path, value, reason string) {
+	if value == "" {
+		d.fail(path, fmt.Sprintf("%q is missing; %s", keyOf(path), reason))
+	}
+}
+
+// checkLink takes an https URL, and a path from the root where that is allowed.
+func (d *decoder) checkLink(path, link string, pathAllowed bool) {
+	u, err := url.Parse(link)
+	switch {
+	case link == "":
+	case err == nil && u.User != nil:
+		d.fail(path, keyOf(path)+" has a user name or password, which would be published; remove it")
+	case err == nil && u.Host != "" && (u.Scheme == "https" || u.Scheme == "http" && isLoopback(u.Hostname())):
+	case err == nil && pathAllowed && u.Host == "" && strings.HasPrefix(link, "/"):
+	case pathAllowed:
+		// The value is not repeated: people paste credentials under "token".
+		d.fail(path, keyOf(path)+" is published as an address; write an https URL or a path that starts with /")
+	default:
+		d.fail(path, keyOf(path)+" is not an https URL; write it like https://example.com/path")
+	}
+}
+
+func (d *decoder) checkAuth(a *Auth) {
+	const path = ".registry.auth."
+	if a.APIKeyHeader != "" && !httpguts.ValidHeaderFieldName(a.APIKeyHeader) {
+		d.fail(path+"api_key_header", "api_key_header is not a header's name; write the name alone, such as X-Api-Key")
+	}
+	d.checkLink(path+"endpoint", a.Endpoint, true)
+	d.checkLink(path+"authorize", a.Authorize, true)
+	d.checkLink(path+"token", a.Token, true)
+	if a.Endpoint+a.ClientID+a.Authorize+a.Token == "" && len(a.GrantTypes) == 0 && !a.PKCE {
+		if a.DownloadAuth != "" {
+			d.need(path+"api_key_header", a.APIKeyHeader, "download_auth needs a way to sign in: add it, or the OAuth keys")
+		}
+		return
+	}
+	d.need(path+"endpoint", a.Endpoint, "OAuth needs the server's URL")
+	d.need(path+"token", a.Token, "OAuth needs the token endpoint's path")
+	if len(a.GrantTypes) == 0 || slices.Contains(a.GrantTypes, "authorization_code") {
+		const reason = "authorization_code, the default grant type, needs it: add it, or set grant_types to [client_credentials]"
+		d.need(path+"client_id", a.ClientID, reason)
+		d.need(path+"authorize", a.Authorize, reason)
+	} else if a.PKCE {
+		d.fail(path+"pkce", "pkce applies to authorization_code only; add that grant type or remove pkce")
+	}
+}
+
+func (d *decoder) checkLogin(l *Login) {
+	const path = ".registry.login."
+	d.need(path+"client", l.Client, "terraform login needs an OAuth client ID")
+	d.need(path+"token", l.Token, "terraform login needs the token endpoint")
+	if len(l.GrantTypes) == 0 || slices.Contains(l.GrantTypes, "authz_code") {
+		d.need(path+"authz", l.Authz, "the authz_code grant needs the authorization endpoint")
+	}
+	d.checkLink(path+"authz", l.Authz, true)
+	d.checkLink(path+"token", l.Token, true)
+	if p := l.Ports; len(p) > 0 && (len(p) != 2 || p[0] < 1024 || p[1] < p[0] || p[1] > 65535) {
+		d.fail(path+"ports", "ports is a range within 1024 to 65535; write it like [10000, 10010]")
+	}
+}
+
+var fingerprintForm = whole(`[0-9A-F]{16}|[0-9A-F]{40}`)
+
+func (d *decoder) checkSigning(s *Signing) {
+	if strings.Contains(s.KeyFile, "PGP PRIVATE") || len(s.KeyFile) > 255 && !strings.Contains(s.KeyFile, ".") {
+		d.fail(".signing.key_file", "key_file takes a file's path; pass the key itself in REGEN_SIGNING_KEY")
+	}
+	if s.GPG == "" {
+		return
+	}
+	s.GPG = strings.TrimPrefix(strings.ToUpper(strings.Join(strings.Fields(s.GPG), "")), "0X")
+	if !fingerprintForm.MatchString(strings.TrimSuffix(s.GPG, "!")) {
+		d.fail(".signing.gpg", "gpg takes a key's fingerprint; `gpg --list-secret-keys` shows it")
+	}
+	if s.KeyFile != "" {
+		d.fail(".signing.gpg", "key_file and gpg both name a signing key; keep one of them")
+	}
+}

@@ -1,0 +1,216 @@
+package manifest
+
+import (
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/bmatcuk/doublestar/v4"
+)
+
+var (
+	sourceKeys     = []string{"archives", "goreleaser", "github", "upstream", "dir", "git_tags", "releases"}
+	repositoryForm = whole(`[A-Za-z0-9][A-Za-z0-9_-]*/[A-Za-z0-9._-]*[A-Za-z0-9_-]`)
+	placeholder    = regexp.MustCompile(`\{[^{}]*\}|[{}]`)
+)
+
+func (d *decoder) checkPackage(p *Package, path string, claims map[string]*Package) {
+	p.At = d.place(path)
+	d.checkSources(p, path)
+	d.checkMetadata(&p.Protocols, p.Dependencies, path)
+	d.checkDownloadURL(p.DownloadURL, path+".download_url")
+	if p.Kind == "" {
+		return // The rest depends on the kind, whose absence is reported.
+	}
+	d.checkID(p, path+".id", claims)
+	for _, other := range kinds {
+		d.checkKeysApply(p.Kind, path, other.keys...)
+	}
+	if p.Version != "" {
+		d.checkVersion(p.Kind, &p.Version, path+".version")
+	}
+	yanked := map[string]string{}
+	for _, version := range slices.Sorted(maps.Keys(p.Yanked)) {
+		at, reason := path+".yanked."+version, p.Yanked[version]
+		if reason == "" {
+			d.fail(at, "a yanked version needs a reason for its users; write it after the colon")
+		}
+		d.checkVersion(p.Kind, &version, at)
+		yanked[version] = reason
+	}
+	p.Yanked = yanked
+	seen := map[string]int{}
+	for i := range p.Releases {
+		r, at := &p.Releases[i], fmt.Sprintf("%s.releases.%d", path, i)
+		if d.failed[at] {
+			continue
+		}
+		d.checkRelease(p.Kind, r, at)
+		if line, ok := seen[r.Version]; ok {
+			d.fail(at+".version", fmt.Sprintf("release %s is also on line %d; merge the two entries", r.Version, line))
+		}
+		seen[r.Version] = r.At.Line
+	}
+}
+
+func (d *decoder) checkID(p *Package, path string, claims map[string]*Package) {
+	id, err := p.Kind.ParseID(p.ID)
+	if err != nil {
+		d.fail(path, err.Error())
+		return
+	}
+	if id != p.ID {
+		d.warn(path, fmt.Sprintf("%s is published as %s, since clients ask in lowercase; write it that way", p.ID, id))
+	}
+	p.ID = id
+	switch other := claims[p.Kind.Claim(id)]; {
+	case other == nil:
+		claims[p.Kind.Claim(id)] = p
+	case other.Kind != p.Kind:
+		d.fail(path, fmt.Sprintf("%s is a %s on line %d, and one ID cannot be a %s too; rename one", id, other.Kind, other.At.Line, p.Kind))
+	default:
+		d.fail(path, fmt.Sprintf("%s is the same as %s on line %d, where case does not count; merge the entries or rename one", id, other.ID, other.At.Line))
+	}
+}
+
+// checkKeysApply refuses those of the keys that only other kinds take.
+func (d *decoder) checkKeysApply(kind Kind, path string, keys ...string) {
+	for _, key := range keys {
+		if d.given(path+"."+key) && !slices.Contains(kinds[kind].keys, key) {
+			d.fail(path+"."+key, fmt.Sprintf("%s does not apply to a %s; remove it", key, kind))
+		}
+	}
+}
+
+func (d *decoder) checkVersion(kind Kind, version *string, path string) {
+	if normal, err := kind.ParseVersion(*version); err != nil {
+		d.fail(path, err.Error())
+	} else {
+		*version = normal
+	}
+}
+
+func (d *decoder) checkGlob(glob, path string) {
+	if glob == "" || !doublestar.ValidatePattern(strings.ReplaceAll(glob, `\`, "/")) {
+		d.fail(path, fmt.Sprintf("%q is not a glob; write it like dist/*.zip, and close each [ and {", glob))
+	}
+}
+
+func (d *decoder) checkSources(p *Package, path string) {
+	has := func(keys ...string) bool {
+		return slices.ContainsFunc(keys, func(key string) bool { return d.given(path + "." + key) })
+	}
+	if !has(sourceKeys...) {
+		d.fail(path+".archives", "the package has no source; add one of "+strings.Join(sourceKeys, ", "))
+	}
+	for i, glob := range p.Archives {
+		d.checkGlob(glob, fmt.Sprintf("%s.archives.%d", path, i))
+	}
+	for _, rule := range []struct {
+		key   string
+		needs []string
+	}{
+		{"dir", []string{"version", "git_tags"}},
+		{"version", []string{"dir"}},
+		{"upstream", []string{"versions"}},
+		{"versions", []string{"upstream", "github"}},
+		{"assets", []string{"goreleaser", "github"}},
+		{"snapshots", []string{"goreleaser"}},
+	} {
+		if has(rule.key) && !has(rule.needs...) {
+			d.fail(path+"."+rule.key, fmt.Sprintf("%s needs %s beside it; add that", rule.key, strings.Join(rule.needs, " or ")))
+		}
+	}
+	if has("version") && has("git_tags") {
+		d.fail(path+".version", "git_tags takes versions from the tags; remove version")
+	}
+	for key, glob := range map[string]string{"assets": p.Assets, "git_tags": p.GitTags} {
+		if has(key) {
+			d.checkGlob(glob, path+"."+key)
+		}
+	}
+	if has("github") && !repositoryForm.MatchString(p.GitHub) {
+		d.fail(path+".github", "github takes a repository's name, not its URL; write owner/repo")
+	}
+	if has("upstream") {
+		d.checkUpstream(p, path+".upstream")
+	}
+	if _, err := parseConstraint(p.Versions); has("versions") && err != nil {
+		d.fail(path+".versions", fmt.Sprintf(`%q is not a version constraint; write it like ">= 1.2, < 2" or "~> 1.2"`, p.Versions))
+	}
+}
+
+func (d *decoder) checkUpstream(p *Package, path string) {
+	host, id, _ := strings.Cut(p.Upstream, "/")
+	u, hostErr := ParseURL(host)
+	id, idErr := TerraformProvider.ParseID(id)
+	if hostErr != nil || idErr != nil {
+		d.fail(path, "upstream is not a provider's address; write host/namespace/type")
+		return
+	}
+	p.Upstream = u.Host + "/" + id
+}
+
+func (d *decoder) checkMetadata(protocols *[]string, dependencies map[string]string, path string) {
+	for i, p := range *protocols {
+		if _, err := ParseProtocols([]string{p}); err != nil {
+			d.fail(fmt.Sprintf("%s.protocols.%d", path, i), err.Error())
+			d.failed[path+".protocols"] = true
+		}
+	}
+	if normal, err := ParseProtocols(*protocols); err != nil {
+		d.fail(path+".protocols", err.Error())
+	} else {
+		*protocols = normal
+	}
+	for id, constraint := range dependencies {
+		if err := CheckDependency(id, constraint); err != nil {
+			d.fail(path+".dependencies."+id, err.Error())
+		}
+	}
+}
+
+func (d *decoder) checkDownloadURL(link, path string) {
+	if link == "" {
+		return
+	}
+	known := []string{"{version}", "{filename}", "{os}", "{arch}"}
+	for _, p := range placeholder.FindAllString(link, -1) {
+		if !slices.Contains(known, p) {
+			d.fail(path, fmt.Sprintf("download_url has the unknown placeholder %s; %s", p, suggest(p, known)))
+		}
+	}
+	d.checkLink(path, placeholder.ReplaceAllString(link, "x"), false)
+	has := func(p string) bool { return strings.Contains(link, p) }
+	if byParts := has("{version}") && has("{os}") && has("{arch}"); !has("{filename}") && !byParts {
+		d.fail(path, "download_url is the same for several archives; put {filename} in it")
+	}
+}
+
+func (d *decoder) checkRelease(kind Kind, r *Release, path string) {
+	r.At = d.place(path)
+	d.checkVersion(kind, &r.Version, path+".version")
+	d.checkKeysApply(kind, path, "protocols", "dependencies")
+	d.checkMetadata(&r.Protocols, r.Dependencies, path)
+	for i, a := range r.Archives {
+		at := fmt.Sprintf("%s.archives.%d", path, i)
+		if a.Path != "" {
+			d.checkGlob(a.Path, at+".path")
+		}
+		if a.OS+a.Arch == "" {
+			continue
+		}
+		if !slices.Contains(kinds[kind].keys, "protocols") {
+			d.fail(at, fmt.Sprintf("os and arch are not given for a %s; keep only the path", kind))
+			continue
+		}
+		if ParseOS(a.OS) == "" {
+			d.fail(at+".os", fmt.Sprintf("os is %q; %s", a.OS, suggest(a.OS, []string{"linux", "darwin", "windows", "freebsd"})))
+		}
+		if arch, _ := ParseArch(a.Arch); arch == "" {
+			d.fail(at+".arch", fmt.Sprintf("arch is %q; %s", a.Arch, suggest(a.Arch, []string{"amd64", "arm64", "arm", "386"})))
+		}
+	}
+}

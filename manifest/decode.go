@@ -1,0 +1,266 @@
+package manifest
+
+import (
+	"fmt"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+
+	"gopkg.in/yaml.v3"
+)
+
+// maxProblems keeps the report on a file that is no manifest at all short enough to read.
+const maxProblems = 500
+
+// decoder fills the manifest's structs from YAML nodes. The library's own decoding stops short of what
+// users need: it gives no columns, and it reads an unquoted 1.10 as a number.
+//
+// A value is named by its path, such as ".packages.0.id".
+type decoder struct {
+	file     string
+	places   map[string]Position
+	failed   map[string]bool // Values that have a problem already, so that one mistake is reported once.
+	problems Problems
+	warnings Problems
+}
+
+// field is a struct field that the manifest can set.
+type field struct {
+	key   string
+	index int
+	tag   reflect.StructTag
+}
+
+func fieldsOf(t reflect.Type) []field {
+	var fields []field
+	for i := range t.NumField() {
+		if tag := t.Field(i).Tag; tag.Get("yaml") != "" {
+			fields = append(fields, field{tag.Get("yaml"), i, tag})
+		}
+	}
+	return fields
+}
+
+func (f field) enum() []string {
+	return strings.FieldsFunc(f.tag.Get("enum"), func(r rune) bool { return r == ',' })
+}
+
+func (d *decoder) at(n *yaml.Node) Position { return Position{d.file, n.Line, n.Column} }
+
+// place is where a value stands, or else the nearest value around it.
+func (d *decoder) place(path string) Position {
+	for {
+		if p, ok := d.places[path]; ok {
+			return p
+		}
+		path = path[:max(0, strings.LastIndexByte(path, '.'))]
+	}
+}
+
+func (d *decoder) report(at Position, message string) {
+	if len(d.problems) < maxProblems {
+		d.problems = append(d.problems, Problem{at, message})
+	}
+}
+
+func (d *decoder) fail(path, message string) {
+	if !d.failed[path] {
+		d.failed[path] = true
+		d.report(d.place(path), message)
+	}
+}
+
+func (d *decoder) warn(path, message string) {
+	d.warnings = append(d.warnings, Problem{d.place(path), message})
+}
+
+// given reports whether the manifest has a value at path, or a misspelt try at one.
+func (d *decoder) given(path string) bool {
+	_, ok := d.places[path]
+	return ok || d.failed[path]
+}
+
+func resolve(n *yaml.Node) *yaml.Node {
+	for n.Kind == yaml.AliasNode {
+		n = n.Alias
+	}
+	return n
+}
+
+func isNull(n *yaml.Node) bool { return n.Kind == yaml.ScalarNode && n.Tag == "!!null" }
+
+// keyOf is the last key in a path.
+func keyOf(path string) string {
+	for _, part := range slices.Backward(strings.Split(path, ".")) {
+		if _, err := strconv.Atoi(part); err != nil && part != "" {
+			return part
+		}
+	}
+	return "the manifest"
+}
+
+func (d *decoder) decode(n *yaml.Node, v reflect.Value, path string, enum []string) {
+	if n = resolve(n); isNull(n) {
+		return
+	}
+	d.places[path] = d.at(n)
+	switch v.Kind() {
+	case reflect.Pointer:
+		v.Set(reflect.New(v.Type().Elem()))
+		d.decode(n, v.Elem(), path, enum)
+	case reflect.Struct:
+		d.decodeStruct(n, v, path)
+	case reflect.Slice:
+		d.decodeList(n, v, path, enum)
+	case reflect.Map:
+		d.decodeMap(n, v, path)
+	default:
+		d.decodeScalar(n, v, path, enum)
+	}
+}
+
+func (d *decoder) decodeScalar(n *yaml.Node, v reflect.Value, path string, enum []string) {
+	if n.Kind != yaml.ScalarNode {
+		d.fail(path, keyOf(path)+" takes one value, not a list or a mapping; quote text that starts with [ or {")
+		return
+	}
+	text := strings.TrimSpace(n.Value)
+	switch v.Kind() {
+	case reflect.Bool:
+		word := strings.ToLower(text)
+		v.SetBool(slices.Contains([]string{"true", "yes", "on"}, word))
+		if !v.Bool() && !slices.Contains([]string{"false", "no", "off"}, word) {
+			d.fail(path, fmt.Sprintf("%s is %q; use true or false", keyOf(path), text))
+		}
+	case reflect.Int:
+		number, err := strconv.Atoi(text)
+		if err != nil {
+			d.fail(path, fmt.Sprintf("%s has %q; use a whole number", keyOf(path), text))
+		}
+		v.SetInt(int64(number))
+	default:
+		// YAML 1.1 tools rewrite an unquoted off as false.
+		if text == "false" && slices.Contains(enum, "off") {
+			text = "off"
+		}
+		if len(enum) > 0 && !slices.Contains(enum, text) {
+			d.fail(path, fmt.Sprintf("unknown %s %q; %s", keyOf(path), text, suggest(text, enum)))
+			return
+		}
+		v.SetString(text)
+	}
+}
+
+// decodeList takes one scalar as a list of one.
+func (d *decoder) decodeList(n *yaml.Node, v reflect.Value, path string, enum []string) {
+	items := n.Content
+	switch n.Kind {
+	case yaml.MappingNode:
+		d.fail(path, keyOf(path)+` takes a list; start each entry with "- "`)
+		return
+	case yaml.ScalarNode:
+		items = []*yaml.Node{n}
+	}
+	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
+	for i, item := range items {
+		itemPath := path + "." + strconv.Itoa(i)
+		if isNull(resolve(item)) {
+			d.places[itemPath] = d.at(item)
+			d.fail(itemPath, keyOf(path)+" has an empty entry; fill it in or remove it")
+		}
+		d.decode(item, v.Index(i), itemPath, enum)
+	}
+}
+
+func (d *decoder) decodeMap(n *yaml.Node, v reflect.Value, path string) {
+	if n.Kind != yaml.MappingNode {
+		d.fail(path, keyOf(path)+` takes a mapping; write each entry as "key: value"`)
+		return
+	}
+	entries := map[string]string{}
+	for _, p := range d.pairs(n) {
+		key, value := strings.TrimSpace(p.key.Value), ""
+		d.decode(p.value, reflect.ValueOf(&value).Elem(), path+"."+key, nil)
+		d.places[path+"."+key] = d.at(p.key)
+		entries[key] = value
+	}
+	v.Set(reflect.ValueOf(entries))
+}
+
+func (d *decoder) decodeStruct(n *yaml.Node, v reflect.Value, path string) {
+	fields := fieldsOf(v.Type())
+	if n.Kind == yaml.ScalarNode && fields[0].tag.Get("short") != "" {
+		d.decode(n, v.Field(fields[0].index), path+"."+fields[0].key, nil)
+		return
+	}
+	keys := make([]string, len(fields))
+	for i, f := range fields {
+		keys[i] = f.key
+	}
+	if n.Kind != yaml.MappingNode {
+		d.fail(path, fmt.Sprintf("%s takes keys, such as %q", keyOf(path), keys[0]+":"))
+		return
+	}
+	for _, p := range d.pairs(n) {
+		key := p.key.Value
+		if i := slices.Index(keys, key); i >= 0 {
+			d.decode(p.value, v.Field(fields[i].index), path+"."+key, fields[i].enum())
+		} else if path != "" || !strings.HasPrefix(key, "x-") { // Top-level x- keys hold anchors.
+			d.report(d.at(p.key), fmt.Sprintf("unknown key %q; %s", key, suggest(key, keys)))
+			if meant := path + "." + nearest(key, keys); !d.given(meant) {
+				d.failed[meant] = true
+			}
+		}
+	}
+	for _, f := range fields {
+		if f.tag.Get("required") != "" && v.Field(f.index).IsZero() {
+			d.fail(path+"."+f.key, fmt.Sprintf("%q is missing; add it to this entry of %s", f.key, keyOf(path)))
+		}
+	}
+}
+
+type pair struct{ key, value *yaml.Node }
+
+// pairs lists a mapping's entries, with those that merge keys bring in and the mapping does not override.
+func (d *decoder) pairs(n *yaml.Node) []pair {
+	var own, merged []pair
+	seen := map[string]*yaml.Node{}
+	for i := 0; i+1 < len(n.Content); i += 2 {
+		key, value := resolve(n.Content[i]), n.Content[i+1]
+		switch first := seen[key.Value]; {
+		case key.Tag == "!!merge":
+			merged = append(merged, d.mergedPairs(resolve(value))...)
+		case key.Kind != yaml.ScalarNode:
+			d.report(d.at(key), "a key must be a word; quote text that starts with [ or {")
+		case first != nil:
+			d.report(d.at(key), fmt.Sprintf("duplicate key %q, first given on line %d; keep one of them", key.Value, first.Line))
+		default:
+			seen[key.Value] = key
+			own = append(own, pair{key, value})
+		}
+	}
+	for _, p := range merged {
+		if seen[p.key.Value] == nil {
+			seen[p.key.Value] = p.key
+			own = append(own, p)
+		}
+	}
+	return own
+}
+
+func (d *decoder) mergedPairs(n *yaml.Node) []pair {
+	switch n.Kind {
+	case yaml.MappingNode:
+		return d.pairs(n)
+	case yaml.SequenceNode:
+		var all []pair
+		for _, item := range n.Content {
+			all = append(all, d.mergedPairs(resolve(item))...)
+		}
+		return all
+	default:
+		d.report(d.at(n), "<< merges mappings only; point it at an anchor on a mapping")
+		return nil
+	}
+}

@@ -1,0 +1,194 @@
+package manifest
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"reflect"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+	"gopkg.in/yaml.v3"
+)
+
+const (
+	maxSize = 16 << 20
+	// maxExpanded bounds a manifest with its aliases written out, counting nodeCost for each value beside
+	// its text. It admits every manifest of maxSize that a person or a script would write.
+	maxExpanded = 4 * maxSize
+	nodeCost    = 32
+)
+
+// Load reads and checks a manifest. For a file with mistakes the error is [Problems].
+func Load(file string) (*Manifest, error) {
+	f, err := os.Open(file)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%w; write one with `regen init`, or name another manifest with -f", err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, maxSize+1))
+	if err != nil {
+		return nil, err
+	}
+	return Parse(file, data)
+}
+
+// Parse is [Load] for a manifest that is in memory. Paths in it are relative to file.
+func Parse(file string, data []byte) (*Manifest, error) {
+	if len(data) > maxSize {
+		return nil, fmt.Errorf("%s is larger than the limit of 16 MiB; split it into several manifests", file)
+	}
+	text, problems := toUTF8(file, data)
+	if problems != nil {
+		return nil, problems
+	}
+	m, problems := parseText(file, text)
+	if problems == nil {
+		return m, nil
+	}
+	if tabs := indentTabs(file, text); tabs != nil && m == nil {
+		problems = append(tabs, behindTabs(file, text)...)
+	}
+	slices.SortStableFunc(problems, func(a, b Problem) int {
+		return cmp.Or(cmp.Compare(a.Line, b.Line), cmp.Compare(a.Column, b.Column))
+	})
+	// A mistake under an anchor is met once for each alias.
+	return nil, slices.Compact(problems)
+}
+
+// parseText returns a nil manifest when the text is not YAML at all.
+func parseText(file, text string) (*Manifest, Problems) {
+	start := Position{file, 1, 1}
+	stream := yaml.NewDecoder(strings.NewReader(text))
+	var doc, second yaml.Node
+	if err := stream.Decode(&doc); errors.Is(err, io.EOF) {
+		return nil, Problems{{start, "the manifest is empty; `regen init` writes a working one"}}
+	} else if err != nil {
+		return nil, Problems{syntaxProblem(file, text, err)}
+	}
+	if err := stream.Decode(&second); err != nil && !errors.Is(err, io.EOF) {
+		return nil, Problems{syntaxProblem(file, text, err)}
+	} else if err == nil && !isNull(second.Content[0]) {
+		return nil, Problems{{Position{file, second.Line, second.Column}, "a second YAML document starts here; remove the --- and merge the two"}}
+	}
+	if expandedSize(&doc, map[*yaml.Node]int{}) > maxExpanded {
+		return nil, Problems{{start, "with its aliases written out the manifest is larger than the limit of 64 MiB; use fewer nested aliases, and none inside its own anchor"}}
+	}
+	m := &Manifest{File: file}
+	d := &decoder{file: file, places: map[string]Position{"": start}, failed: map[string]bool{}}
+	d.decode(doc.Content[0], reflect.ValueOf(m).Elem(), "", nil)
+	d.check(m)
+	m.Warnings = d.warnings
+	return m, d.problems
+}
+
+// toUTF8 decodes UTF-16, with a byte-order mark or without, and drops the mark.
+func toUTF8(file string, data []byte) (string, Problems) {
+	var unmarked transform.Transformer = transform.Nop
+	if len(data) >= 2 && data[0] != 0 && data[1] == 0 {
+		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder()
+	} else if len(data) >= 2 && data[0] == 0 && data[1] != 0 {
+		unmarked = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
+	}
+	decoded, _, err := transform.Bytes(unicode.BOMOverride(unmarked), data)
+	if err != nil {
+		return "", Problems{{Position{file, 1, 1}, "the file is not text; save it as UTF-8"}}
+	}
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(bytes.TrimRight(decoded, "\x1a")))
+	if utf8.ValidString(text) {
+		return text, nil
+	}
+	before := text[:strings.IndexRune(text, utf8.RuneError)]
+	column := utf8.RuneCountInString(before[strings.LastIndexByte(before, '\n')+1:]) + 1
+	return "", Problems{{Position{file, strings.Count(before, "\n") + 1, column}, "this character is not UTF-8; save the file as UTF-8"}}
+}
+
+// expandedSize measures a node with its aliases written out, without writing them out.
+func expandedSize(n *yaml.Node, anchors map[*yaml.Node]int) int {
+	if n.Kind == yaml.AliasNode {
+		if size, done := anchors[n.Alias]; done {
+			return size
+		}
+		return maxExpanded + 1 // The alias is inside its own anchor.
+	}
+	size := nodeCost + len(n.Value)
+	for _, child := range n.Content {
+		size = min(size+expandedSize(child, anchors), maxExpanded+1)
+	}
+	if n.Anchor != "" {
+		anchors[n] = size
+	}
+	return size
+}
+
+var (
+	syntaxLine    = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+	unknownAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
+	leadingTabs   = regexp.MustCompile(`(?m)^[ -]*\t[ \t]*`)
+)
+
+// syntaxProblem places a parser error. The parser gives no column, so it points at the line's text.
+func syntaxProblem(file, text string, err error) Problem {
+	message, line := err.Error(), 1
+	if m := syntaxLine.FindStringSubmatch(message); m != nil {
+		message = message[len(m[0]):]
+		if n, err := strconv.Atoi(m[1]); err == nil {
+			line = n
+		}
+	}
+	advice := "check the indentation and the quotes from this line on"
+	switch m := unknownAnchor.FindStringSubmatch(message); {
+	case m != nil:
+		before, _, _ := strings.Cut(text, "*"+m[1])
+		line, advice = strings.Count(before, "\n")+1, "define the anchor first, or quote a glob that starts with *"
+	case strings.Contains(message, "alphabetic or numeric"):
+		advice = "quote a glob that starts with *"
+	case strings.Contains(message, "escape"), strings.Contains(message, "hexdecimal"):
+		advice = "write paths with / or in single quotes"
+	case strings.Contains(message, "mapping values are not allowed"):
+		advice = `check the indentation, and quote text that contains ": "`
+	}
+	column := 1
+	if lines := strings.Split(text, "\n"); line <= len(lines) {
+		column += len(lines[line-1]) - len(strings.TrimLeft(lines[line-1], " "))
+	}
+	return Problem{Position{file, line, column}, "not valid YAML: " + message + "; " + advice}
+}
+
+func indentTabs(file, text string) Problems {
+	var problems Problems
+	for i, line := range strings.Split(text, "\n") {
+		if indent := leadingTabs.FindString(line); indent != "" && indent != line {
+			at := Position{file, i + 1, strings.IndexByte(indent, '\t') + 1}
+			problems = append(problems, Problem{at, "a tab indents this line; YAML needs spaces"})
+		}
+	}
+	return problems
+}
+
+// behindTabs finds the mistakes that tabs hide from the parser, at the tab width that explains the file best.
+func behindTabs(file, text string) Problems {
+	var fewest Problems
+	found := false
+	for _, width := range []int{2, 4, 8} {
+		spaced := leadingTabs.ReplaceAllStringFunc(text, func(indent string) string {
+			return strings.ReplaceAll(indent, "\t", strings.Repeat(" ", width))
+		})
+		if m, problems := parseText(file, spaced); m != nil && (!found || len(problems) < len(fewest)) {
+			fewest, found = problems, true
+		}
+	}
+	return fewest
+}
