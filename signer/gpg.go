@@ -1,0 +1,94 @@
+package signer
+
+import (
+	"bytes"
+	"context"
+	"crypto"
+	"errors"
+	"fmt"
+	"io"
+	"os/exec"
+	"strings"
+	"sync"
+	"time"
+)
+
+type gpgSigner struct {
+	choice
+	env        []string
+	passphrase string
+	// A card signs one message at a time, and the agent should ask for its PIN once.
+	mu     sync.Mutex
+	failed error // After one wrong PIN, no second try counts against the card.
+}
+
+// FromGPG returns a signer that runs gpg with the environment env, so that the key can stay in an agent or
+// on a card. Without a passphrase, gpg's agent asks for one if it needs to.
+func FromGPG(ctx context.Context, fingerprint, passphrase string, env []string, now time.Time) (Signer, error) {
+	s := &gpgSigner{env: env, passphrase: strings.TrimRight(passphrase, "\r\n")}
+	name := strings.TrimSuffix(strings.TrimPrefix(strings.ToUpper(strings.Join(strings.Fields(fingerprint), "")), "0X"), "!")
+	// Anything else may be a key pasted into the wrong variable, and must not reach gpg's arguments.
+	if len(name) != 16 && len(name) != 40 || strings.Trim(name, "0123456789ABCDEF") != "" {
+		return nil, errors.New("it is not a fingerprint; `gpg --list-secret-keys` shows one of 40 hexadecimal digits")
+	}
+	listing, err := s.run(ctx, nil, "--with-colons", "--list-secret-keys", name)
+	if err != nil {
+		return nil, fmt.Errorf("gpg has no secret key %s (%w); import it first, or check GNUPGHOME", name, err)
+	}
+	exported, err := s.run(ctx, nil, "--export", name)
+	if err != nil {
+		return nil, err
+	}
+	keys, err := ParsePublic(exported)
+	if err != nil {
+		return nil, err
+	}
+	atHand := map[string]bool{}
+	for line := range strings.Lines(string(listing)) {
+		// Field 15 is # for a stub.
+		if f := strings.Split(line, ":"); len(f) > 14 && (f[0] == "sec" || f[0] == "ssb") && f[14] != "#" {
+			atHand[f[4]] = true
+		}
+	}
+	wholeKey := strings.HasSuffix(keys[0].Fingerprint(), name) && !strings.HasSuffix(fingerprint, "!")
+	s.choice = choose(keys[0], now, func(p part) bool {
+		return atHand[p.key.KeyIdString()] && (wholeKey || strings.HasSuffix(name, p.key.KeyIdString()))
+	})
+	return s, nil
+}
+
+func (s *gpgSigner) Sign(ctx context.Context, message io.Reader, at time.Time) ([]byte, error) {
+	keyID, err := s.KeyID()
+	if err != nil {
+		return nil, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.failed != nil {
+		return nil, s.failed
+	}
+	digest := map[crypto.Hash]string{crypto.SHA256: "SHA256", crypto.SHA512: "SHA512"}[s.part.hash()]
+	args := []string{"--no-textmode", "--local-user", keyID + "!", "--digest-algo", digest,
+		"--faked-system-time", fmt.Sprintf("%d!", s.date(at).Unix()), "--output", "-"}
+	if s.passphrase != "" {
+		// gpg takes the first line of its input as the passphrase, which keeps it out of the arguments.
+		args = append(args, "--pinentry-mode", "loopback", "--passphrase-fd", "0")
+		message = io.MultiReader(strings.NewReader(s.passphrase+"\n"), message)
+	}
+	signature, err := s.run(ctx, message, append(args, "--detach-sign")...)
+	if err != nil {
+		s.failed = fmt.Errorf("gpg did not sign (%w); check the passphrase or PIN, and that its agent can reach the key", err)
+	}
+	return signature, s.failed
+}
+
+func (s *gpgSigner) run(ctx context.Context, input io.Reader, args ...string) ([]byte, error) {
+	cmd := exec.CommandContext(ctx, "gpg", append([]string{"--batch", "--quiet", "--no-armor"}, args...)...)
+	var stderr bytes.Buffer
+	cmd.Env, cmd.Stdin, cmd.Stderr = s.env, input, &stderr
+	out, err := cmd.Output()
+	if err != nil && stderr.Len() > 0 {
+		return nil, errors.New(strings.Join(strings.Fields(stderr.String()), " "))
+	}
+	return out, err
+}

@@ -1,0 +1,196 @@
+package signer
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/ProtonMail/go-crypto/openpgp"
+	pgperrors "github.com/ProtonMail/go-crypto/openpgp/errors"
+	"github.com/ProtonMail/go-crypto/openpgp/packet"
+)
+
+// PublicKey is a primary key with its user IDs and subkeys.
+type PublicKey struct{ entity *openpgp.Entity }
+
+// part is the primary key or one subkey.
+type part struct {
+	key     *packet.PublicKey
+	secret  *packet.PrivateKey
+	binding *packet.Signature // The self-signature that gives its uses and its expiry.
+	subkey  *openpgp.Subkey
+}
+
+func (p part) signs() bool { return p.key.CanSign() && p.binding.FlagsValid && p.binding.FlagSign }
+
+func (p part) expires() time.Time {
+	if life := p.binding.KeyLifetimeSecs; life != nil && *life != 0 {
+		return p.key.CreationTime.Add(time.Duration(*life) * time.Second).UTC()
+	}
+	return time.Time{}
+}
+
+// parts lists the primary key first.
+func (k *PublicKey) parts() []part {
+	binding, _ := k.entity.PrimarySelfSignature()
+	parts := []part{{k.entity.PrimaryKey, k.entity.PrivateKey, binding, nil}}
+	for i, s := range k.entity.Subkeys {
+		parts = append(parts, part{s.PublicKey, s.PrivateKey, s.Sig, &k.entity.Subkeys[i]})
+	}
+	return parts
+}
+
+// chain is the primary key and, if keyID names one, a subkey.
+func (k *PublicKey) chain(keyID string) []part {
+	return slices.DeleteFunc(k.parts(), func(p part) bool { return p.subkey != nil && p.key.KeyIdString() != keyID })
+}
+
+// ParsePublic reads the public halves of all the keys in key text.
+func ParsePublic(text []byte) ([]*PublicKey, error) {
+	entities, err := readEntities(text)
+	keys := make([]*PublicKey, len(entities))
+	for i, e := range entities {
+		keys[i] = &PublicKey{e}
+	}
+	return keys, err
+}
+
+// Fingerprint is the primary key's, in uppercase hexadecimal.
+func (k *PublicKey) Fingerprint() string { return fmt.Sprintf("%X", k.entity.PrimaryKey.Fingerprint) }
+
+// UserID is the key's first name and address.
+func (k *PublicKey) UserID() string {
+	if names := slices.Sorted(maps.Keys(k.entity.Identities)); len(names) > 0 {
+		return names[0]
+	}
+	return ""
+}
+
+// EdDSA reports whether a signature by keyID takes a client that knows ed25519.
+func (k *PublicKey) EdDSA(keyID string) bool {
+	return slices.ContainsFunc(k.chain(keyID), func(p part) bool {
+		return p.key.PubKeyAlgo == packet.PubKeyAlgoEdDSA || p.key.PubKeyAlgo == packet.PubKeyAlgoEd25519
+	})
+}
+
+// Expires is when keyID or the primary key expires, whichever is first. It is zero for never.
+func (k *PublicKey) Expires(keyID string) time.Time {
+	var first time.Time
+	for _, p := range k.chain(keyID) {
+		if t := p.expires(); !t.IsZero() && (first.IsZero() || t.Before(first)) {
+			first = t
+		}
+	}
+	return first
+}
+
+// Revoked reports whether keyID or the primary key is revoked.
+func (k *PublicKey) Revoked(keyID string) bool {
+	return len(k.entity.Revocations) > 0 ||
+		slices.ContainsFunc(k.chain(keyID), func(p part) bool { return p.subkey != nil && len(p.subkey.Revocations) > 0 })
+}
+
+// Usable returns an error if keyID or the primary key is revoked or has expired.
+func (k *PublicKey) Usable(keyID string, now time.Time) error {
+	if k.Revoked(keyID) {
+		return fmt.Errorf("key %s is revoked; make another with `regen keygen`, and move its releases with `regen resign`", k.Fingerprint())
+	}
+	if t := k.Expires(keyID); !t.IsZero() && now.After(t) {
+		return fmt.Errorf("key %s expired on %s; extend it with `gpg --quick-set-expire`, export it and build again, or move its releases with `regen resign`", k.Fingerprint(), t.Format(time.DateOnly))
+	}
+	return nil
+}
+
+// Armored is the key as it is published: the same bytes each time, with no secret and no third party's
+// signature.
+func (k *PublicKey) Armored() ([]byte, error) {
+	type serializer interface{ Serialize(io.Writer) error }
+	e := k.entity
+	packets := []serializer{e.PrimaryKey}
+	add := func(sigs ...*packet.Signature) {
+		for _, sig := range sigs {
+			if sig != nil {
+				packets = append(packets, sig)
+			}
+		}
+	}
+	add(e.Revocations...)
+	// The library would write these in map order.
+	for _, name := range slices.Sorted(maps.Keys(e.Identities)) {
+		id := e.Identities[name]
+		packets = append(packets, id.UserId)
+		add(id.Revocations...)
+		add(id.SelfSignature)
+	}
+	for _, s := range e.Subkeys {
+		packets = append(packets, s.PublicKey)
+		add(s.Revocations...)
+		add(s.Sig)
+	}
+	var out bytes.Buffer
+	for _, p := range packets {
+		if err := p.Serialize(&out); err != nil {
+			return nil, err
+		}
+	}
+	return encodeArmor(openpgp.PublicKeyType, out.Bytes()), nil
+}
+
+// Merge joins two copies of one key. The newer self-signatures win and nothing is dropped, so an old copy
+// cannot undo a renewal, and a copy without an old subkey cannot break the releases that the subkey signed.
+func (k *PublicKey) Merge(other *PublicKey) *PublicKey {
+	e := *k.entity
+	e.Identities, e.Subkeys = maps.Clone(e.Identities), slices.Clone(e.Subkeys)
+	if len(e.Revocations) == 0 {
+		e.Revocations = other.entity.Revocations
+	}
+	for name, id := range other.entity.Identities {
+		if have := e.Identities[name]; have == nil || supersedes(id.SelfSignature, have.SelfSignature, id.Revocations, have.Revocations) {
+			e.Identities[name] = id
+		}
+	}
+	for _, s := range other.entity.Subkeys {
+		i := slices.IndexFunc(e.Subkeys, func(have openpgp.Subkey) bool { return have.PublicKey.KeyId == s.PublicKey.KeyId })
+		if i < 0 {
+			e.Subkeys = append(e.Subkeys, s)
+		} else if supersedes(s.Sig, e.Subkeys[i].Sig, s.Revocations, e.Subkeys[i].Revocations) {
+			e.Subkeys[i] = s
+		}
+	}
+	return &PublicKey{&e}
+}
+
+func supersedes(sig, old *packet.Signature, revocations, oldRevocations []*packet.Signature) bool {
+	if len(revocations) != len(oldRevocations) {
+		return len(revocations) > len(oldRevocations)
+	}
+	return sig != nil && (old == nil || sig.CreationTime.After(old.CreationTime))
+}
+
+// Verify checks a detached signature, binary or armored, and returns the key and the ID of the part of it
+// that signed. Whether that key is still in force is a separate question, for [PublicKey.Usable].
+func Verify(keys []*PublicKey, message io.Reader, signature []byte) (key *PublicKey, keyID string, err error) {
+	if IsArmored(signature) {
+		if signature, err = dearmor(string(signature)); err != nil {
+			return nil, "", err
+		}
+	}
+	var ring openpgp.EntityList
+	for _, k := range keys {
+		ring = append(ring, k.entity)
+	}
+	sig, entity, err := openpgp.VerifyDetachedSignature(ring, message, bytes.NewReader(signature), nil)
+	switch {
+	case errors.Is(err, pgperrors.ErrUnknownIssuer):
+		return nil, "", errors.New("the signature is damaged or was made by another key")
+	case err != nil && !errors.Is(err, pgperrors.ErrKeyExpired) && !errors.Is(err, pgperrors.ErrKeyRevoked) && !errors.Is(err, pgperrors.ErrSignatureExpired):
+		return nil, "", fmt.Errorf("the signature does not match (%w)", err)
+	case sig.SigType != packet.SigTypeBinary && sig.SigType != packet.SigTypeText:
+		return nil, "", errors.New("the signature is not one over a file")
+	}
+	return keys[slices.Index(ring, entity)], fmt.Sprintf("%016X", *sig.IssuerKeyId), nil
+}

@@ -1,0 +1,197 @@
+// Package signer reads OpenPGP keys and makes and checks detached signatures.
+//
+// A [Signer] comes from key text ([FromKey]) or from gpg and its agent ([FromGPG]). Key text is taken as
+// people have it: binary, armored or base64, indented, with any line ends, or with none. No error of this
+// package repeats key text or a passphrase.
+package signer
+
+import (
+	"bytes"
+	"context"
+	"crypto"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/ProtonMail/go-crypto/openpgp"
+	"github.com/ProtonMail/go-crypto/openpgp/packet"
+)
+
+// Signer makes detached signatures. It is safe for concurrent use.
+type Signer interface {
+	// Public is the key that checks the signatures.
+	Public() *PublicKey
+	// KeyID names the primary key or subkey that signs. The error says why none can.
+	KeyID() (string, error)
+	// Sign returns a binary signature dated at, or at the key's own date if that is later, since gpg
+	// refuses a signature that is older than its key.
+	Sign(ctx context.Context, message io.Reader, at time.Time) ([]byte, error)
+}
+
+// ErrWrongPassphrase is returned by Sign when the passphrase does not unlock the key.
+var ErrWrongPassphrase = errors.New("the passphrase does not unlock the key")
+
+type keySigner struct {
+	choice
+	unlock func() (*packet.PrivateKey, error)
+}
+
+// choice is a key and the part of it that signs.
+type choice struct {
+	public  *PublicKey
+	part    part
+	refusal error
+}
+
+func (c choice) Public() *PublicKey { return c.public }
+
+func (c choice) KeyID() (string, error) {
+	if c.refusal != nil {
+		return "", c.refusal
+	}
+	return c.part.key.KeyIdString(), nil
+}
+
+func (c choice) date(at time.Time) time.Time {
+	for _, t := range []time.Time{c.part.key.CreationTime, c.part.binding.CreationTime} {
+		if t.After(at) {
+			at = t
+		}
+	}
+	return at
+}
+
+// choose picks the newest part of a key that can sign now and whose secret is at hand.
+func choose(k *PublicKey, now time.Time, atHand func(part) bool) choice {
+	c := choice{public: k, refusal: fmt.Errorf("key %s cannot sign: it has no signing key with its secret part; export the key with its signing subkey, or add one with `gpg --quick-add-key %[1]s rsa4096 sign`", k.Fingerprint())}
+	if k.entity.PrimaryKey.Version != 4 {
+		c.refusal = fmt.Errorf("the key is of OpenPGP version %d, which clients cannot read; make one with `regen keygen`", k.entity.PrimaryKey.Version)
+		return c
+	}
+	for _, p := range k.parts() {
+		if !p.signs() || !atHand(p) {
+			continue
+		}
+		err := k.Usable(p.key.KeyIdString(), now)
+		if err == nil && (c.refusal != nil || !p.key.CreationTime.Before(c.part.key.CreationTime)) {
+			c.part, c.refusal = p, nil
+		} else if err != nil && c.refusal != nil {
+			c.refusal = err
+		}
+	}
+	return c
+}
+
+// FromKey returns a signer for private key text. passphrase is called at most once, at the first signature,
+// and only for a protected key.
+func FromKey(text []byte, now time.Time, passphrase func() (string, error)) (Signer, error) {
+	entities, err := readEntities(text)
+	if err != nil {
+		return nil, err
+	}
+	var best *choice
+	for _, e := range entities {
+		if e.PrivateKey == nil {
+			continue
+		}
+		c := choose(&PublicKey{e}, now, func(p part) bool { return p.secret != nil && !p.secret.Dummy() })
+		if best != nil && best.refusal == nil && c.refusal == nil {
+			return nil, fmt.Errorf("it holds the private keys %s and %s; export only the one to sign with", best.public.Fingerprint(), c.public.Fingerprint())
+		}
+		if best == nil || best.refusal != nil {
+			best = &c
+		}
+	}
+	if best == nil {
+		return nil, errors.New("it is a public key; export the private one with `gpg --armor --export-secret-keys`")
+	}
+	return &keySigner{*best, sync.OnceValues(func() (*packet.PrivateKey, error) {
+		return unlock(best.part.secret, passphrase)
+	})}, nil
+}
+
+func unlock(secret *packet.PrivateKey, passphrase func() (string, error)) (*packet.PrivateKey, error) {
+	if !secret.Encrypted {
+		return secret, nil
+	}
+	phrase, err := passphrase()
+	if err != nil {
+		return nil, err
+	}
+	// A secret that was stored from a file or with echo ends in a line break that is not part of it.
+	if secret.Decrypt([]byte(phrase)) != nil && secret.Decrypt([]byte(strings.TrimRight(phrase, "\r\n"))) != nil {
+		return nil, ErrWrongPassphrase
+	}
+	return secret, nil
+}
+
+func (s *keySigner) Sign(_ context.Context, message io.Reader, at time.Time) ([]byte, error) {
+	if s.refusal != nil {
+		return nil, s.refusal
+	}
+	secret, err := s.unlock()
+	if err != nil {
+		return nil, err
+	}
+	sig := &packet.Signature{
+		Version:           4,
+		SigType:           packet.SigTypeBinary,
+		PubKeyAlgo:        secret.PubKeyAlgo,
+		Hash:              s.part.hash(),
+		CreationTime:      s.date(at),
+		IssuerKeyId:       &secret.KeyId,
+		IssuerFingerprint: secret.Fingerprint,
+	}
+	h, err := sig.PrepareSign(unsalted())
+	if err != nil {
+		return nil, err
+	}
+	if _, err := io.Copy(h, message); err != nil {
+		return nil, err
+	}
+	if err := sig.Sign(h, secret, unsalted()); err != nil {
+		return nil, err
+	}
+	var out bytes.Buffer
+	err = sig.Serialize(&out)
+	return out.Bytes(), err
+}
+
+// unsalted turns off the random notation that the library adds, which would make builds differ.
+func unsalted() *packet.Config {
+	return &packet.Config{NonDeterministicSignaturesViaNotation: new(false)}
+}
+
+// hash is SHA-256, but for ECDSA, where gpg refuses a hash that is shorter than the curve.
+func (p part) hash() crypto.Hash {
+	if p.key.PubKeyAlgo == packet.PubKeyAlgoECDSA {
+		return crypto.SHA512
+	}
+	return crypto.SHA256
+}
+
+// Generate makes an RSA-4096 signing key that does not expire, and returns both halves, armored. Every
+// client reads RSA; and an expiry would fail installs of old releases on the day that nobody renews it.
+func Generate(name, email, passphrase string, now time.Time) (private, public []byte, err error) {
+	config := unsalted()
+	config.Algorithm, config.RSABits, config.Time = packet.PubKeyAlgoRSA, 4096, func() time.Time { return now }
+	e, err := openpgp.NewEntity(name, "", email, config)
+	if err != nil {
+		return nil, nil, fmt.Errorf("%w; leave ( ) < > out of the name and the address", err)
+	}
+	e.Subkeys = nil // The library adds an encryption subkey, for which a registry has no use.
+	if passphrase != "" {
+		if err := e.EncryptPrivateKeys([]byte(passphrase), config); err != nil {
+			return nil, nil, err
+		}
+	}
+	var packets bytes.Buffer
+	if err := e.SerializePrivateWithoutSigning(&packets, config); err != nil {
+		return nil, nil, err
+	}
+	public, err = (&PublicKey{e}).Armored()
+	return encodeArmor(openpgp.PrivateKeyType, packets.Bytes()), public, err
+}
