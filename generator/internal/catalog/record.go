@@ -1,0 +1,178 @@
+package catalog
+
+import (
+	"cmp"
+	"fmt"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Package is a package's record.
+type Package struct {
+	Ref
+	// Revision counts changes. It is part of the names of the record and of new texts, so that a name that
+	// was deleted never comes back: a slow run that is still deleting it cannot take a live file.
+	Revision    int    `json:"revision"`
+	Description string `json:"description,omitempty"`
+	Deprecated  string `json:"deprecated,omitempty"`
+	Readme      *Text  `json:"readme,omitempty"`
+	Docs        []Text `json:"docs,omitempty"`
+	// Releases are in the order of [Version.Compare].
+	Releases []*Release `json:"releases"`
+	// Removed keeps a build that still sees the archives from bringing a release back.
+	Removed []Removal `json:"removed,omitempty"`
+}
+
+// Removal remembers a release that was taken out.
+type Removal struct {
+	Version Version `json:"version"`
+	// Content is what [Release.Content] was.
+	Content Digest `json:"content"`
+}
+
+// Text is a readme, a docs page or a template, stored beside the record that names it.
+type Text struct {
+	// Name is the path that it had in the user's folder.
+	Name string `json:"name"`
+	File Blob   `json:"file"`
+}
+
+// Blob is a stored file that never changes.
+type Blob struct {
+	Name   string `json:"name"`
+	SHA256 Digest `json:"sha256"`
+	Size   int64  `json:"size"`
+}
+
+// Revised names a record or a text after the revision that brought it.
+func Revised(revision int, data []byte, extension string) Blob {
+	sum := Sum(data)
+	return Blob{fmt.Sprintf("%d-%s%s", revision, sum.Short(), extension), sum, int64(len(data))}
+}
+
+// Release finds a release, or returns nil.
+func (p *Package) Release(v Version) *Release {
+	if i, ok := p.find(v); ok {
+		return p.Releases[i]
+	}
+	return nil
+}
+
+func (p *Package) find(v Version) (int, bool) {
+	return slices.BinarySearchFunc(p.Releases, v, func(r *Release, v Version) int { return r.Version.Compare(v) })
+}
+
+// Put adds or replaces a release.
+func (p *Package) Put(r *Release) {
+	if i, ok := p.find(r.Version); ok {
+		p.Releases[i] = r
+	} else {
+		p.Releases = slices.Insert(p.Releases, i, r)
+	}
+	p.Removed = slices.DeleteFunc(p.Removed, func(gone Removal) bool { return gone.Version == r.Version })
+}
+
+// Remove takes a release out and remembers it.
+func (p *Package) Remove(r *Release) {
+	p.Releases = slices.DeleteFunc(p.Releases, func(have *Release) bool { return have.Version == r.Version })
+	p.Removed = append(p.Removed, Removal{r.Version, r.Content()})
+}
+
+// Removal finds what is remembered of a removed version.
+func (p *Package) Removal(v Version) (Removal, bool) {
+	if i := slices.IndexFunc(p.Removed, func(gone Removal) bool { return gone.Version == v }); i >= 0 {
+		return p.Removed[i], true
+	}
+	return Removal{}, false
+}
+
+// Listed is the releases that are not yanked.
+func (p *Package) Listed() []*Release {
+	return slices.DeleteFunc(slices.Clone(p.Releases), func(r *Release) bool { return r.Yanked != "" })
+}
+
+// Latest is the first listed release: the newest stable one if there is one. It is nil if none is listed.
+func (p *Package) Latest() *Release {
+	if i := slices.IndexFunc(p.Releases, func(r *Release) bool { return r.Yanked == "" }); i >= 0 {
+		return p.Releases[i]
+	}
+	return nil
+}
+
+// Floating is the release that an image's latest tag follows. It is nil when a release has that very tag, or
+// when no stable version is listed.
+func (p *Package) Floating() *Release {
+	if r := p.Latest(); r != nil && r.Version.Stable() && p.Release("latest") == nil {
+		return r
+	}
+	return nil
+}
+
+// Clone copies a record, so that releases can be put and removed. The releases themselves are shared.
+func (p *Package) Clone() *Package {
+	c := *p
+	c.Releases, c.Removed = slices.Clone(p.Releases), slices.Clone(p.Removed)
+	return &c
+}
+
+// Texts lists the readme and the docs pages.
+func (p *Package) Texts() []Text {
+	if p.Readme == nil {
+		return p.Docs
+	}
+	return append([]Text{*p.Readme}, p.Docs...)
+}
+
+// StoredTexts lists the files of some texts in their folder, each once.
+func StoredTexts(dir string, texts []Text) []Stored {
+	var files []Stored
+	for _, t := range texts {
+		files = append(files, Stored{Path: path.Join(dir, t.File.Name), Blob: t.File, MediaType: PlainText})
+	}
+	slices.SortFunc(files, func(a, b Stored) int { return cmp.Compare(a.Path, b.Path) })
+	return slices.Compact(files)
+}
+
+// Summary is the package's entry in the index.
+func (p *Package) Summary(record Blob) Entry {
+	e := Entry{Ref: p.Ref, Record: record, Releases: len(p.Releases), Description: p.Description, Deprecated: p.Deprecated != ""}
+	if latest := p.Latest(); latest != nil {
+		e.Latest = latest.Version
+	}
+	for _, r := range p.Releases {
+		if r.Published.After(e.Updated) {
+			e.Updated = r.Published
+		}
+		e.Signers = append(e.Signers, r.Signers()...)
+	}
+	slices.SortFunc(e.Signers, Signer.Compare)
+	e.Signers, e.Platforms = slices.Clip(slices.Compact(e.Signers)), p.Platforms()
+	return e
+}
+
+// Platforms lists every platform of any release.
+func (p *Package) Platforms() []Platform {
+	var all []Platform
+	for _, r := range p.Releases {
+		for _, platform := range r.Platforms() {
+			if !slices.Contains(all, platform) {
+				all = append(all, platform)
+			}
+		}
+	}
+	slices.SortFunc(all, Platform.Compare)
+	return all
+}
+
+// Timestamp is the form in which times are stored.
+func Timestamp(t time.Time) time.Time { return t.UTC().Truncate(time.Second) }
+
+// Revision is that of the record which the entry names, or 0.
+func (e Entry) Revision() int {
+	number, _, _ := strings.Cut(e.Record.Name, "-")
+	revision, _ := strconv.Atoi(number)
+	return revision
+}

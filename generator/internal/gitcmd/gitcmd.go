@@ -1,0 +1,56 @@
+// Package gitcmd runs the user's git.
+package gitcmd
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os/exec"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Git runs commands with some options and an environment.
+type Git struct {
+	options, env []string
+}
+
+// New returns a Git that passes options before each command. It drops the variables with which a git hook
+// would point it at the user's checkout.
+func New(env []string, options ...string) Git {
+	checkout := []string{"GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_OBJECT_DIRECTORY", "GIT_COMMON_DIR",
+		"GIT_ALTERNATE_OBJECT_DIRECTORIES", "GIT_NAMESPACE", "GIT_PREFIX", "GIT_QUARANTINE_PATH", "GIT_SHALLOW_FILE"}
+	env = slices.DeleteFunc(slices.Clone(env), func(variable string) bool {
+		name, _, _ := strings.Cut(variable, "=")
+		return slices.Contains(checkout, name)
+	})
+	return Git{options, append(env, "LC_ALL=C")}
+}
+
+// Stream runs a command between a reader, which may be nil, and a writer.
+func (g Git) Stream(ctx context.Context, in io.Reader, out io.Writer, args ...string) error {
+	cmd := exec.CommandContext(ctx, "git", slices.Concat(g.options, args)...)
+	var stderr bytes.Buffer
+	cmd.Env, cmd.Stdin, cmd.Stdout, cmd.Stderr = g.env, in, out, &stderr
+	cmd.WaitDelay = 2 * time.Second // ssh's control process can outlive git and hold its pipes.
+	switch err := cmd.Run(); {
+	case err == nil, errors.Is(err, exec.ErrWaitDelay):
+		return nil
+	case ctx.Err() != nil:
+		return context.Cause(ctx)
+	case errors.Is(err, exec.ErrNotFound):
+		return errors.New("git is not on PATH; install it")
+	default:
+		return fmt.Errorf("git %s: %s (%w)", args[0], strings.Join(strings.Fields(stderr.String()), " "), err)
+	}
+}
+
+// Output runs a command and returns what it printed, without the last line break.
+func (g Git) Output(ctx context.Context, args ...string) (string, error) {
+	var out strings.Builder
+	err := g.Stream(ctx, nil, &out, args...)
+	return strings.TrimSuffix(out.String(), "\n"), err
+}

@@ -1,0 +1,206 @@
+// Package dir stores a registry in a folder.
+//
+// A writer holds a lock on the folder from start to end, so runs take turns, and the system frees the lock
+// of a run that dies. Files are prepared in a scratch folder inside the destination and renamed into place.
+// Every access goes through an [os.Root], and a symbolic link on a path is refused.
+package dir
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/regen-registry/regen/generator/internal/store"
+)
+
+// ScratchName is the folder, inside the destination, that exists while a run writes or after one was killed.
+const ScratchName = ".regen-tmp"
+
+// Store is a folder.
+type Store struct {
+	path    string
+	root    *os.Root // Nil when a reader finds no folder.
+	scratch *store.Scratch
+	lock    *flock.Flock // Nil for a reader.
+	made    []string     // Folders that Open made, innermost first.
+	// folders remembers which folders exist. It is kept only under the lock, where it cannot go stale.
+	folders sync.Map
+}
+
+// OpenReader opens a folder without locking, making or writing it.
+func OpenReader(dir string) (*Store, error) {
+	root, err := os.OpenRoot(dir)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	return &Store{path: dir, root: root, scratch: store.TempScratch()}, nil
+}
+
+// Open locks a folder for writing, and makes it if need be. It calls waiting if another run has the lock.
+func Open(ctx context.Context, dir string, waiting func()) (*Store, error) {
+	dir, err := filepath.Abs(dir)
+	if err != nil {
+		return nil, err
+	}
+	s := &Store{path: dir, scratch: store.NewScratch(filepath.Join(dir, ScratchName))}
+	waiting = sync.OnceFunc(waiting)
+	for s.root == nil {
+		// A refused first build removes the folder that it made, perhaps from under this run.
+		if err := s.acquire(ctx, waiting); err != nil && !errors.Is(err, errVanished) {
+			return nil, fmt.Errorf("cannot use %s as the registry's folder: %w", dir, err)
+		}
+	}
+	if err := s.root.RemoveAll(ScratchName); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+var errVanished = errors.New("the folder was removed")
+
+func (s *Store) acquire(ctx context.Context, waiting func()) error {
+	s.made = nil
+	for d := s.path; d != filepath.Dir(d); d = filepath.Dir(d) {
+		if _, err := os.Lstat(d); !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+		s.made = append(s.made, d)
+	}
+	if err := os.MkdirAll(s.path, 0o777); err != nil {
+		return err
+	}
+	lock := newLock(s.path)
+	locked, err := lock.TryLock()
+	if err == nil && !locked {
+		waiting()
+		_, err = lock.TryLockContext(ctx, 10*time.Millisecond)
+	}
+	if err == nil && !stillLocks(lock) {
+		err = fs.ErrNotExist
+	}
+	if err == nil {
+		s.root, err = os.OpenRoot(s.path)
+	}
+	if err != nil {
+		_ = lock.Close() // The first error is the one to report.
+		if errors.Is(err, fs.ErrNotExist) {
+			return errVanished
+		}
+		return err
+	}
+	s.lock = lock
+	return nil
+}
+
+// stillLocks reports whether the locked file is still the one at its path.
+func stillLocks(lock *flock.Flock) bool {
+	held, err := lock.Stat()
+	now, nowErr := os.Stat(lock.Path())
+	return err == nil && nowErr == nil && os.SameFile(held, now)
+}
+
+// Check implements [store.Store].
+func (s *Store) Check(name string) error {
+	if runtime.GOOS == "windows" && strings.Contains(name, ":") {
+		return fmt.Errorf("%s has a colon, which Windows cannot store; publish to S3 or git, or see \"Windows and macOS\" in docs/guarantees.md", name)
+	}
+	return store.CheckPath(name)
+}
+
+// Scratch implements [store.Store].
+func (s *Store) Scratch() *store.Scratch { return s.scratch }
+
+// folder returns nil if name is a folder and no link leads to it.
+func (s *Store) folder(name string) error {
+	if name == "." {
+		return nil
+	}
+	if exists, known := s.folders.Load(name); known {
+		if exists == true {
+			return nil
+		}
+		return fs.ErrNotExist
+	}
+	info, err := s.lstat(name)
+	if err == nil && !info.IsDir() {
+		return &store.Obstacle{Path: name}
+	}
+	// Only the topmost missing folder is remembered, which answers for all below it.
+	if s.lock != nil && (err == nil || errors.Is(err, fs.ErrNotExist) && s.folder(path.Dir(name)) == nil) {
+		s.folders.LoadOrStore(name, err == nil)
+	}
+	return err
+}
+
+func (s *Store) lstat(name string) (fs.FileInfo, error) {
+	if err := s.folder(path.Dir(name)); err != nil {
+		return nil, err
+	}
+	info, err := s.root.Lstat(name)
+	if err == nil && info.Mode()&(fs.ModeSymlink|fs.ModeIrregular) != 0 && !info.Mode().IsRegular() {
+		return nil, store.Symlink(filepath.Join(s.path, name))
+	}
+	return info, err
+}
+
+// Stat implements [store.Store].
+func (s *Store) Stat(_ context.Context, name string) (store.Info, error) {
+	if err := s.Check(name); err != nil {
+		return store.Info{}, err
+	}
+	if s.root == nil {
+		return store.Info{}, fs.ErrNotExist
+	}
+	info, err := s.lstat(name)
+	if err != nil {
+		return store.Info{}, err
+	}
+	if !info.Mode().IsRegular() {
+		return store.Info{}, &store.Obstacle{Path: name}
+	}
+	tag := strconv.FormatUint(inode(info), 36) + "-" + strconv.FormatInt(info.ModTime().UnixNano(), 36) + "-" + strconv.FormatInt(info.Size(), 36)
+	return store.Info{Tag: store.Tag(tag), Size: info.Size()}, nil
+}
+
+// Open implements [store.Store].
+func (s *Store) Open(ctx context.Context, name string) (io.ReadCloser, store.Info, error) {
+	info, err := s.Stat(ctx, name)
+	if err != nil {
+		return nil, info, err
+	}
+	f, err := s.root.Open(name)
+	if err != nil {
+		return nil, info, err
+	}
+	return f, info, nil
+}
+
+// Commit implements [store.Store]. Apply has done all there is to do.
+func (s *Store) Commit(context.Context, string) error { return nil }
+
+// Close implements [store.Store].
+func (s *Store) Close() error {
+	err := s.scratch.Close()
+	if s.root != nil {
+		err = errors.Join(err, s.root.Close())
+	}
+	for _, d := range s.made {
+		_ = os.Remove(d) // This succeeds only if nothing was published.
+	}
+	if s.lock != nil {
+		err = errors.Join(err, s.lock.Close())
+	}
+	return err
+}

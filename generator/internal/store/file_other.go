@@ -1,0 +1,10 @@
+//go:build !linux
+
+package store
+
+import "os"
+
+// PlainFile is an open flag that saves system calls on Linux.
+const PlainFile = 0
+
+func startWriteback(*os.File, int64, int64) {}

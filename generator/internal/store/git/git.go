@@ -1,0 +1,218 @@
+// Package git stores a registry on a branch of a git repository, through the user's git.
+//
+// It works in a bare repository of its own in the scratch folder. It fetches the branch's last commit without
+// file contents, where the server allows that, and then only the files that are read. Writes gather in memory
+// until Commit pushes them as one commit, so readers see all of a run or none of it.
+package git
+
+import (
+	"context"
+	"crypto/sha1" //nolint:gosec // Git names objects by SHA-1.
+	"encoding/hex"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/regen-registry/regen/generator/internal/gitcmd"
+	"github.com/regen-registry/regen/generator/internal/store"
+)
+
+// Store is a branch.
+type Store struct {
+	git     gitcmd.Git
+	remote  remote
+	scratch *store.Scratch
+
+	mu      sync.Mutex
+	tip     string // Empty while the branch does not exist.
+	files   map[string]file
+	folders map[string]int // How many files are below each folder.
+	pending []store.Write
+	fetches int
+}
+
+// file is in the last commit, or in the scratch folder.
+type file struct{ mode, object, source string }
+
+// Open fetches git+URL#branch. git runs with the environment env.
+func Open(ctx context.Context, address string, env []string) (*Store, error) {
+	r, err := parseRemote(address)
+	if err != nil {
+		return nil, err
+	}
+	s := &Store{remote: r, scratch: store.TempScratch()}
+	if err := s.clone(ctx, env); err != nil {
+		_ = s.Close() // The first error is the one to report.
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *Store) clone(ctx context.Context, env []string) error {
+	repository, err := s.scratch.Name()
+	if err != nil {
+		return err
+	}
+	options, env := s.remote.credentials(env)
+	s.git = gitcmd.New(env, append(options, "--git-dir", repository,
+		"-c", "gc.auto=0", "-c", "maintenance.auto=false", "-c", "core.ignoreCase=false",
+		// Archives do not shrink, and looking for deltas between them is slow.
+		"-c", "core.compression=1", "-c", "core.bigFileThreshold=1m")...)
+	if _, err := s.git.Output(ctx, "check-ref-format", s.remote.ref()); err != nil {
+		return fmt.Errorf("cannot use the branch name %q: %w", s.remote.branch, err)
+	}
+	for _, args := range [][]string{{"init", "--quiet", "--bare", "--template="}, {"config", "remote.origin.url", s.remote.url}} {
+		if _, err := s.git.Output(ctx, args...); err != nil {
+			return err
+		}
+	}
+	return s.refresh(ctx)
+}
+
+// remoteTip is the branch's commit on the server, or "" if there is no such branch.
+func (s *Store) remoteTip(ctx context.Context) (string, error) {
+	out, err := s.git.Output(ctx, "ls-remote", "origin", s.remote.ref())
+	if err != nil {
+		return "", fmt.Errorf("%w; check the address, and that `git ls-remote` reaches it with your credentials or GITHUB_TOKEN", err)
+	}
+	for line := range strings.Lines(out) {
+		if commit, ref, _ := strings.Cut(strings.TrimSpace(line), "\t"); ref == s.remote.ref() {
+			return commit, nil
+		}
+	}
+	return "", nil
+}
+
+// refresh forgets pending writes and reads the branch as it is now.
+func (s *Store) refresh(ctx context.Context) (err error) {
+	s.files, s.folders, s.pending = map[string]file{}, map[string]int{}, nil
+	if s.tip, err = s.remoteTip(ctx); err != nil || s.tip == "" {
+		return err
+	}
+	args := []string{"fetch", "--quiet", "--no-tags", "--depth=1", "--filter=blob:none", "origin", "+" + s.remote.ref() + ":refs/regen/tip"}
+	if _, err := s.git.Output(ctx, args...); err != nil {
+		return err
+	}
+	if s.tip, err = s.git.Output(ctx, "rev-parse", "refs/regen/tip"); err != nil {
+		return err
+	}
+	listing, err := s.git.Output(ctx, "ls-tree", "-r", "-z", s.tip)
+	for entry := range strings.SplitSeq(listing, "\x00") {
+		head, name, _ := strings.Cut(entry, "\t")
+		if f := strings.Fields(head); len(f) == 3 {
+			s.set(name, file{mode: f[0], object: f[2]})
+		}
+	}
+	return err
+}
+
+// set records a file, or with the zero file its absence.
+func (s *Store) set(name string, f file) {
+	before := len(s.files)
+	if s.files[name] = f; f == (file{}) {
+		delete(s.files, name)
+	}
+	for d := path.Dir(name); d != "."; d = path.Dir(d) {
+		s.folders[d] += len(s.files) - before
+	}
+}
+
+func (s *Store) find(name string) (file, error) {
+	if err := s.Check(name); err != nil {
+		return file{}, err
+	}
+	for p := name; p != "."; p = path.Dir(p) {
+		switch f, ok := s.files[p]; {
+		case !ok:
+		case f.mode == "120000":
+			return file{}, store.Symlink(p)
+		case p != name || f.mode == "160000":
+			return file{}, &store.Obstacle{Path: p}
+		default:
+			return f, nil
+		}
+	}
+	if s.folders[name] > 0 {
+		return file{}, &store.Obstacle{Path: name}
+	}
+	return file{}, fs.ErrNotExist
+}
+
+func (f file) info() store.Info {
+	if f.source != "" {
+		return store.Info{Tag: store.Tag(f.source), Size: -1}
+	}
+	return store.Info{Tag: store.Tag(f.object), Size: -1, Holds: func(content []byte) bool {
+		sum := sha1.Sum(append([]byte("blob "+strconv.Itoa(len(content))+"\x00"), content...)) //nolint:gosec // As above.
+		return hex.EncodeToString(sum[:]) == f.object
+	}}
+}
+
+// Stat implements [store.Store].
+func (s *Store) Stat(_ context.Context, name string) (store.Info, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	f, err := s.find(name)
+	return f.info(), err
+}
+
+// Open implements [store.Store].
+func (s *Store) Open(ctx context.Context, name string) (io.ReadCloser, store.Info, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	f, err := s.find(name)
+	source := f.source
+	if err == nil && source == "" {
+		source, err = s.extract(ctx, name, f)
+	}
+	if err != nil {
+		return nil, store.Info{}, err
+	}
+	content, err := os.Open(source)
+	if err != nil {
+		return nil, store.Info{}, err
+	}
+	return content, f.info(), nil
+}
+
+// fetchOneByOne is how many files a run reads before it is taken to be one that reads all of their kind.
+const fetchOneByOne = 32
+
+// extract copies a file to the scratch folder. git fetches it first if it has to.
+func (s *Store) extract(ctx context.Context, name string, f file) (string, error) {
+	if s.fetches++; s.fetches%fetchOneByOne == 0 {
+		top, _, _ := strings.Cut(name, "/")
+		var objects strings.Builder
+		for other, f := range s.files {
+			if f.source == "" && strings.HasPrefix(other, top+"/") && path.Ext(other) == path.Ext(name) {
+				objects.WriteString(f.object + "\n")
+			}
+		}
+		// This only saves round trips: whatever it does not bring is fetched singly.
+		_ = s.git.Stream(ctx, strings.NewReader(objects.String()), nil,
+			"-c", "fetch.negotiationAlgorithm=noop", "fetch", "--quiet", "--no-tags", "--filter=blob:none", "--stdin", "origin")
+	}
+	out, err := s.scratch.Create()
+	if err != nil {
+		return "", err
+	}
+	err = s.git.Stream(ctx, nil, out, "cat-file", "blob", f.object)
+	if closeErr := out.Close(); err == nil {
+		err = closeErr
+	}
+	return out.Name(), err
+}
+
+// Check implements [store.Store].
+func (s *Store) Check(name string) error { return store.CheckPath(name) }
+
+// Scratch implements [store.Store].
+func (s *Store) Scratch() *store.Scratch { return s.scratch }
+
+// Close implements [store.Store].
+func (s *Store) Close() error { return s.scratch.Close() }

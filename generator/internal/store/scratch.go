@@ -1,0 +1,156 @@
+package store
+
+import (
+	"crypto/rand"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/gofrs/flock"
+)
+
+// Scratch is a folder for files that are not published yet. It is made at its first use, so that a run with
+// nothing to write touches no disk.
+type Scratch struct {
+	// Durable is set where the files will be synced, so that starting early pays.
+	Durable bool
+
+	dir   func() (string, error)
+	made  string
+	lock  *flock.Flock
+	count atomic.Int64
+}
+
+// scratchLanes spreads files over some folders, since a file system creates one file at a time in each.
+const scratchLanes = 4
+
+// NewScratch uses dir, which must be this run's alone.
+func NewScratch(dir string) *Scratch {
+	s := &Scratch{Durable: true}
+	s.dir = sync.OnceValues(func() (string, error) { return dir, s.make(dir, 0o777) })
+	return s
+}
+
+// TempScratch uses the system's temporary folder, and clears what dead runs have left there.
+func TempScratch() *Scratch {
+	prefix := filepath.Join(os.TempDir(), "regen-scratch-")
+	entries, _ := os.ReadDir(os.TempDir()) // Clearing up is a courtesy.
+	for _, e := range entries {
+		if name := filepath.Join(os.TempDir(), e.Name()); strings.HasPrefix(name, prefix) && strings.HasSuffix(name, ".lock") {
+			lock := flock.New(name)
+			if free, _ := lock.TryLock(); free {
+				_ = (&Scratch{made: strings.TrimSuffix(name, ".lock"), lock: lock}).Close()
+			}
+		}
+	}
+	s := &Scratch{}
+	s.dir = sync.OnceValues(func() (string, error) {
+		for {
+			// The lock comes before the folder, so that no other run takes the folder for a dead one's.
+			dir := prefix + rand.Text()
+			lock := flock.New(dir + ".lock")
+			if err := lock.Lock(); err != nil {
+				return "", err
+			}
+			if _, err := os.Stat(lock.Path()); !errors.Is(err, fs.ErrNotExist) {
+				s.lock = lock
+				return dir, s.make(dir, 0o700)
+			}
+			_ = lock.Close() // It was cleared before it was locked.
+		}
+	})
+	return s
+}
+
+func (s *Scratch) make(dir string, mode fs.FileMode) error {
+	s.made = dir
+	err := os.Mkdir(dir, mode)
+	for lane := 0; lane < scratchLanes && err == nil; lane++ {
+		err = os.Mkdir(filepath.Join(dir, strconv.Itoa(lane)), 0o777)
+	}
+	return err
+}
+
+// Name returns a path in the folder that nothing has used.
+func (s *Scratch) Name() (string, error) {
+	dir, err := s.dir()
+	n := int(s.count.Add(1))
+	return filepath.Join(dir, strconv.Itoa(n%scratchLanes), strconv.Itoa(n)), err
+}
+
+// Create makes a new file.
+func (s *Scratch) Create() (*File, error) {
+	name, err := s.Name()
+	if err != nil {
+		return nil, err
+	}
+	f, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL|PlainFile, 0o666)
+	if err != nil {
+		return nil, err
+	}
+	return &File{file: f, durable: s.Durable}, nil
+}
+
+// Copy makes a new file with some content, and returns its path.
+func (s *Scratch) Copy(content io.Reader) (string, error) {
+	f, err := s.Create()
+	if err != nil {
+		return "", err
+	}
+	_, err = io.Copy(f, content)
+	return f.Name(), errors.Join(err, f.Close())
+}
+
+// Close deletes the folder.
+func (s *Scratch) Close() error {
+	var err error
+	if s.made != "" {
+		err = os.RemoveAll(s.made)
+	}
+	if s.lock != nil {
+		// Unix needs the file gone before the lock is let go, and Windows the other way round.
+		removed := os.Remove(s.lock.Path())
+		err = errors.Join(err, s.lock.Close())
+		if removed != nil {
+			_ = os.Remove(s.lock.Path())
+		}
+	}
+	return err
+}
+
+// File is a scratch file that is being written.
+type File struct {
+	file             *os.File
+	durable          bool
+	written, started int64
+}
+
+// writebackStep is how much is gathered before the disk is told to start on it.
+const writebackStep = 4 << 20
+
+// Name is the file's path.
+func (f *File) Name() string { return f.file.Name() }
+
+// Write keeps the disk busy while the caller hashes, so that the final sync has little left to wait for.
+func (f *File) Write(p []byte) (int, error) {
+	n, err := f.file.Write(p)
+	if f.written += int64(n); f.durable && f.written-f.started >= writebackStep {
+		startWriteback(f.file, f.started, f.written-f.started)
+		f.started = f.written
+	}
+	return n, err
+}
+
+// Close ends the writing. The file is not synced yet.
+func (f *File) Close() error {
+	if f.started > 0 {
+		startWriteback(f.file, f.started, 0)
+	}
+	return f.file.Close()
+}

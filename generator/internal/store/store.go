@@ -1,0 +1,93 @@
+// Package store is what the pipeline needs of a destination. A store knows paths and bytes, and nothing of
+// what they mean.
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"strings"
+)
+
+// Store is a tree of files. Paths are slash-separated and relative. Methods other than Commit and Close are
+// safe for concurrent use.
+type Store interface {
+	// Stat describes a file. The error is [fs.ErrNotExist] if there is none, or an [*Obstacle].
+	Stat(ctx context.Context, path string) (Info, error)
+	// Open reads a file. Its errors are those of Stat. It sees all that Apply has done.
+	Open(ctx context.Context, path string) (io.ReadCloser, Info, error)
+	// Check says why a path cannot be stored here, if it cannot.
+	Check(path string) error
+	// Scratch is where the sources of writes are prepared.
+	Scratch() *Scratch
+	// Apply performs writes, in any order. Each is atomic, and all are durable when it returns. After an
+	// error, any of them may have happened. It returns [ErrConflict] if a condition did not hold.
+	Apply(ctx context.Context, writes []Write) error
+	// Commit ends a run. A store that has shown nothing to readers so far shows all of it now, or returns
+	// [ErrConflict] and starts again from what another writer has left.
+	Commit(ctx context.Context, message string) error
+	// Close releases the store and deletes the scratch files.
+	Close() error
+}
+
+// ErrConflict means that another writer was first. Read again and retry.
+var ErrConflict = errors.New("another run changed the destination")
+
+// Tag tells one content of a file from another.
+type Tag string
+
+// The conditions that are not a file's tag.
+const (
+	Always Tag = ""
+	Absent Tag = "absent"
+)
+
+// Info describes a file.
+type Info struct {
+	Tag Tag
+	// Size is -1 where the store cannot tell without fetching the file.
+	Size int64
+	// Holds, where set, tells whether the file has some content without fetching it.
+	Holds func(content []byte) bool
+}
+
+// Write puts, copies or deletes one file.
+type Write struct {
+	Path string
+	// Source is a file in the scratch folder. A store may move it away, unless CopyOf is set too.
+	Source string
+	// CopyOf is a stored path with the wanted content. If it is Path itself, only the headers change.
+	CopyOf string
+	// If is the tag that the file must have, or [Always] or [Absent]. A store may let a write that breaks the
+	// condition pass when the file has the wanted content already. Deletes are unconditional.
+	If Tag
+	// Displace lets the file take the place of an [Obstacle]: the file that stands where its folder must be,
+	// or a folder with one file that stands where it must be.
+	Displace bool
+
+	MediaType, CacheControl string
+}
+
+// Deletes reports whether the write has no content. Deleting what is not there is no error.
+func (w Write) Deletes() bool { return w.Source == "" && w.CopyOf == "" }
+
+// Obstacle is a file where a path needs a folder, or a folder where it needs a file.
+type Obstacle struct{ Path string }
+
+func (o *Obstacle) Error() string { return o.Path + " is in the way" }
+
+// CheckPath is the part of [Store.Check] that all stores share: no path leaves the tree or enters git's files.
+func CheckPath(path string) error {
+	if !fs.ValidPath(path) || path == "." || strings.ContainsAny(path, "\\\"\n\x00 ") ||
+		strings.Contains("/"+strings.ToLower(path)+"/", "/.git/") {
+		return fmt.Errorf("%q is not a path inside the registry", path)
+	}
+	return nil
+}
+
+// Symlink is the error for a link in the tree.
+func Symlink(path string) error {
+	return fmt.Errorf("%s is a symbolic link, which regen does not follow inside a registry; replace it with what it points to", path)
+}
