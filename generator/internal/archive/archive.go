@@ -1,0 +1,258 @@
+// Package archive looks into, packs and converts archives. It never unpacks one to disk.
+package archive
+
+import (
+	"archive/tar"
+	"bufio"
+	"bytes"
+	"compress/bzip2"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/ulikunitz/xz"
+)
+
+// The limits on an archive.
+const (
+	MaxSize     = 4 << 30
+	maxEntries  = 100_000
+	maxUnpacked = 16 << 30
+)
+
+var (
+	errTooMany  = errors.New("it has more than the limit of 100,000 entries; leave out what users do not need")
+	errTooLarge = errors.New("it unpacks to more than the limit of 16 GiB; leave out what users do not need")
+	// ErrTooLarge is for an archive past [MaxSize].
+	ErrTooLarge = errors.New("it is larger than the limit of 4 GiB; split it, or leave out what users do not need")
+)
+
+// Format is what a file's first bytes say that it is.
+type Format int
+
+// The formats. The compressed ones are expected to hold a tar.
+const (
+	Zip Format = iota + 1
+	Tar
+	Gzip
+	Bzip2
+	Xz
+)
+
+// Sniff tells a file's format, or else what the file is instead.
+func Sniff(file *io.SectionReader) (Format, error) {
+	head := make([]byte, 512)
+	n, err := file.ReadAt(head, 0)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return 0, err
+	}
+	return sniff(head[:n])
+}
+
+func sniff(head []byte) (Format, error) {
+	starts := func(prefix string) bool { return bytes.HasPrefix(head, []byte(prefix)) }
+	text := bytes.TrimLeft(head, "\ufeff \t\r\n")
+	switch {
+	case len(head) > 262 && string(head[257:262]) == "ustar":
+		return Tar, nil
+	case starts("PK"):
+		return Zip, nil
+	case starts("\x1f\x8b"):
+		return Gzip, nil
+	case starts("BZh"):
+		return Bzip2, nil
+	case starts("\xfd7zXZ\x00"):
+		return Xz, nil
+	case len(head) == 0:
+		return 0, errors.New("it is empty; build or download it again")
+	case starts("version https://git-lfs"):
+		return 0, errors.New("it is a Git LFS pointer, not the archive; run `git lfs pull`")
+	case bytes.HasPrefix(text, []byte("<")):
+		return 0, errors.New("it is an HTML or XML page, probably a download's error message; download it again with `curl --fail --location`")
+	case bytes.HasPrefix(text, []byte("{")), starts("Not Found"):
+		return 0, errors.New("it is JSON or text, probably a download's error message; download it again with `curl --fail --location`")
+	case len(Executable(head)) > 0:
+		return 0, errors.New("it is an executable, not an archive; put it in a zip")
+	}
+	return 0, errors.New("it is neither a zip nor a tar; build it again")
+}
+
+// Entry is a file, a folder or a link in an archive or a folder.
+type Entry struct {
+	// Name is clean, relative and slash-separated.
+	Name string
+	Mode fs.FileMode
+	Size int64
+	// Link is what a link points to, from the link's folder.
+	Link string
+	// Open reads a file, during the visit only.
+	Open func() (io.ReadCloser, error)
+	// Head reads a file's first bytes, enough for [Executable], more cheaply than Open where it can.
+	Head func() ([]byte, error)
+}
+
+// Tree visits entries. It can be walked more than once.
+type Tree func(visit func(Entry) error) error
+
+// Read returns a file's content, which must fit a limit.
+func (e Entry) Read(limit int64) ([]byte, error) {
+	if e.Size > limit {
+		return nil, fmt.Errorf("%s is larger than the limit of %d MiB", e.Name, limit>>20)
+	}
+	var content bytes.Buffer
+	err := e.copyTo(&content)
+	return content.Bytes(), err
+}
+
+func (e Entry) copyTo(w io.Writer) error {
+	r, err := e.Open()
+	if err != nil {
+		return damaged(err)
+	}
+	defer r.Close()
+	_, err = io.Copy(w, r)
+	return err
+}
+
+// Target is where a link leads, from the root. The error is for one that leaves the archive.
+func (e Entry) Target() (string, error) {
+	target := path.Join(path.Dir(e.Name), e.Link)
+	if _, err := cleanName(target); err != nil || path.IsAbs(e.Link) {
+		return "", fmt.Errorf("the link %s leads outside, to %s; replace it with a copy", e.Name, e.Link)
+	}
+	return target, nil
+}
+
+// Open returns the entries of a zip or a tar. Walking it checks the entries' names and the limits.
+func Open(file *io.SectionReader) (Tree, Format, error) {
+	format, err := Sniff(file)
+	if err != nil {
+		return nil, 0, err
+	}
+	if format == Zip {
+		z, err := openZip(file)
+		return zipTree(z), format, err
+	}
+	return func(visit func(Entry) error) error {
+		return WalkTar(io.NewSectionReader(file, 0, file.Size()), visit)
+	}, format, nil
+}
+
+// Decompress undoes gzip, bzip2 or xz, and passes a plain tar through.
+func Decompress(r io.Reader) (io.Reader, error) {
+	buffered := bufio.NewReaderSize(r, 64<<10)
+	head, _ := buffered.Peek(512) // A short file is told apart below.
+	format, err := sniff(head)
+	switch format {
+	case Zip:
+		return nil, errors.New("it is a zip, where a tar is needed")
+	case Gzip:
+		r, err = gzip.NewReader(buffered)
+	case Bzip2:
+		r = bzip2.NewReader(buffered)
+	case Xz:
+		r, err = xz.NewReader(buffered)
+	case Tar:
+		r = buffered
+	default:
+		return nil, err
+	}
+	return r, damaged(err)
+}
+
+// WalkTar visits the entries of a tar, plain or compressed.
+func WalkTar(r io.Reader, visit func(Entry) error) error {
+	r, err := Decompress(r)
+	if err != nil {
+		return err
+	}
+	err = walkPlainTar(r, visit)
+	if err == nil {
+		// The compressor's own checksum comes after the tar's end.
+		_, err = io.Copy(io.Discard, io.LimitReader(r, 1<<20))
+		err = damaged(err)
+	}
+	return err
+}
+
+func walkPlainTar(r io.Reader, visit func(Entry) error) error {
+	var total tally
+	for t := tar.NewReader(r); ; {
+		h, err := t.Next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil && !errors.Is(err, tar.ErrInsecurePath) {
+			return damaged(err)
+		}
+		if err := total.add(uint64(max(h.Size, 0))); err != nil {
+			return err
+		}
+		name, err := cleanName(h.Name)
+		if h.Typeflag == tar.TypeXGlobalHeader || name == "." {
+			continue
+		} else if err != nil {
+			return err
+		}
+		e := Entry{Name: name, Mode: h.FileInfo().Mode(), Size: h.Size, Link: h.Linkname}
+		if h.Typeflag == tar.TypeLink { // A hard link's target counts from the root.
+			e.Mode, e.Link = fs.ModeSymlink, strings.Repeat("../", strings.Count(name, "/"))+h.Linkname
+		}
+		e.Open = func() (io.ReadCloser, error) { return io.NopCloser(t), nil }
+		e.Head = func() ([]byte, error) { return io.ReadAll(io.LimitReader(t, headSize)) }
+		if err := visit(e); err != nil {
+			return err
+		}
+	}
+}
+
+// IndexTar finds the files of a plain tar, for reading in any order.
+func IndexTar(file *io.SectionReader) (map[string]Span, error) {
+	r := io.NewSectionReader(file, 0, file.Size())
+	spans := map[string]Span{}
+	err := walkPlainTar(r, func(e Entry) error {
+		offset, err := r.Seek(0, io.SeekCurrent)
+		if e.Mode.IsRegular() {
+			spans[e.Name] = Span{offset, e.Size}
+		}
+		return err
+	})
+	return spans, err
+}
+
+// Span is where a file lies in a tar.
+type Span struct{ Offset, Size int64 }
+
+// tally keeps an archive within the limits.
+type tally struct{ entries, bytes uint64 }
+
+func (t *tally) add(size uint64) error {
+	if t.entries++; t.entries > maxEntries {
+		return errTooMany
+	}
+	if t.bytes += min(size, maxUnpacked+1); t.bytes > maxUnpacked {
+		return errTooLarge
+	}
+	return nil
+}
+
+// cleanName takes a backslash for a separator, as Windows does when it unpacks.
+func cleanName(written string) (string, error) {
+	name := strings.ReplaceAll(written, `\`, "/")
+	drive := len(name) > 1 && name[1] == ':'
+	if path.IsAbs(name) || drive || slices.Contains(strings.Split(name, "/"), "..") || strings.ContainsRune(name, 0) {
+		return "", fmt.Errorf("its entry %q leads outside the folder that it is unpacked in; pack it again with relative paths", written)
+	}
+	return path.Clean(name), nil
+}
+
+func damaged(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("it is cut off or damaged (%w); build or download it again", err)
+}

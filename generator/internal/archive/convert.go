@@ -1,0 +1,145 @@
+package archive
+
+import (
+	"archive/tar"
+	"archive/zip"
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"io/fs"
+	"strings"
+	"time"
+)
+
+// tarHeader has nothing that differs between machines or runs.
+func tarHeader(e Entry) *tar.Header {
+	// A time of zero makes GNU tar warn, and cannot go into a zip, as Terraform's archive_file would need.
+	h := &tar.Header{Name: e.Name, Mode: 0o644, ModTime: time.Date(1980, 1, 2, 0, 0, 0, 0, time.UTC)}
+	if e.Mode&0o111 != 0 || !e.Mode.IsRegular() {
+		h.Mode = 0o755
+	}
+	switch {
+	case e.Mode.IsDir():
+		h.Typeflag, h.Name = tar.TypeDir, e.Name+"/"
+	case e.Mode&fs.ModeSymlink != 0:
+		h.Typeflag, h.Linkname = tar.TypeSymlink, e.Link
+	default:
+		h.Typeflag, h.Size = tar.TypeReg, e.Size
+	}
+	return h
+}
+
+// ZipToTarGz converts without compressing again. gzip members may follow each other, and a deflated zip entry
+// with its CRC and size is a member's body, so only the tar's headers and padding are new. Files for which
+// executable returns true get that bit, which a zip made on Windows lacks.
+func ZipToTarGz(to io.Writer, file *io.SectionReader, executable func(name string) bool) error {
+	z, err := openZip(file)
+	if err != nil {
+		return err
+	}
+	out := bufio.NewWriterSize(to, 64<<10) // It keeps the first error for Flush.
+	plain, _ := gzip.NewWriterLevel(out, gzip.NoCompression)
+	for _, f := range z.File {
+		e, err := zipEntry(f)
+		if err != nil {
+			return err
+		}
+		if executable(e.Name) {
+			e.Mode |= 0o111
+		}
+		if e.Name != "." {
+			if err := convertEntry(out, plain, f, e); err != nil {
+				return err
+			}
+		}
+	}
+	if _, err := plain.Write(make([]byte, 1024)); err != nil {
+		return err
+	}
+	if err := plain.Close(); err != nil {
+		return err
+	}
+	return out.Flush()
+}
+
+// convertEntry leaves the plain member open, for the next header.
+func convertEntry(out io.Writer, plain *gzip.Writer, f *zip.File, e Entry) error {
+	h := tarHeader(e)
+	err := tar.NewWriter(plain).WriteHeader(h)
+	switch {
+	case err != nil, h.Size == 0:
+		return err
+	case f.Method == zip.Store:
+		err = e.copyTo(plain)
+	default:
+		if err = plain.Close(); err == nil {
+			err = rawMember(out, f)
+		}
+		plain.Reset(out)
+	}
+	if err == nil {
+		_, err = plain.Write(make([]byte, -h.Size&511))
+	}
+	return err
+}
+
+func rawMember(out io.Writer, f *zip.File) error {
+	raw, err := f.OpenRaw()
+	if err != nil {
+		return damaged(err)
+	}
+	const header = "\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff" // Deflate, with no name, time or system.
+	trailer := binary.LittleEndian.AppendUint32(nil, f.CRC32)
+	trailer = binary.LittleEndian.AppendUint32(trailer, uint32(f.UncompressedSize64&0xffffffff))
+	_, err = io.Copy(out, io.MultiReader(strings.NewReader(header), raw, bytes.NewReader(trailer)))
+	return err
+}
+
+// WriteZip packs a tree, the same way each time.
+func WriteZip(to io.Writer, tree Tree) error {
+	z := zip.NewWriter(to)
+	err := tree(func(e Entry) error {
+		t := tarHeader(e)
+		if t.Typeflag == tar.TypeDir {
+			return nil
+		}
+		h := &zip.FileHeader{Name: e.Name, Method: zip.Deflate, Modified: t.ModTime}
+		h.SetMode(t.FileInfo().Mode())
+		w, err := z.CreateHeader(h)
+		switch {
+		case err != nil:
+		case t.Typeflag == tar.TypeSymlink:
+			_, err = io.WriteString(w, e.Link)
+		default:
+			err = e.copyTo(w)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return z.Close()
+}
+
+// WriteTar packs a tree, the same way each time.
+func WriteTar(to io.Writer, tree Tree) error {
+	t := tar.NewWriter(to)
+	err := tree(func(e Entry) error {
+		h := tarHeader(e)
+		err := t.WriteHeader(h)
+		if err == nil && h.Typeflag == tar.TypeReg {
+			err = e.copyTo(t)
+		}
+		if err != nil {
+			return fmt.Errorf("packing %s: %w", e.Name, err)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return t.Close()
+}

@@ -1,0 +1,87 @@
+package source
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+)
+
+// merge makes one candidate of all that was found for a version, with one input for each platform.
+func (f *finder) merge(ctx context.Context) []Candidate {
+	var merged []Candidate
+	index := map[catalog.Version]int{}
+	for _, c := range f.found {
+		i, seen := index[c.Version]
+		if !seen {
+			index[c.Version], merged = len(merged), append(merged, c)
+			continue
+		}
+		m := &merged[i]
+		m.Inputs = append(m.Inputs, c.Inputs...)
+		if m.Metadata == nil {
+			m.Metadata = c.Metadata
+		}
+		if m.Origin != nil || c.Origin != nil {
+			f.fail(f.Package.At.String(), fmt.Errorf("%s comes from upstream and from another source; narrow versions so that it has one", c.Version))
+		}
+	}
+	f.found = nil
+	for i := range merged {
+		merged[i].Inputs = f.choose(ctx, merged[i])
+	}
+	merged = slices.DeleteFunc(merged, func(c Candidate) bool { return len(c.Inputs) == 0 })
+	slices.SortFunc(merged, func(a, b Candidate) int { return a.Version.Compare(b.Version) })
+	return merged
+}
+
+// choose gives each platform to one input, and drops the inputs that are left with none.
+func (f *finder) choose(ctx context.Context, c Candidate) []Input {
+	// A platform's own archive goes before a universal one, and a build for older CPUs before one for newer.
+	rank := func(in Input) int {
+		if in.universal {
+			return 100
+		}
+		return in.level
+	}
+	slices.SortStableFunc(c.Inputs, func(a, b Input) int { return cmp.Compare(rank(a), rank(b)) })
+	taken := map[catalog.Platform]Input{}
+	var chosen []Input
+	for _, in := range c.Inputs {
+		var platforms []catalog.Platform
+		for _, p := range in.Platforms {
+			switch first, ok := taken[p]; {
+			case f.Rules.Supports != nil && !f.Rules.Supports(p):
+				f.Warn(fmt.Sprintf("%s is skipped: the protocol of a %s has no platform %s", in.Where, f.Package.Kind, p))
+			case !ok:
+				taken[p], platforms = in, append(platforms, p)
+			case rank(first) == rank(in):
+				if err := sameContent(ctx, first, in); err != nil {
+					f.errs = append(f.errs, fmt.Errorf("%s %s, platform %s: %w", f.Package.ID, c.Version, p, err))
+				}
+			case !in.universal:
+				f.Warn(fmt.Sprintf("%s is skipped: %s gets %s, which runs on older and newer CPUs alike", in.Where, p, first.Where))
+			}
+		}
+		if in.Platforms = platforms; len(platforms) > 0 {
+			chosen = append(chosen, in)
+		}
+	}
+	slices.SortFunc(chosen, func(a, b Input) int { return a.Platforms[0].Compare(b.Platforms[0]) })
+	return chosen
+}
+
+func sameContent(ctx context.Context, a, b Input) error {
+	if a.Path != "" && a.Path == b.Path {
+		return nil
+	}
+	first, errA := a.Digest(ctx)
+	second, errB := b.Digest(ctx)
+	if err := errors.Join(errA, errB); err != nil || first == second {
+		return err
+	}
+	return fmt.Errorf("%s and %s are different files; keep one of them, or narrow the pattern that finds them", a.Where, b.Where)
+}

@@ -1,0 +1,177 @@
+// Package source finds a package's releases: in globs, goreleaser's dist folder, folders and git tags, GitHub
+// Releases and other registries. It says what is where; it does not copy, and it reads no archive that it
+// does not have to.
+package source
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"time"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/environ"
+	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/manifest"
+	"github.com/regen-registry/regen/signer"
+)
+
+// Candidate is a release as a source offers it.
+type Candidate struct {
+	Version catalog.Version
+	Inputs  []Input
+	// Metadata is read only for a release that is not published yet. It may be nil.
+	Metadata func(context.Context) (Metadata, error)
+	// Published is zero where the source does not say.
+	Published time.Time
+	// Origin is set for a release that comes with its own signature.
+	Origin *Origin
+}
+
+// Metadata is what a plugin's release says of itself.
+type Metadata struct {
+	Protocols    []string
+	Dependencies map[string]string
+}
+
+// Origin is a checksum file and its signature, from another registry. The signature has been checked.
+type Origin struct {
+	Address              string
+	Checksums, Signature []byte
+	Key                  *signer.PublicKey
+	KeyID                string
+}
+
+// Input is one file of a release.
+type Input struct {
+	// Name is the file's own name, and Where is how a message points to it.
+	Name, Where string
+	// Platforms has the zero Platform for an input that serves any.
+	Platforms []catalog.Platform
+	// Path is set for a local file, and Fetch for any other.
+	Path  string
+	Fetch func(context.Context) (io.ReadCloser, error)
+	// Claims are digests that something says the file has. A mismatch is refused.
+	Claims []Claim
+	// Known is the file's digest, where it has been read already.
+	Known catalog.Digest
+	// Rooted is set for a module that was packed here, and so has no wrapper folder.
+	Rooted bool
+	// MediaType and Size are what a descriptor says of a blob. Parts are the blobs that it leads to.
+	MediaType string
+	Size      int64
+	Parts     []Input
+
+	// level is the CPU generation that the build needs, and universal marks a macOS binary for two.
+	level     int
+	universal bool
+}
+
+// Claim is what a checksum file or a server says of a file: that it has one of some digests.
+type Claim struct {
+	By      string
+	Digests []catalog.Digest
+}
+
+// Open reads the file.
+func (in Input) Open(ctx context.Context) (io.ReadCloser, error) {
+	if in.Path != "" {
+		return os.Open(in.Path)
+	}
+	return in.Fetch(ctx)
+}
+
+// IsFolder reports whether the input is a local folder, as a self-describing one can be.
+func (in Input) IsFolder() bool {
+	info, err := os.Stat(in.Path)
+	return err == nil && info.IsDir()
+}
+
+// Shape says how a kind's files tell their version and platform.
+type Shape int
+
+// The shapes.
+const (
+	// PerPlatform files have a version and a platform in their names.
+	PerPlatform Shape = iota
+	// Single files have a version in their names, and serve any platform.
+	Single
+	// SelfDescribing files or folders are read by [Rules.Identify].
+	SelfDescribing
+)
+
+// Rules are what sources need to know of a kind of package.
+type Rules struct {
+	Shape Shape
+	// Supports, if set, limits the platforms.
+	Supports func(catalog.Platform) bool
+	// MetadataSuffix ends the name of a release's metadata file. MetadataFiles are its names in a repository.
+	MetadataSuffix string
+	MetadataFiles  []string
+	ParseMetadata  func([]byte) (Metadata, error)
+	// Identify reads a self-describing input, and returns nothing for one that is not of this kind. version
+	// is set where the manifest gives one.
+	Identify func(ctx context.Context, in Input, version catalog.Version) ([]Candidate, error)
+}
+
+// Query asks for the releases of one package.
+type Query struct {
+	Manifest *manifest.Manifest
+	Package  *manifest.Package
+	Rules    Rules
+	// Settled reports whether a version needs no download, because it is published or was removed.
+	Settled func(catalog.Version) bool
+	// HasReleases makes an empty glob a warning.
+	HasReleases bool
+	// LeaveOut are files and folders that are never input: the destination, the key and the manifest.
+	LeaveOut []fs.FileInfo
+	Env      environ.Env
+	Web      web.Client
+	Warn     func(string)
+}
+
+// Find returns the package's releases in listing order, and every fault that it met.
+func Find(ctx context.Context, q Query) ([]Candidate, error) {
+	f := &finder{Query: q, folders: map[string]*sidecars{}, named: map[string]bool{}}
+	for _, find := range []func(context.Context) error{f.releases, f.globs, f.goreleaser, f.module, f.github, f.upstream} {
+		if err := find(ctx); err != nil {
+			f.errs = append(f.errs, err)
+		}
+	}
+	candidates := f.merge(ctx)
+	if len(candidates) == 0 && len(f.errs) == 0 && !q.HasReleases {
+		f.errs = f.empty
+		if len(f.empty) == 0 {
+			f.errs = []error{fmt.Errorf("%s: %s has no release to publish; check its sources", q.Package.At, q.Package.ID)}
+		}
+	} else {
+		for _, err := range f.empty {
+			q.Warn(err.Error())
+		}
+	}
+	return candidates, errors.Join(f.errs...)
+}
+
+type finder struct {
+	Query
+	found   []Candidate
+	errs    []error
+	empty   []error // Sources that had nothing.
+	folders map[string]*sidecars
+	named   map[string]bool // Files that a releases entry names, which globs pass over.
+}
+
+func (f *finder) fail(where string, err error) {
+	f.errs = append(f.errs, fmt.Errorf("%s: %w", where, err))
+}
+
+func (f *finder) foundNothing(message string) {
+	f.empty = append(f.empty, fmt.Errorf("%s: %s: %s", f.Package.At, f.Package.ID, message))
+}
+
+func (f *finder) parseVersion(written string) (catalog.Version, error) {
+	return catalog.ParseVersion(f.Package.Kind, written)
+}

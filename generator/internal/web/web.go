@@ -1,0 +1,211 @@
+// Package web fetches files over HTTP, with retries, and with a credential for one origin only.
+package web
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/http"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+)
+
+const (
+	tries = 4
+	// stall is how long a server may send nothing.
+	stall = 2 * time.Minute
+	// maxWait is the longest rate limit that is waited out.
+	maxWait = 5 * time.Minute
+)
+
+// Client fetches files.
+type Client struct {
+	// Transport is nil for the default one.
+	Transport http.RoundTripper
+	// Credential goes with requests to its origin, and with no redirect away from it.
+	Credential Credential
+	// Waiting, if set, is told before a rate limit is waited out.
+	Waiting func(time.Duration)
+}
+
+// Credential is a header for one scheme, host and port.
+type Credential struct{ Origin, Header, Value string }
+
+// Origin is a URL's scheme, host and port.
+func Origin(u *url.URL) string { return u.Scheme + "://" + u.Host }
+
+// StatusError is an answer other than success. A 404 is [fs.ErrNotExist].
+type StatusError struct {
+	URL  string
+	Code int
+}
+
+func (e *StatusError) Error() string {
+	return fmt.Sprintf("%s answered %d %s", e.URL, e.Code, http.StatusText(e.Code))
+}
+
+// Is implements [errors.Is].
+func (e *StatusError) Is(target error) bool {
+	return target == fs.ErrNotExist && e.Code == http.StatusNotFound
+}
+
+// Status is the code of a [StatusError] in err, or 0.
+func Status(err error) int {
+	if e, ok := errors.AsType[*StatusError](err); ok {
+		return e.Code
+	}
+	return 0
+}
+
+// RoundTrip adds the credential hop by hop. Set on the request, it would follow redirects to other ports
+// and subdomains.
+func (c Client) RoundTrip(req *http.Request) (*http.Response, error) {
+	if req.Response != nil && req.Response.Request.URL.Scheme == "https" && req.URL.Scheme != "https" {
+		return nil, errors.New("refusing a redirect from https to plain http")
+	}
+	if c.Credential.Value != "" && Origin(req.URL) == c.Credential.Origin {
+		req = req.Clone(req.Context())
+		req.Header.Set(c.Credential.Header, c.Credential.Value)
+	}
+	if c.Transport == nil {
+		return http.DefaultTransport.RoundTrip(req)
+	}
+	return c.Transport.RoundTrip(req)
+}
+
+// Get returns a successful response, whose body the caller closes. accept may be empty.
+func (c Client) Get(ctx context.Context, link, accept string) (*http.Response, error) {
+	for try := 1; ; try++ {
+		resp, err := c.once(ctx, link, accept)
+		wait, passing := 100*time.Millisecond<<try, errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+		if err == nil {
+			if resp.StatusCode == http.StatusOK || resp.StatusCode == http.StatusNoContent {
+				return resp, nil
+			}
+			_, _ = io.CopyN(io.Discard, resp.Body, 64<<10) // Draining lets the connection be used again.
+			_ = resp.Body.Close()
+			err, passing = &StatusError{link, resp.StatusCode}, resp.StatusCode >= 500 || resp.StatusCode == http.StatusTooManyRequests
+			if limit, limited := rateLimit(resp); limited && limit > maxWait {
+				return nil, fmt.Errorf("%w: the rate limit lifts in %s; try again then, or use a token", err, limit.Round(time.Minute))
+			} else if limited {
+				wait, passing = limit, true
+				if c.Waiting != nil {
+					c.Waiting(wait)
+				}
+			}
+		}
+		if !passing || try == tries {
+			return nil, err
+		}
+		select {
+		case <-ctx.Done():
+			return nil, context.Cause(ctx)
+		case <-time.After(wait):
+		}
+	}
+}
+
+func rateLimit(resp *http.Response) (wait time.Duration, limited bool) {
+	if resp.StatusCode != http.StatusForbidden && resp.StatusCode != http.StatusTooManyRequests {
+		return 0, false
+	}
+	if seconds, err := strconv.ParseInt(resp.Header.Get("Retry-After"), 10, 32); err == nil {
+		return time.Duration(seconds) * time.Second, true
+	}
+	// GitHub sends the reset time with every answer, a plain refusal included.
+	reset, err := strconv.ParseInt(resp.Header.Get("X-Ratelimit-Reset"), 10, 64)
+	remaining := resp.Header.Get("X-Ratelimit-Remaining")
+	return time.Until(time.Unix(reset+1, 0)), err == nil && (remaining == "0" || remaining == "")
+}
+
+func (c Client) once(ctx context.Context, link, accept string) (*http.Response, error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	body := &watchedBody{cancel: cancel, timer: time.AfterFunc(stall, func() {
+		cancel(fmt.Errorf("%s sent nothing for %s", link, stall))
+	})}
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, link, nil)
+	if err != nil {
+		body.stop()
+		return nil, err
+	}
+	req.Header.Set("User-Agent", "regen")
+	if accept != "" {
+		req.Header.Set("Accept", accept)
+	}
+	resp, err := (&http.Client{Transport: c}).Do(req)
+	if err != nil {
+		body.stop()
+		// The URL in the error may be a redirect's, with a signed query.
+		return nil, fmt.Errorf("fetching %s: %w", link, errors.Unwrap(err))
+	}
+	body.ReadCloser, resp.Body = resp.Body, body
+	return resp, nil
+}
+
+// watchedBody ends a download that stalls, however long a moving one takes.
+type watchedBody struct {
+	io.ReadCloser
+	timer  *time.Timer
+	cancel context.CancelCauseFunc
+}
+
+func (b *watchedBody) Read(p []byte) (int, error) {
+	b.timer.Reset(stall)
+	return b.ReadCloser.Read(p)
+}
+
+func (b *watchedBody) stop() {
+	b.timer.Stop()
+	b.cancel(nil)
+}
+
+func (b *watchedBody) Close() error {
+	defer b.stop()
+	return b.ReadCloser.Close()
+}
+
+// Document is a whole answer.
+type Document struct {
+	// URL is the address after redirects, against which links in the document resolve.
+	URL    *url.URL
+	Header http.Header
+	Body   []byte
+}
+
+// Document fetches a file of up to [catalog.MaxDocument].
+func (c Client) Document(ctx context.Context, link, accept string) (*Document, error) {
+	resp, err := c.Get(ctx, link, accept)
+	if err != nil {
+		return nil, err
+	}
+	defer resp.Body.Close()
+	body, err := catalog.ReadDocument(resp.Body)
+	if err != nil {
+		return nil, fmt.Errorf("fetching %s: %w", link, err)
+	}
+	return &Document{resp.Request.URL, resp.Header, body}, nil
+}
+
+// Resolve turns a link in the document into a whole address. A malformed one fails when it is fetched.
+func (d *Document) Resolve(link string) string {
+	if u, err := d.URL.Parse(link); err == nil {
+		return u.String()
+	}
+	return link
+}
+
+// Opener returns a function that starts a download.
+func (c Client) Opener(link, accept string) func(context.Context) (io.ReadCloser, error) {
+	return func(ctx context.Context) (io.ReadCloser, error) {
+		resp, err := c.Get(ctx, link, accept) //nolint:bodyclose // The caller closes it.
+		if err != nil {
+			return nil, err
+		}
+		return resp.Body, nil
+	}
+}
