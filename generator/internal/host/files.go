@@ -1,0 +1,83 @@
+package host
+
+import (
+	"bytes"
+	"regexp"
+	"strings"
+	"text/template"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/manifest"
+	"github.com/regen-registry/regen/templates"
+)
+
+// rules is what the templates of host files get. Nothing in it is free text of the user's.
+type rules struct {
+	Mark, Prefix, PrefixExpression string
+	Site, Private                  bool
+	// Detach is set where overlapping rules would join their values, unless the later one drops the header first.
+	Detach bool
+	Routes []rule
+	// Extensions are for the routes that go by them.
+	Extensions map[string]string
+}
+
+type rule struct {
+	protocol.Route
+	Expression, CacheControl string
+	// Suffixes maps file extensions to the route's other types.
+	Suffixes map[string]string
+}
+
+// Files renders the host's own configuration. Its rules do not depend on the packages.
+func (t Routes) Files(v *protocol.View) []protocol.File {
+	from := func(path, name string) protocol.File {
+		return protocol.File{Path: path, MediaType: catalog.PlainText, Stage: protocol.Aliases, Marked: true, Unserved: true, Inputs: name,
+			Render: func() ([]byte, error) { return t.render(v, name) }}
+	}
+	yielding := func(f protocol.File) protocol.File {
+		f.Marked, f.Yields, f.Unserved = true, true, true
+		return f
+	}
+	switch v.Host.Name {
+	case manifest.GitHubPages:
+		return []protocol.File{yielding(from(".nojekyll", "nojekyll")), yielding(from(".gitattributes", "gitattributes"))}
+	case manifest.Nginx:
+		return []protocol.File{from("nginx.conf", "nginx.conf")}
+	case manifest.S3:
+		return []protocol.File{from("cloudfront-function.js", "cloudfront-function.js")}
+	case manifest.Netlify:
+		return []protocol.File{from("_headers", "headers")}
+	case manifest.CloudflarePages:
+		files := []protocol.File{from("_headers", "headers")}
+		if !v.Settings.Site { // Without a 404.html, Pages answers every missing path with the home page.
+			missing := yielding(from("404.html", "404.html"))
+			missing.MediaType = protocol.HTML
+			files = append(files, missing)
+		}
+		return files
+	}
+	return nil
+}
+
+func (t Routes) render(v *protocol.View, name string) ([]byte, error) {
+	data := rules{
+		Mark: protocol.Mark, Prefix: v.Prefix, PrefixExpression: regexp.QuoteMeta(v.Prefix), Extensions: extensions,
+		Site: v.Settings.Site, Private: v.Settings.Private(), Detach: v.Host.Name == manifest.CloudflarePages,
+	}
+	for _, r := range t {
+		suffixes := map[string]string{}
+		for i, other := range r.Others {
+			suffixes[strings.TrimPrefix(typeSuffix(i), "@.")] = other
+		}
+		data.Routes = append(data.Routes, rule{r.Route, r.expression, CacheControl(&v.Settings, r.Immutable), suffixes})
+	}
+	parsed, err := template.ParseFS(templates.FS, "hosts/"+name+".tmpl")
+	if err != nil {
+		return nil, err
+	}
+	var out bytes.Buffer
+	err = parsed.Execute(&out, data)
+	return out.Bytes(), err
+}

@@ -1,0 +1,122 @@
+package host
+
+import (
+	"cmp"
+	"io"
+	"io/fs"
+	"maps"
+	"net/http"
+	"os"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/protocol"
+)
+
+// extensions is fixed, since the system's table differs between machines.
+var extensions = map[string]string{
+	"asc": catalog.PlainText, "txt": catalog.PlainText, "html": protocol.HTML, "json": protocol.JSON,
+	"css": "text/css; charset=utf-8", "js": "text/javascript; charset=utf-8", "atom": "application/atom+xml",
+	"svg": "image/svg+xml", "png": "image/png", "jpg": "image/jpeg", "webp": "image/webp", "ico": "image/x-icon",
+	"woff2": "font/woff2", "zip": "application/zip", "gz": "application/gzip",
+}
+
+// TypeByExtension is the media type that a file's name suggests.
+func TypeByExtension(name string) string {
+	return cmp.Or(extensions[strings.TrimPrefix(path.Ext(name), ".")], catalog.OctetStream)
+}
+
+// Folder serves a tree of any host's layout with the headers that its clients need. It follows no link out
+// of the folder, lists no folder, and hides dot files other than .well-known.
+type Folder struct {
+	Root     *os.Root
+	Routes   Routes
+	Settings *catalog.Settings
+}
+
+// open finds the file for a URL's path, or returns nil.
+func (s Folder) open(urlPath string) (*os.File, fs.FileInfo, http.Header) {
+	name, inTree := strings.CutPrefix(urlPath+"/", s.Settings.Address().Prefix+"/")
+	if name = strings.TrimSuffix(name, "/"); !inTree {
+		name = strings.TrimPrefix(urlPath, "/")
+	}
+	route := s.Routes.find(name)
+	hidden := slices.ContainsFunc(strings.Split(name, "/"), func(part string) bool { return strings.HasPrefix(part, ".") && part != ".well-known" })
+	if hidden || !inTree && !route.AtRoot {
+		return nil, nil, nil
+	}
+	candidates := []string{name, path.Join(name, "index.json"), path.Join(name, "index.html")}
+	for i := range route.Others {
+		candidates = append(candidates, name+typeSuffix(i))
+	}
+	for _, candidate := range candidates {
+		if f, info := s.regular(candidate); f != nil {
+			header := http.Header{"Content-Type": {cmp.Or(route.MediaType, TypeByExtension(candidate))}, "X-Content-Type-Options": {"nosniff"}}
+			if route.TypeOf != nil {
+				content, _ := catalog.ReadDocument(io.NewSectionReader(f, 0, info.Size())) // Sending it will fail too.
+				header.Set("Content-Type", route.TypeOf(content))
+			}
+			if route.Header != "" {
+				header.Set(route.Header, route.Value)
+			}
+			// A preview shows each build at once.
+			if header.Set("Cache-Control", "no-cache"); route.Immutable {
+				header.Set("Cache-Control", CacheControl(s.Settings, true))
+			}
+			return f, info, header
+		}
+	}
+	return nil, nil, nil
+}
+
+func (s Folder) regular(name string) (*os.File, fs.FileInfo) {
+	f, err := s.Root.Open(name)
+	if err != nil {
+		return nil, nil
+	}
+	info, err := f.Stat()
+	if err != nil || !info.Mode().IsRegular() {
+		_ = f.Close()
+		return nil, nil
+	}
+	return f, info
+}
+
+func (s Folder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if r.Method != http.MethodGet && r.Method != http.MethodHead {
+		w.Header().Set("Allow", "GET, HEAD")
+		http.Error(w, "this registry is read-only", http.StatusMethodNotAllowed)
+		return
+	}
+	if f, info, header := s.open(r.URL.Path); f != nil {
+		defer f.Close()
+		maps.Copy(w.Header(), header)
+		// A file's time has whole seconds, which two builds can share, so it is not offered as a validator.
+		http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(f, 0, info.Size()))
+		return
+	}
+	if prefix := s.Settings.Address().Prefix; r.URL.Path == "/" && prefix != "" {
+		http.Redirect(w, r, prefix+"/", http.StatusFound)
+		return
+	}
+	page, err := s.Root.ReadFile("404.html")
+	if err != nil || !strings.Contains(r.Header.Get("Accept"), "text/html") {
+		http.NotFound(w, r)
+		return
+	}
+	w.Header().Set("Content-Type", protocol.HTML)
+	w.WriteHeader(http.StatusNotFound)
+	_, _ = w.Write(page)
+}
+
+// RoundTrip answers a request as ServeHTTP would, without a server.
+func (s Folder) RoundTrip(r *http.Request) (*http.Response, error) {
+	f, info, header := s.open(r.URL.Path)
+	if f == nil {
+		return &http.Response{StatusCode: http.StatusNotFound, Body: http.NoBody, Request: r}, nil
+	}
+	return &http.Response{StatusCode: http.StatusOK, Header: header, Body: f, ContentLength: info.Size(), Request: r}, nil
+}

@@ -1,0 +1,123 @@
+// Package appc serves App Container Images by meta-tag discovery.
+package appc
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/manifest"
+)
+
+const keysPath = "appc/pubkeys.asc"
+
+// Protocol is appc discovery.
+type Protocol struct{}
+
+// imagePath is an image's path without its extension. The @ keeps a version apart from a longer ID's parts.
+func imagePath(id, version string, p catalog.Platform) string {
+	if p == (catalog.Platform{}) {
+		return "appc/images/" + id + "/@" + version + "/any"
+	}
+	return "appc/images/" + id + "/@" + version + "/" + p.OS + "-" + p.Arch
+}
+
+// Serves implements [protocol.Protocol].
+func (Protocol) Serves(*catalog.Settings) []manifest.Kind { return []manifest.Kind{manifest.AppcImage} }
+
+// Routes implements [protocol.Protocol]. Clients ignore media types.
+func (Protocol) Routes() []protocol.Route { return []protocol.Route{{Pattern: "appc/*"}} }
+
+// Root implements [protocol.Protocol]. A client fills in every template whose prefix starts the image's name
+// and whose labels it has, and uses the first. So each package has templates for just the labels that its
+// images have, and longer names go first.
+func (Protocol) Root(v *protocol.View) protocol.Root {
+	entries := v.Offered(manifest.AppcImage)
+	slices.SortStableFunc(entries, func(a, b catalog.Entry) int { return cmp.Compare(len(b.ID), len(a.ID)) })
+	var root protocol.Root
+	for _, e := range entries {
+		for _, p := range []catalog.Platform{{OS: "{os}", Arch: "{arch}"}, {}} {
+			if slices.ContainsFunc(e.Platforms, func(have catalog.Platform) bool { return (have.OS == "") == (p.OS == "") }) {
+				root.Meta = append(root.Meta, protocol.Meta{Name: "ac-discovery", Content: imageName(v.Address, e.Ref) + " " + v.URL(imagePath(e.ID, "{version}", p)) + ".{ext}"})
+			}
+		}
+	}
+	root.Meta = append(root.Meta, protocol.Meta{Name: "ac-discovery-pubkeys", Content: v.Hostname() + " " + v.URL(keysPath)})
+	var keys []string
+	for _, s := range catalog.Signers(entries) {
+		keys = append(keys, v.Key(s.Fingerprint).Armor)
+	}
+	root.Files = []protocol.File{protocol.Fixed(keysPath, catalog.PlainText, protocol.Aliases, strings.Join(slices.Compact(keys), ""))}
+	return root
+}
+
+// imageName has no port, which an AC identifier cannot hold.
+func imageName(a catalog.Address, ref catalog.Ref) string { return a.Hostname() + "/" + ref.ID }
+
+// aliases puts an image and its signature where a template leads.
+func aliases(ref catalog.Ref, r *catalog.Release, a catalog.Archive, version catalog.Version, p catalog.Platform, stage protocol.Stage) []protocol.File {
+	dir, path := r.Dir(ref, r.Version), imagePath(ref.ID, string(version), p)
+	files := []protocol.File{protocol.Copy(path+".aci", stage, a.In(dir))}
+	for _, s := range r.Signatures {
+		if s.Of == a.Name {
+			// The signature goes first, so that a new image is never there without one.
+			files = append(files, protocol.Copy(path+".aci.asc", stage-1, s.File.In(dir)))
+		}
+	}
+	return files
+}
+
+// Release implements [protocol.Protocol].
+func (Protocol) Release(_ *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
+	var files []protocol.File
+	for _, a := range r.Archives {
+		for _, p := range a.Platforms {
+			files = append(files, aliases(ref, r, a, r.Version, p, protocol.Releases)...)
+		}
+	}
+	return files
+}
+
+// Package implements [protocol.Protocol]. It has the latest tag; and where only some of a package's images
+// have labels, it puts the others under those labels too, since clients will ask there first.
+func (Protocol) Package(_ *protocol.View, p *catalog.Package) []protocol.File {
+	var files []protocol.File
+	platforms, floating := p.Platforms(), p.Floating()
+	for _, r := range p.Releases {
+		fallback, hasFallback := r.Archive(catalog.Platform{})
+		for _, platform := range platforms {
+			a, own := r.Archive(platform)
+			if !own && hasFallback {
+				a = fallback
+				files = append(files, aliases(p.Ref, r, a, r.Version, platform, protocol.Releases)...)
+			}
+			if r == floating && (own || hasFallback) {
+				files = append(files, aliases(p.Ref, r, a, "latest", platform, protocol.Lists)...)
+			}
+		}
+	}
+	return files
+}
+
+// Install implements [protocol.Protocol].
+func (Protocol) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.Snippet {
+	name := imageName(v.Address, ref)
+	return []protocol.Snippet{{Client: "appc", Where: "In a terminal", Text: fmt.Sprintf("actool discover %s:%s", name, r.Version)}}
+}
+
+// Advise implements [protocol.Protocol].
+func (Protocol) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
+	var advice []protocol.Advice
+	if v.Prefix != "" {
+		advice = append(advice, protocol.Advice{Certain: true, Text: "appc clients read the home page of " + v.Address.Host + ", not of " + v.Prefix + "; copy the ac-discovery meta tags of index.html there"})
+	}
+	for _, r := range p.Listed() {
+		if want := imageName(v.Address, p.Ref); r.Name != want {
+			return append(advice, protocol.Advice{Certain: true, Text: fmt.Sprintf("%s %s is named %s inside, so clients that ask for %s reject it; build it again under the new name, and yank the old version", p.ID, r.Version, r.Name, want)})
+		}
+	}
+	return advice
+}

@@ -1,0 +1,127 @@
+package appc
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/regen-registry/regen/generator/internal/archive"
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/manifest"
+)
+
+// Image is the kind.
+var Image = protocol.Kind{Name: manifest.AppcImage, Title: "appc image", Host: catalog.Address.Hostname, Rules: rules, Admit: admit}
+
+// identity is what an image's manifest says.
+type identity struct {
+	name   string
+	labels map[string]string
+}
+
+// readImage reads an ACI to its end, so that a cut-off one is refused.
+func readImage(r io.Reader) (identity, error) {
+	var text []byte
+	hasRoot := false
+	err := archive.WalkTar(r, func(e archive.Entry) (err error) {
+		switch top, _, _ := strings.Cut(e.Name, "/"); {
+		case e.Name == "manifest":
+			text, err = e.Read(4 << 20)
+		case top == "rootfs":
+			hasRoot = true
+		default:
+			err = fmt.Errorf("it has %s beside manifest and rootfs/, which clients refuse; build it with `actool build`", e.Name)
+		}
+		return err
+	})
+	if err != nil {
+		return identity{}, err
+	}
+	var m struct {
+		Kind   string `json:"acKind"`
+		Name   string `json:"name"`
+		Labels []struct{ Name, Value string }
+	}
+	if json.Unmarshal(text, &m) != nil || m.Kind != "ImageManifest" || !hasRoot {
+		return identity{}, errors.New("it is not an ACI, which has an ImageManifest named manifest and a rootfs/; build it with `actool build`")
+	}
+	id := identity{m.Name, map[string]string{}}
+	for _, label := range m.Labels {
+		id.labels[label.Name] = label.Value
+	}
+	return id, nil
+}
+
+func rules(job *protocol.Job) source.Rules {
+	return source.Rules{Shape: source.SelfDescribing, Identify: func(ctx context.Context, in source.Input, version catalog.Version) ([]source.Candidate, error) {
+		return identify(ctx, job, in, version)
+	}}
+}
+
+func identify(ctx context.Context, job *protocol.Job, in source.Input, version catalog.Version) (_ []source.Candidate, err error) {
+	if in.IsFolder() {
+		return nil, nil
+	}
+	if in.Known, err = in.Digest(ctx); err != nil {
+		return nil, err
+	}
+	// An image that is published is known by its digest, which spares unpacking it.
+	for _, r := range job.Published.Releases {
+		for _, a := range r.Archives {
+			if a.SHA256 == in.Known && (version == "" || version == r.Version) {
+				in.Platforms = a.Platforms
+				return []source.Candidate{{Version: r.Version, Inputs: []source.Input{in}}}, nil
+			}
+		}
+	}
+	file, err := in.Open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	id, err := readImage(file)
+	if err != nil {
+		return nil, err
+	}
+	if want := imageName(job.Settings.Address(), job.Ref); id.name != want {
+		return nil, fmt.Errorf("its manifest names it %q, and clients must reject that when they ask for %q; correct the image's name, the id, or the glob", id.name, want)
+	}
+	switch label := id.labels["version"]; {
+	case label == "":
+		return nil, errors.New("its manifest has no version label, which clients match against; add one")
+	case version != "" && string(version) != label:
+		return nil, fmt.Errorf("its version label is %q, not %s, and clients must reject that; correct one of them", label, version)
+	default:
+		if version, err = catalog.ParseVersion(job.Kind, label); err != nil {
+			return nil, err
+		}
+	}
+	platform := catalog.Platform{OS: id.labels["os"], Arch: id.labels["arch"]}
+	if platform.OS == "" || platform.Arch == "" {
+		platform = catalog.Platform{}
+	}
+	if !platform.Valid() || len(platform.String()) > 64 {
+		return nil, fmt.Errorf("its os and arch labels, %q, cannot be part of an address; correct them", platform)
+	}
+	in.Platforms = []catalog.Platform{platform}
+	return []source.Candidate{{Version: version, Inputs: []source.Input{in}}}, nil
+}
+
+func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
+	r := &catalog.Release{Version: c.Version, Name: imageName(job.Settings.Address(), job.Ref)}
+	for _, in := range c.Inputs {
+		blob, err := job.Take(ctx, in, true)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", in.Where, err)
+		}
+		blob.Name = strings.NewReplacer("/", "-", "~", "-").Replace(fmt.Sprintf("%.24s-%s-%s.aci", job.Name(), c.Version, in.Platforms[0]))
+		r.Archives = append(r.Archives, catalog.Archive{Blob: blob, Platforms: in.Platforms})
+		r.Signatures = append(r.Signatures, catalog.Signature{Of: blob.Name, Armored: true})
+	}
+	return r, nil
+}

@@ -1,0 +1,83 @@
+package protocol
+
+import (
+	"context"
+	"io"
+	"os"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/manifest"
+)
+
+// Kind takes in the releases of one kind of package.
+type Kind struct {
+	Name manifest.Kind
+	// Title is the kind's name on pages.
+	Title string
+	// Host is the registry's host as this kind's clients write it. The default is ASCII, with any port.
+	Host func(catalog.Address) string
+	// Rules tell the sources what to look for.
+	Rules func(job *Job) source.Rules
+	// Admit checks a new release and prepares its files. It leaves signatures for the pipeline to make.
+	Admit func(ctx context.Context, job *Job, c source.Candidate) (*catalog.Release, error)
+}
+
+// Address is the name by which users install a package.
+func (k Kind) Address(a catalog.Address, id string) string {
+	if k.Host != nil {
+		return k.Host(a) + "/" + id
+	}
+	return a.Host + "/" + id
+}
+
+// Completer is a [Protocol] that needs more of a release than its kind prepares. It is asked about new
+// releases, and about published ones when it is turned on.
+type Completer interface {
+	// Incomplete reports whether Complete has anything to do.
+	Incomplete(r *catalog.Release) bool
+	// Complete adds to a copy of the release. All the release's archives can be read.
+	Complete(ctx context.Context, job *Job, r *catalog.Release) error
+}
+
+// Job is the work on one package.
+type Job struct {
+	catalog.Ref
+	Settings *catalog.Settings
+	// Published is the package's record so far.
+	Published *catalog.Package
+	// DownloadURL is the manifest's pattern for archives that are hosted elsewhere.
+	DownloadURL string
+	Workshop
+	Warn func(string)
+}
+
+// Workshop holds files until they are published. It is safe for concurrent use.
+type Workshop interface {
+	// Take hashes an input and checks its claims. With keep, it copies it in the same pass, for publishing.
+	Take(ctx context.Context, in source.Input, keep bool) (catalog.Blob, error)
+	// Make keeps what write produces.
+	Make(ctx context.Context, name string, write func(io.Writer) error) (catalog.Blob, error)
+	// Keep is Make for content in memory.
+	Keep(ctx context.Context, name string, content []byte) (catalog.Blob, error)
+	// Open reads what was taken or made. For a kept file that is the copy, so that what is checked is what is
+	// published.
+	Open(b catalog.Blob) (*os.File, error)
+}
+
+// Read calls use with a file of the workshop.
+func (j *Job) Read(b catalog.Blob, use func(*io.SectionReader) error) error {
+	f, err := j.Open(b)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	return use(io.NewSectionReader(f, 0, b.Size))
+}
+
+// Convert makes a file from another.
+func (j *Job) Convert(ctx context.Context, from catalog.Blob, name string, convert func(io.Writer, *io.SectionReader) error) (catalog.Blob, error) {
+	return j.Make(ctx, name, func(w io.Writer) error {
+		return j.Read(from, func(file *io.SectionReader) error { return convert(w, file) })
+	})
+}

@@ -1,0 +1,98 @@
+package terraform
+
+import (
+	"compress/gzip"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/regen-registry/regen/generator/internal/archive"
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/manifest"
+)
+
+// The kinds.
+var (
+	Provider = protocol.Kind{Name: manifest.TerraformProvider, Title: "Terraform provider", Host: catalog.Address.DisplayHost, Rules: providerRules, Admit: provider.Admit}
+	Module   = protocol.Kind{Name: manifest.TerraformModule, Title: "Terraform module", Host: catalog.Address.DisplayHost, Rules: moduleRules, Admit: admitModule}
+)
+
+func executableName(ref catalog.Ref) string { return "terraform-provider-" + ref.Name() }
+
+var provider = protocol.Plugin{
+	Project: executableName,
+	// Terraform takes the type, then nothing, a version after _, or an extension.
+	IsExecutable: func(ref catalog.Ref, entry string) bool {
+		rest, ok := strings.CutPrefix(entry, executableName(ref))
+		return ok && (rest == "" || rest[0] == '_' || rest[0] == '.')
+	},
+	Missing: func(job *protocol.Job, _ source.Input, nested string) error {
+		if nested != "" {
+			return fmt.Errorf("its executable %s is inside a folder, where Terraform does not look; pack it at the root (in goreleaser: no wrap_in_directory)", nested)
+		}
+		return fmt.Errorf("it has no executable named %s or %[1]s_vVERSION at its root, which Terraform needs; rename the binary, or correct the id", executableName(job.Ref))
+	},
+}
+
+func providerRules(*protocol.Job) source.Rules {
+	return source.Rules{
+		Shape:          source.PerPlatform,
+		MetadataSuffix: "_manifest.json",
+		MetadataFiles:  []string{"terraform-registry-manifest.json"},
+		ParseMetadata:  parseRegistryManifest,
+	}
+}
+
+func parseRegistryManifest(data []byte) (source.Metadata, error) {
+	var file struct {
+		Metadata struct {
+			Protocols []string `json:"protocol_versions"`
+		} `json:"metadata"`
+	}
+	if err := json.Unmarshal(data, &file); err != nil {
+		return source.Metadata{}, fmt.Errorf(`%w; write it like {"version": 1, "metadata": {"protocol_versions": ["6.0"]}}`, err)
+	}
+	protocols, err := manifest.ParseProtocols(file.Metadata.Protocols)
+	return source.Metadata{Protocols: protocols}, err
+}
+
+func moduleRules(*protocol.Job) source.Rules { return source.Rules{Shape: source.Single} }
+
+func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
+	in := c.Inputs[0]
+	r := &catalog.Release{Version: c.Version}
+	given, err := job.Take(ctx, in, true)
+	a := catalog.Archive{Blob: given, Platforms: in.Platforms}
+	if err == nil {
+		err = job.Read(given, func(file *io.SectionReader) error {
+			tree, format, err := archive.Open(file)
+			if err != nil {
+				return err
+			}
+			tree, differs, err := archive.Module(tree, !in.Rooted)
+			if err != nil {
+				return err
+			}
+			if r.Module, err = readModule(tree, func(problem string) { job.Warn(in.Where + ": " + problem) }); err != nil || format == archive.Gzip && !differs {
+				return err
+			}
+			a.Input = given.SHA256
+			a.Blob, err = job.Make(ctx, "", func(w io.Writer) error {
+				compressed := gzip.NewWriter(w)
+				return errors.Join(archive.WriteTar(compressed, tree), compressed.Close())
+			})
+			return err
+		})
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", in.Where, err)
+	}
+	a.Name = strings.Split(job.ID, "/")[1] + "-" + string(c.Version) + ".tar.gz"
+	r.Archives = []catalog.Archive{a}
+	return r, nil
+}

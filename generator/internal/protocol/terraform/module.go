@@ -1,0 +1,88 @@
+package terraform
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/manifest"
+)
+
+// moduleAlias stands beside each download document. Terraform 1.11 reads the archive's address from a header
+// only, and with this name one constant header rule covers every version of every module.
+const moduleAlias = "module.tar.gz"
+
+type moduleList struct {
+	Modules [1]struct {
+		Versions []moduleVersion `json:"versions"`
+	} `json:"modules"`
+}
+
+type moduleVersion struct {
+	Version catalog.Version `json:"version"`
+}
+
+// moduleLocation is what OpenTofu 1.12 reads instead of the header.
+type moduleLocation struct {
+	Location string `json:"location"`
+}
+
+func moduleVersions(p *catalog.Package) protocol.File {
+	return protocol.Endpoint(modulesPath+p.ID+"/versions", protocol.Lists, func() (list moduleList) {
+		list.Modules[0].Versions = []moduleVersion{}
+		for _, r := range p.Listed() {
+			list.Modules[0].Versions = append(list.Modules[0].Versions, moduleVersion{r.Version})
+		}
+		return list
+	})
+}
+
+func moduleArchive(ref catalog.Ref, r *catalog.Release) catalog.Stored {
+	return r.Archives[0].In(r.Dir(ref, r.Version))
+}
+
+func moduleDownload(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
+	dir, archive := modulesPath+ref.ID+"/"+string(r.Version)+"/", moduleArchive(ref, r)
+	return []protocol.File{
+		protocol.Copy(dir+moduleAlias, protocol.Aliases, archive),
+		protocol.Endpoint(dir+"download", protocol.Releases, func() moduleLocation { return moduleLocation{v.Link(archive.Path)} }),
+	}
+}
+
+func moduleSnippets(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.Snippet {
+	name := label("module-", strings.Split(ref.ID, "/")[1])
+	byAddress := protocol.Snippet{Client: "Terraform and OpenTofu", Where: "In a .tf file", Text: fmt.Sprintf(
+		"module %q {\n  source  = \"%s/%s\"\n  version = \"%s\"\n}", name, v.DisplayHost(), ref.ID, r.Version)}
+	byURL := protocol.Snippet{Client: "Terraform", Where: "In a .tf file, by the archive's address", Text: fmt.Sprintf(
+		"module %q {\n  source = %q\n}", name, v.URL(moduleArchive(ref, r).Path))}
+	switch v.Host.Headers {
+	case protocol.Yes:
+		return []protocol.Snippet{byAddress}
+	case protocol.No:
+		byAddress.Client = "OpenTofu"
+	default:
+		byURL.Where = "Or by the archive's address, which works on any host"
+	}
+	return []protocol.Snippet{byAddress, byURL}
+}
+
+func moduleAdvice(v *protocol.View, p *catalog.Package) []protocol.Advice {
+	var advice []protocol.Advice
+	if !strings.Contains(v.Hostname(), ".") {
+		advice = append(advice, protocol.Advice{Certain: true, Text: "a module's address needs a host with a dot, which " + v.Hostname() + " lacks; on loopback, use 127.0.0.1 in registry.url"})
+	}
+	r := p.Latest()
+	if r == nil || v.Host.Headers == protocol.Yes {
+		return advice
+	}
+	cause := "unless your host is set up to send it"
+	if v.Host.Headers == protocol.No {
+		cause = fmt.Sprintf("which %s cannot send", v.Host.Name)
+	} else if v.Host.Name == manifest.S3 {
+		cause = "which S3 cannot send without the CloudFront function"
+	}
+	return append(advice, protocol.Advice{Certain: v.Host.Headers == protocol.No, Text: fmt.Sprintf(
+		"%s: Terraform fails without the X-Terraform-Get header, %s; OpenTofu works, and Terraform users can write source = %q",
+		p.ID, cause, v.URL(moduleArchive(p.Ref, r).Path))})
+}

@@ -1,0 +1,98 @@
+package terraform
+
+import (
+	"fmt"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/signer"
+)
+
+type providerList struct {
+	Versions []providerVersion `json:"versions"`
+	// Both clients print warnings at init, which is the only way to tell users of a deprecation.
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+type providerVersion struct {
+	Version   catalog.Version    `json:"version"`
+	Protocols []string           `json:"protocols,omitempty"`
+	Platforms []catalog.Platform `json:"platforms"`
+}
+
+type providerDownload struct {
+	Protocols    []string       `json:"protocols,omitempty"`
+	OS           string         `json:"os"`
+	Arch         string         `json:"arch"`
+	Filename     string         `json:"filename"`
+	DownloadURL  string         `json:"download_url"`
+	ChecksumsURL string         `json:"shasums_url"`
+	SignatureURL string         `json:"shasums_signature_url"`
+	Shasum       catalog.Digest `json:"shasum"`
+	SigningKeys  signingKeys    `json:"signing_keys"`
+}
+
+type signingKeys struct {
+	GPG []gpgKey `json:"gpg_public_keys"`
+}
+
+type gpgKey struct {
+	ID    string `json:"key_id"`
+	Armor string `json:"ascii_armor"`
+}
+
+func providerVersions(p *catalog.Package) protocol.File {
+	return protocol.Endpoint(providersPath+p.ID+"/versions", protocol.Lists, func() providerList {
+		list := providerList{Versions: []providerVersion{}}
+		for _, r := range p.Listed() {
+			list.Versions = append(list.Versions, providerVersion{r.Version, r.Protocols, r.Platforms()})
+		}
+		if p.Deprecated != "" {
+			list.Warnings = []string{p.Deprecated}
+		}
+		return list
+	})
+}
+
+func providerDownloads(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
+	var files []protocol.File
+	for _, p := range r.Platforms() {
+		path := providersPath + ref.ID + "/" + string(r.Version) + "/download/" + p.String()
+		files = append(files, protocol.Endpoint(path, protocol.Releases, func() providerDownload {
+			d := v.Download(ref, r.Version, &r.Bundle, p)
+			keys := signingKeys{[]gpgKey{{d.Key.ID(), d.Key.Armor}}}
+			return providerDownload{r.Protocols, p.OS, p.Arch, d.Name, d.ArchiveURL, d.ChecksumsURL, d.SignatureURL, d.SHA256, keys}
+		}))
+	}
+	return files
+}
+
+// label makes a name into an HCL identifier, which cannot start with a digit.
+func label(prefix, name string) string {
+	if name[0] >= '0' && name[0] <= '9' {
+		return prefix + name
+	}
+	return name
+}
+
+func providerSnippet(v *protocol.View, ref catalog.Ref, r *catalog.Release) protocol.Snippet {
+	return protocol.Snippet{Client: "Terraform and OpenTofu", Where: "In a .tf file", Text: fmt.Sprintf(`terraform {
+  required_providers {
+    %s = {
+      source  = "%s/%s"
+      version = "%s"
+    }
+  }
+}`, label("provider-", ref.Name()), v.DisplayHost(), ref.ID, r.Version)}
+}
+
+func providerAdvice(v *protocol.View, p *catalog.Package) []protocol.Advice {
+	entry, _ := v.Entry(p.Ref)
+	for _, s := range entry.Signers {
+		if keys, err := signer.ParsePublic([]byte(v.Key(s.Fingerprint).Armor)); err == nil && keys[0].EdDSA(s.KeyID) {
+			return []protocol.Advice{{Certain: true, Text: fmt.Sprintf(
+				"%s is signed with the ed25519 key %s, which Terraform up to 1.5.7 is reported to refuse; `regen keygen` makes an RSA key", p.ID, s.Fingerprint)}}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,97 @@
+// Package terraform serves providers and modules to Terraform and OpenTofu, and providers as a network mirror.
+package terraform
+
+import (
+	"context"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/probe"
+	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/manifest"
+)
+
+const (
+	discoveryPath = ".well-known/terraform.json"
+	// Terraform 1.11 drops the last part of a service URL that has no trailing slash.
+	providersPath = "v1/providers/"
+	modulesPath   = "v1/modules/"
+)
+
+// Protocol is the provider and module registry protocols, which share a discovery document.
+type Protocol struct{}
+
+type discovery struct {
+	Providers string          `json:"providers.v1,omitempty"`
+	Modules   string          `json:"modules.v1,omitempty"`
+	Login     *manifest.Login `json:"login.v1,omitempty"`
+}
+
+// Serves implements [protocol.Protocol].
+func (Protocol) Serves(*catalog.Settings) []manifest.Kind {
+	return []manifest.Kind{manifest.TerraformProvider, manifest.TerraformModule}
+}
+
+// Routes implements [protocol.Protocol].
+func (Protocol) Routes() []protocol.Route {
+	return []protocol.Route{
+		{Pattern: discoveryPath, MediaType: protocol.JSON, AtRoot: true},
+		{Pattern: providersPath + "*", MediaType: protocol.JSON},
+		{Pattern: modulesPath + ":namespace/:name/:system/versions", MediaType: protocol.JSON},
+		{Pattern: modulesPath + ":namespace/:name/:system/:version/download", MediaType: protocol.JSON, Header: "X-Terraform-Get", Value: "./" + moduleAlias},
+		{Pattern: modulesPath + ":namespace/:name/:system/:version/" + moduleAlias},
+	}
+}
+
+// Root implements [protocol.Protocol].
+func (Protocol) Root(v *protocol.View) protocol.Root {
+	offer := func(kind manifest.Kind, path string) string {
+		if len(v.Offered(kind)) == 0 {
+			return ""
+		}
+		return v.Link(path)
+	}
+	return protocol.Root{Files: []protocol.File{protocol.Document(discoveryPath, protocol.Discovery, func() discovery {
+		return discovery{offer(manifest.TerraformProvider, providersPath), offer(manifest.TerraformModule, modulesPath), v.Settings.Login}
+	})}}
+}
+
+// Package implements [protocol.Protocol].
+func (Protocol) Package(_ *protocol.View, p *catalog.Package) []protocol.File {
+	if p.Kind == manifest.TerraformModule {
+		return []protocol.File{moduleVersions(p)}
+	}
+	return []protocol.File{providerVersions(p)}
+}
+
+// Release implements [protocol.Protocol].
+func (Protocol) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
+	if ref.Kind == manifest.TerraformModule {
+		return moduleDownload(v, ref, r)
+	}
+	return providerDownloads(v, ref, r)
+}
+
+// Install implements [protocol.Protocol].
+func (Protocol) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.Snippet {
+	if ref.Kind == manifest.TerraformModule {
+		return moduleSnippets(v, ref, r)
+	}
+	return []protocol.Snippet{providerSnippet(v, ref, r)}
+}
+
+// Advise implements [protocol.Protocol].
+func (Protocol) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
+	if p.Kind == manifest.TerraformModule {
+		return moduleAdvice(v, p)
+	}
+	return providerAdvice(v, p)
+}
+
+// Verify implements [protocol.Protocol].
+func (Protocol) Verify(ctx context.Context, c *probe.Package, host protocol.Host) {
+	if c.Kind == manifest.TerraformModule {
+		verifyModule(ctx, c, host)
+	} else {
+		verifyProvider(ctx, c)
+	}
+}

@@ -1,0 +1,94 @@
+package site
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/protocol"
+)
+
+// releasePath is not {version}.html alone, which for an image's tag "index" would be the folder's page.
+func releasePath(ref catalog.Ref, v catalog.Version) string {
+	return packageDir(ref) + "-/releases/@" + string(v) + ".html"
+}
+
+// Release renders a release's page.
+func (s *Site) Release(ref catalog.Ref, r *catalog.Release) []protocol.File {
+	if !s.Settings.Site {
+		return nil
+	}
+	return []protocol.File{s.page(releasePath(ref, r.Version), "release.html", protocol.Releases, func(page *Page) error {
+		page.Title, page.Package, page.Release = ref.ID+" "+string(r.Version), s.describePackage(ref), s.describeRelease(ref, r)
+		return nil
+	})}
+}
+
+func (s *Site) row(ref catalog.Ref, r *catalog.Release) Row {
+	return Row{r.Version, s.Link(releasePath(ref, r.Version)), r.Published, r.Yanked, r.Origin, r.Protocols, r.Dependencies}
+}
+
+func (s *Site) describeRelease(ref catalog.Ref, r *catalog.Release) *Release {
+	d := &Release{Row: s.row(ref, r), Platforms: catalog.PlatformNames(r.Platforms()), Install: s.install(ref, r), Module: r.Module}
+	dir := r.Dir(ref, r.Version)
+	for _, a := range r.Archives {
+		d.Files = append(d.Files, File{a.Blob, cmp.Or(a.URL, s.Link(a.In(dir).Path)), catalog.PlatformNames(a.Platforms)})
+	}
+	if r.Checksums != nil {
+		d.Files = append(d.Files, File{Blob: *r.Checksums, Link: s.Link(r.Checksums.In(dir).Path)})
+	}
+	for _, signature := range r.Signatures {
+		d.Files = append(d.Files, File{Blob: signature.File, Link: s.Link(signature.File.In(dir).Path)})
+		if !slices.Contains(d.Keys, signature.Signer.Fingerprint) {
+			d.Keys = append(d.Keys, signature.Signer.Fingerprint)
+		}
+	}
+	if r.Image != nil {
+		d.Digest = r.Content()
+		for _, l := range r.Image.Layers {
+			d.Files = append(d.Files, File{Blob: catalog.Blob{Name: l.MediaType, SHA256: l.SHA256, Size: l.Size}, Link: s.Link(l.Stored().Path)})
+		}
+	}
+	d.Verify = s.verifyByHand(r, dir)
+	return d
+}
+
+// verifyByHand gives the commands for the linux/amd64 archive, or else for the first.
+func (s *Site) verifyByHand(r *catalog.Release, dir string) protocol.Snippet {
+	snippet := protocol.Snippet{Client: "Shell", Where: "With curl, gpg and sha256sum"}
+	if r.Image != nil {
+		snippet.Where = "An image has no signature; its digest covers all its blobs"
+		snippet.Text = fmt.Sprintf("curl -fsSL -o manifest.json %s\necho '%s  manifest.json' | sha256sum -c", s.URL(r.Image.Layers[0].Stored().Path), r.Content())
+		return snippet
+	}
+	a, ok := r.Archive(catalog.Platform{OS: "linux", Arch: "amd64"})
+	if !ok {
+		a = r.Archives[0]
+	}
+	lines := []string{"base=" + s.URL(dir), `curl -fsSLO "$base/` + a.Name + `"`}
+	if a.URL != "" {
+		lines[1] = "curl -fsSL -o " + a.Name + " '" + strings.ReplaceAll(a.URL, "'", "%27") + "'"
+	}
+	if r.Checksums != nil {
+		lines = append(lines, `curl -fsSLO "$base/`+r.Checksums.Name+`"`)
+	}
+	for _, signature := range r.Signatures {
+		if r.Checksums != nil || signature.Of == a.Name {
+			lines = append(lines, `curl -fsSLO "$base/`+signature.File.Name+`"`,
+				"curl -fsSL "+s.URL(s.Key(signature.Signer.Fingerprint).Path())+" | gpg --import",
+				"gpg --verify "+signature.File.Name+" "+signature.Of)
+		}
+	}
+	if r.Checksums != nil {
+		lines = append(lines, "sha256sum -c --ignore-missing "+r.Checksums.Name)
+	} else {
+		lines = append(lines, fmt.Sprintf("echo '%s  %s' | sha256sum -c", a.SHA256, a.Name))
+	}
+	if len(r.Signatures) == 0 {
+		snippet.Where = "This protocol has no signatures"
+	}
+	snippet.Text = strings.Join(lines, "\n")
+	return snippet
+}

@@ -1,0 +1,215 @@
+// Package site renders the catalog as pages for people. docs/site.md describes what its templates get.
+//
+// Pages live under packages/ and assets/, and at the top as .html files, which no protocol uses. A release's
+// page depends on that release alone, and the registry-wide pages on the index alone, so a new release
+// rewrites only its package's pages, the home page and the search index.
+package site
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"html"
+	"html/template"
+	"io/fs"
+	"maps"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/host"
+	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/manifest"
+	"github.com/regen-registry/regen/templates"
+)
+
+// Site renders one state of a registry.
+type Site struct {
+	*protocol.View
+	// titles names the kinds, and install gathers the protocols' snippets.
+	titles  map[manifest.Kind]string
+	install func(catalog.Ref, *catalog.Release) []protocol.Snippet
+	parsed  map[string]func() (*template.Template, error)
+	info    Info
+}
+
+// Templates are the files that a user's folder can override, beside those under assets/.
+var Templates = []string{"layout.html", "home.html", "package.html", "release.html", "docs.html", "keys.html", "404.html", "badge.svg"}
+
+// Routes are the site's paths.
+func Routes() []protocol.Route {
+	var routes []protocol.Route
+	for _, pattern := range []string{"", "index.html", "keys.html", "404.html", "search.json", "assets/*", "packages/*"} {
+		routes = append(routes, protocol.Route{Pattern: pattern})
+	}
+	return routes
+}
+
+// New prepares to render. Templates are parsed when they are first needed.
+func New(v *protocol.View, titles map[manifest.Kind]string, install func(catalog.Ref, *catalog.Release) []protocol.Snippet) *Site {
+	s := &Site{View: v, titles: titles, install: install, parsed: map[string]func() (*template.Template, error){}}
+	s.info = Info{
+		Title: cmp.Or(v.Settings.Title, v.DisplayHost()), Host: v.DisplayHost() + v.Prefix,
+		Home: v.Link(s.folder("")), Keys: v.Link("keys.html"), Assets: v.Link("assets/"), Search: v.Link("search.json"),
+	}
+	for _, name := range Templates[1:] {
+		s.parsed[name] = sync.OnceValues(func() (*template.Template, error) { return s.parse(name) })
+	}
+	return s
+}
+
+// folder is the path by which a folder's page is linked.
+func (s *Site) folder(dir string) string {
+	if s.Host.IndexPages {
+		return dir
+	}
+	return dir + "index.html"
+}
+
+// source reads a template or an asset: the user's, or else the embedded one.
+func (s *Site) source(name string) ([]byte, error) {
+	for _, t := range s.Settings.Templates {
+		if t.Name == name {
+			return s.Text(catalog.TemplateDir, t)
+		}
+	}
+	return templates.FS.ReadFile("site/" + name)
+}
+
+func (s *Site) parse(name string) (*template.Template, error) {
+	t := template.New("").Funcs(template.FuncMap{
+		"date": func(t time.Time) string { return t.Format(time.DateOnly) },
+		"join": func(words []string) string { return strings.Join(words, ", ") },
+		"size": Size,
+	})
+	for _, file := range []string{"layout.html", name} {
+		text, err := s.source(file)
+		if err == nil {
+			_, err = t.New(file).Parse(string(text))
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%w; correct the site's template", err)
+		}
+	}
+	return t, nil
+}
+
+// Check parses every template, so that a mistake is refused now and not at some later page.
+func (s *Site) Check() error {
+	for _, name := range Templates[1:] {
+		if _, err := s.parsed[name](); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// execute runs a template. One that defines "content" fills the layout; any other is the whole file.
+func execute[T Page | badge](s *Site, name string, data T) ([]byte, error) {
+	t, err := s.parsed[name]()
+	if err != nil {
+		return nil, err
+	}
+	if t.Lookup("content") != nil {
+		name = "layout"
+	}
+	out := bytes.NewBuffer(make([]byte, 0, 8<<10))
+	if err := t.ExecuteTemplate(out, name, data); err != nil {
+		return nil, fmt.Errorf("%w; correct the site's template", err)
+	}
+	return out.Bytes(), nil
+}
+
+// page is an HTML file. fill is called only if its content is needed.
+func (s *Site) page(path, name string, stage protocol.Stage, fill func(*Page) error) protocol.File {
+	return protocol.File{Path: path, MediaType: protocol.HTML, Stage: stage, Render: func() ([]byte, error) {
+		page := Page{Site: s.info, Link: s.Link(path)}
+		if err := fill(&page); err != nil {
+			return nil, err
+		}
+		return execute(s, name, page)
+	}}
+}
+
+var headStart = regexp.MustCompile(`(?i)<meta charset[^>]*>\n?|</head>`)
+
+// marked adds the mark and the protocols' tags in code, where no template can drop them.
+func marked(f protocol.File, tags []protocol.Meta) protocol.File {
+	render := f.Render
+	f.Marked = true
+	f.Render = func() ([]byte, error) {
+		page, err := render()
+		var meta []byte
+		for _, tag := range tags {
+			meta = fmt.Appendf(meta, "<meta name=\"%s\" content=\"%s\">\n", tag.Name, html.EscapeString(tag.Content))
+		}
+		at := 0
+		if found := headStart.FindIndex(page); found != nil {
+			if at = found[1]; page[found[0]+1] == '/' {
+				at = found[0]
+			}
+		}
+		return slices.Concat(page[:at], meta, page[at:], []byte("<!-- "+protocol.Mark+" -->\n")), err
+	}
+	return f
+}
+
+// Root renders the registry-wide pages. With the site off, that is a bare home page if there are tags for it.
+func (s *Site) Root(tags []protocol.Meta) []protocol.File {
+	if !s.Settings.Site {
+		if len(tags) == 0 {
+			return nil
+		}
+		bare := "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<title>" + html.EscapeString(s.info.Title) + "</title>\n</html>\n"
+		return []protocol.File{marked(protocol.Fixed("index.html", protocol.HTML, protocol.Discovery, bare), tags)}
+	}
+	notFound := marked(s.page("404.html", "404.html", protocol.Aliases, func(p *Page) error {
+		p.Title = "Not found"
+		return nil
+	}), nil)
+	notFound.Yields, notFound.Inputs = true, "settings"
+	files := []protocol.File{
+		notFound,
+		marked(s.page("keys.html", "keys.html", protocol.Parts, s.fillKeys), nil),
+		protocol.Document("search.json", protocol.Discovery, s.summaries),
+		marked(s.page("index.html", "home.html", protocol.Discovery, func(p *Page) error {
+			p.Packages = s.summaries()
+			return nil
+		}), tags),
+	}
+	for _, name := range s.assets() {
+		files = append(files, protocol.File{Path: name, MediaType: host.TypeByExtension(name), Stage: protocol.Aliases, Inputs: "settings",
+			Render: func() ([]byte, error) { return s.source(name) }})
+	}
+	return files
+}
+
+func (s *Site) assets() []string {
+	names := map[string]bool{}
+	embedded, _ := fs.Glob(templates.FS, "site/assets/*") // The pattern is well formed.
+	for _, name := range embedded {
+		names["assets/"+path.Base(name)] = true
+	}
+	for _, t := range s.Settings.Templates {
+		if strings.HasPrefix(t.Name, "assets/") {
+			names[t.Name] = true
+		}
+	}
+	return slices.Sorted(maps.Keys(names))
+}
+
+// Size writes a number of bytes for people.
+func Size(bytes int64) string {
+	size, units := float64(bytes), []string{"kB", "MB", "GB", "TB"}
+	if size < 1000 {
+		return fmt.Sprintf("%d B", bytes)
+	}
+	for size /= 1000; size >= 999.95 && len(units) > 1; size /= 1000 {
+		units = units[1:]
+	}
+	return fmt.Sprintf("%.1f %s", size, units[0])
+}
