@@ -1,0 +1,57 @@
+GOLANGCI_LINT ?= golangci-lint
+TESTFLAGS     ?=
+BENCHFLAGS    ?=
+FUZZTIME      ?= 1m
+VERSION       ?= $(patsubst v%,%,$(shell git describe --tags --always --dirty 2>/dev/null || echo devel))
+BUILD          = CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X main.version=$(VERSION)"
+TARGETS        = linux_amd64 linux_arm64 darwin_amd64 darwin_arm64 windows_amd64
+
+.PHONY: build install example test lint vet fuzz bench dist clean
+
+build:
+	$(BUILD) -o bin/ ./cmd/regen
+
+install:
+	$(subst go build,go install,$(BUILD)) ./cmd/regen
+
+# The example starts afresh each time: another Go would compile other bytes under its published versions.
+example: build
+	rm -rf example-site/dist example-site/public example-site/*.asc
+	mkdir example-site/dist
+	go run ./example-site/release example-site/dist
+	bin/regen keygen -o example-site/private.asc --name "Example key"
+	REGEN_SIGNING_KEY= REGEN_GPG_FINGERPRINT= bin/regen build -f example-site/regen.yaml --strict
+	bin/regen verify example-site/public --key example-site/private.pub.asc --strict
+	@echo "Browse it: bin/regen serve example-site/public"
+
+test:
+	go test -timeout 30m $(TESTFLAGS) ./...
+
+lint:
+	@test -z "$$(gofmt -l .)" || { gofmt -l .; echo "run gofmt -w ."; exit 1; }
+	$(GOLANGCI_LINT) run ./...
+
+vet:
+	for os in linux darwin windows; do GOOS=$$os go build ./... && GOOS=$$os go vet ./... || exit 1; done
+
+fuzz:
+	for dir in $$(grep -rl '^func Fuzz' --include='*_test.go' . | xargs -n1 dirname | sort -u); do \
+		for target in $$(go test -list '^Fuzz' $$dir | grep '^Fuzz'); do \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$dir || exit 1; \
+		done; \
+	done
+
+bench: build
+	go run ./generator/internal/bench -regen bin/regen $(BENCHFLAGS)
+
+dist:
+	rm -rf dist
+	for target in $(TARGETS); do \
+		name=regen_$(VERSION)_$$target; \
+		GOOS=$${target%_*} GOARCH=$${target#*_} $(BUILD) -o dist/$$name/ ./cmd/regen || exit 1; \
+		cp -R README.md docs dist/$$name/; \
+	done
+	go run ./generator/internal/pack dist regen_$(VERSION)_checksums.txt
+
+clean:
+	rm -rf bin dist example-site/dist example-site/public example-site/*.asc

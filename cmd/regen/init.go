@@ -1,0 +1,64 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/regen-registry/regen/generator"
+	"github.com/regen-registry/regen/manifest"
+)
+
+func initCommand(c *console) *cobra.Command {
+	f := &flags{}
+	hosts := []string{"generic", "github-pages", "s3", "cloudflare-pages", "netlify", "nginx"}
+	var host, url string
+	cmd := &cobra.Command{
+		Use:   "init",
+		Short: "Write a manifest for the releases that are in this folder",
+		Long: `Write a manifest for what is here: archives in dist/, a goreleaser project, Terraform modules or
+images. With --host github-pages or s3, also write a GitHub Actions workflow and print a goreleaser
+hook. No file is overwritten.`,
+		Example: "  regen init --url https://registry.example.com\n  regen init --host github-pages",
+		Args: cobra.MatchAll(cobra.NoArgs, func(*cobra.Command, []string) error {
+			if host != "" && !slices.Contains(hosts, host) {
+				return fmt.Errorf("unknown host %q; use one of %s", host, strings.Join(hosts, ", "))
+			}
+			return nil
+		}),
+		RunE: working(func(ctx context.Context, _ []string) error {
+			scaffold, err := generator.Init(ctx, f.file, generator.InitOptions{Options: c.options(ctx, f), URL: url, Host: manifest.Host(host)})
+			if err != nil {
+				return err
+			}
+			return show(c, f, scaffold, func(s *generator.Scaffold) { c.printScaffold(s, f.dryRun) })
+		}),
+	}
+	f.addManifest(cmd)
+	f.addDryRun(cmd)
+	f.addJSON(cmd)
+	cmd.Flags().StringVar(&url, "url", "", "where the registry will be served")
+	cmd.Flags().StringVar(&host, "host", "", "what will serve it: "+strings.Join(hosts, ", "))
+	_ = cmd.RegisterFlagCompletionFunc("host", cobra.FixedCompletions(hosts, cobra.ShellCompDirectiveNoFileComp)) // The flag exists.
+	return cmd
+}
+
+func (c *console) printScaffold(s *generator.Scaffold, dryRun bool) {
+	for _, file := range s.Files {
+		if dryRun {
+			fmt.Fprintf(c.out, "Dry run: would write %s:\n\n%s\n", file.Path, file.Content)
+		} else {
+			fmt.Fprintf(c.out, "Wrote %s\n", file.Path)
+		}
+	}
+	if s.Hook != "" {
+		fmt.Fprintf(c.out, "\nTo publish from goreleaser itself, and not in a step of its own, add this to its configuration:\n\n%s", s.Hook)
+	}
+	fmt.Fprintln(c.out, "\nNext:")
+	for _, step := range s.Next {
+		fmt.Fprintln(c.out, "  "+step)
+	}
+}

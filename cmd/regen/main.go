@@ -1,0 +1,81 @@
+// Command regen builds a signed registry of plain files from a manifest and release archives.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+// The exit statuses.
+const (
+	exitDone   = 0
+	exitFailed = 1
+	exitUsage  = 2
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // A second Ctrl-C ends the process at once.
+	status := run(ctx, newConsole(os.Stdin, os.Stdout, os.Stderr, os.Environ()), os.Args[1:])
+	stop()
+	os.Exit(status)
+}
+
+func run(ctx context.Context, c *console, args []string) int {
+	root := &cobra.Command{
+		Use:   "regen",
+		Short: "Build a signed registry of plain files, for any static host",
+		Long: `regen turns a YAML manifest and release archives into a signed registry of plain files, for
+Celerity, Bluelink, Terraform, OpenTofu, appc and OCI clients.`,
+		Example:       "  regen init\n  regen keygen -o private.asc\n  regen build\n  regen verify",
+		Version:       currentVersion(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.AddCommand(initCommand(c), keygenCommand(c), buildCommand(c), publishCommand(c), verifyCommand(c), serveCommand(c),
+		listCommand(c), removeCommand(c), resignCommand(c), schemaCommand(c), versionCommand(c))
+	root.SetArgs(args)
+	root.SetOut(c.out)
+	root.SetErr(c.log)
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		if cmd.Name() == "completion" { // cobra would answer an unknown shell with its help and success.
+			cmd.RunE = func(*cobra.Command, []string) error { return errors.New("name a shell: bash, fish, powershell or zsh") }
+		}
+	}
+	cmd, err := root.ExecuteContextC(ctx)
+	c.endProgress()
+	switch _, failed := errors.AsType[failure](err); {
+	case err == nil:
+		return exitDone
+	case !failed:
+		fmt.Fprintf(c.log, "regen: %v\nSee `%s --help`.\n", err, cmd.CommandPath())
+		return exitUsage
+	case ctx.Err() != nil:
+		fmt.Fprintln(c.log, "regen: interrupted; what was published still works, and the next run finishes or repeats this one")
+	default:
+		c.printError(err)
+	}
+	return exitFailed
+}
+
+// failure is an error of the work itself. Any other error is in the command line.
+type failure struct{ error }
+
+func (f failure) Unwrap() error { return f.error }
+
+// working marks a command's errors as failures.
+func working(do func(ctx context.Context, args []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		if err := do(cmd.Context(), args); err != nil {
+			return failure{err}
+		}
+		return nil
+	}
+}

@@ -1,0 +1,37 @@
+package main
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/regen-registry/regen/generator"
+)
+
+func resignCommand(c *console) *cobra.Command {
+	f := &flags{}
+	cmd := &cobra.Command{
+		Use:   "resign",
+		Short: "Sign published releases again with the current key",
+		Long: `Sign published releases again with the current key, after an old one was lost or leaked. A release
+is signed only if its signature verifies under a key in signing.previous_keys, or if the manifest's
+sources have its original archives.`,
+		Example: "  regen resign -o s3://acme-registry --dry-run",
+		Args:    cobra.NoArgs,
+		RunE: working(func(ctx context.Context, _ []string) error {
+			m, err := f.manifest(true)
+			if err != nil {
+				return err
+			}
+			result, err := generator.Resign(ctx, m, cmp.Or(f.output, m.Path(m.Output)), c.options(ctx, f))
+			if err != nil {
+				return err
+			}
+			return show(c, f, result, c.printResult)
+		}),
+	}
+	f.addWriting(cmd)
+	f.addOutput(cmd, "the registry: a folder, s3://bucket/prefix or git+URL#branch")
+	return cmd
+}

@@ -1,0 +1,43 @@
+package main
+
+import (
+	"fmt"
+	"text/tabwriter"
+
+	"github.com/regen-registry/regen/generator"
+)
+
+// maxChangeLines keeps the summary of a first build of hundreds of releases short.
+const maxChangeLines = 20
+
+// printResult is the summary of a command that changed a registry.
+func (c *console) printResult(r *generator.Result) {
+	for _, note := range r.Notes {
+		fmt.Fprintln(c.log, "note:", printable(note))
+	}
+	table := tabwriter.NewWriter(c.out, 0, 0, 2, ' ', 0)
+	for _, change := range r.Changes[:min(len(r.Changes), maxChangeLines)] {
+		line := fmt.Sprintf("%s\t%s\t%s\t%s", change.Action, change.Address, change.Version, change.Kind)
+		if change.Action == generator.Added && len(change.Platforms) > 0 {
+			line += ", " + count(len(change.Platforms), "platform")
+		}
+		fmt.Fprintln(table, line)
+	}
+	_ = table.Flush()
+	if more := len(r.Changes) - maxChangeLines; more > 0 {
+		fmt.Fprintf(c.out, "and %d more; --json lists all\n", more)
+	}
+	files := count(len(r.Written), "file")
+	if len(r.Deleted) > 0 {
+		files += fmt.Sprintf(" (and %s %d)", map[bool]string{false: "deleted", true: "delete"}[r.DryRun], len(r.Deleted))
+	}
+	switch {
+	case len(r.Written)+len(r.Deleted) == 0:
+		fmt.Fprintf(c.out, "Nothing to change in %s.\n", r.Destination)
+	case r.DryRun:
+		fmt.Fprintf(c.out, "Dry run: would write %s in %s.\n", files, r.Destination)
+	default:
+		fmt.Fprintf(c.out, "Wrote %s in %s.\n", files, r.Destination)
+	}
+	fmt.Fprintf(c.out, "Users install from %s\n", r.URL)
+}

@@ -1,0 +1,43 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"runtime"
+	"runtime/debug"
+
+	"github.com/spf13/cobra"
+)
+
+// version is set by the linker in a release.
+var version string
+
+type versionReport struct {
+	Version  string `json:"version"`
+	Go       string `json:"go"`
+	Platform string `json:"platform"`
+}
+
+func currentVersion() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "(devel)" {
+		return cmp.Or(version, info.Main.Version, "devel")
+	}
+	return cmp.Or(version, "devel")
+}
+
+func versionCommand(c *console) *cobra.Command {
+	f := &flags{}
+	cmd := &cobra.Command{
+		Use:   "version",
+		Short: "Print regen's version",
+		Args:  cobra.NoArgs,
+		RunE: working(func(context.Context, []string) error {
+			return show(c, f, versionReport{currentVersion(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}, func(v versionReport) {
+				fmt.Fprintf(c.out, "regen %s (%s, %s)\n", v.Version, v.Go, v.Platform)
+			})
+		}),
+	}
+	f.addJSON(cmd)
+	return cmd
+}

@@ -1,0 +1,176 @@
+package generator
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/parallel"
+	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/manifest"
+)
+
+// admit compares the offers that are published already, and adds the others to the draft.
+func (in *intake) admit(ctx context.Context, d *draft, packages []*offered) error {
+	type item struct {
+		*offered
+		offer            *offer
+		published, fresh *catalog.Release
+	}
+	var work []*item
+	for _, p := range packages {
+		for _, o := range p.offers {
+			if in.withheld(p.edit, o.Version) {
+				d.remark(fmt.Sprintf("%s %s was removed, and stays out; --restore %[1]s@%[2]s publishes it again", p.ID, o.Version))
+			} else {
+				work = append(work, &item{offered: p, offer: o, published: p.edit.Release(o.Version)})
+			}
+		}
+	}
+	advance := d.step("reading releases", len(work))
+	errs := []error{parallel.All(ctx, cores(), len(work), func(ctx context.Context, i int) (err error) {
+		defer advance(1)
+		if w := work[i]; w.published != nil {
+			err = w.compare(ctx, w.offer, w.published)
+		} else {
+			w.fresh, err = w.newRelease(ctx, d, w.offer)
+		}
+		return err
+	})}
+	for _, w := range work {
+		if w.published != nil {
+			w.edit.recheck[w.offer.Version] = true
+		} else if w.fresh != nil {
+			errs = append(errs, d.add(w.edit, w.offer, w.fresh))
+		}
+	}
+	for _, p := range packages {
+		errs = append(errs, checkVersions(p.edit))
+	}
+	return errors.Join(errs...)
+}
+
+func (d *draft) add(e *edit, o *offer, r *catalog.Release) error {
+	if gone, ok := e.Removal(r.Version); ok && gone.Content != r.Content() {
+		d.warn(fmt.Sprintf("%s %s comes back with other content than it had; users who locked its checksums will be refused it, so a new version is safer", e.ID, r.Version))
+	}
+	e.Put(r)
+	d.note(Added, e.Ref, r)
+	if o.Origin == nil {
+		return nil
+	}
+	_, err := d.publishKey(o.Origin.Key)
+	return err
+}
+
+// checkVersions refuses two versions that clients, or disks that fold case, take for one.
+func checkVersions(e *edit) error {
+	claims := map[string]catalog.Version{}
+	for _, r := range e.Releases {
+		if other, taken := claims[r.Version.Claim()]; taken {
+			return fmt.Errorf("%s: the versions %s and %s differ only in their +build part or in case, which clients and disks ignore; give one of them another version", e.ID, other, r.Version)
+		}
+		claims[r.Version.Claim()] = r.Version
+	}
+	return nil
+}
+
+// compare makes sure that an offer is the published release, or a part of it.
+func (p *offered) compare(ctx context.Context, o *offer, published *catalog.Release) error {
+	archives := published.Archives
+	if published.Image != nil {
+		archives = []catalog.Archive{{Blob: catalog.Blob{SHA256: published.Content()}, Platforms: []catalog.Platform{{}}}}
+	}
+	return parallel.All(ctx, cores(), len(o.Inputs), func(ctx context.Context, i int) error {
+		in := &o.Inputs[i]
+		digest, err := in.Digest(ctx)
+		if err != nil {
+			return fmt.Errorf("%s: %w", in.Where, err)
+		}
+		in.Known = digest
+		var rivals []catalog.Digest
+		for _, a := range archives {
+			if slices.ContainsFunc(a.Platforms, func(platform catalog.Platform) bool { return slices.Contains(in.Platforms, platform) }) {
+				rivals = append(rivals, a.Given())
+			}
+		}
+		switch {
+		case slices.Contains(rivals, digest):
+			return nil
+		case len(rivals) == 0:
+			return fmt.Errorf("%s (SHA-256 %s): %s %s is published without %s, and a published release never changes; release all platforms together under a new version", in.Where, digest, p.ID, o.Version, in.Platforms[0])
+		}
+		return fmt.Errorf("%s: %s %s is published with the SHA-256 %s, and this has %s; a published release never changes, so give the new build a new version", in.Where, p.ID, o.Version, rivals[0], digest)
+	})
+}
+
+// newRelease prepares an offer, and returns a copy of it for this attempt.
+func (p *offered) newRelease(ctx context.Context, d *draft, o *offer) (*catalog.Release, error) {
+	completers := completersOf(&d.settings, p.Kind)
+	prepared, err := p.prepare(ctx, o, completers)
+	if err != nil {
+		return nil, err
+	}
+	r := prepared.Clone()
+	if r.Published = d.stamp; !o.Published.IsZero() {
+		r.Published = catalog.Timestamp(o.Published)
+	}
+	// Another run may have turned a protocol on since the offer was prepared.
+	if err := cmp.Or(completeRelease(ctx, p.job, r, completers), p.setMetadata(ctx, o, r)); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+// entry finds a version under the manifest's releases. The result is zero if it is not there.
+func (p *offered) entry(v catalog.Version) manifest.Release {
+	if i := slices.IndexFunc(p.Releases, func(r manifest.Release) bool { return r.Version == string(v) }); i >= 0 {
+		return p.Releases[i]
+	}
+	return manifest.Release{}
+}
+
+// setMetadata takes each of protocols and dependencies from the first that has it: the releases entry, the
+// release's own file, the package, and the file in the repository.
+func (p *offered) setMetadata(ctx context.Context, o *offer, r *catalog.Release) error {
+	rules := p.kind.Rules(p.job)
+	if rules.ParseMetadata == nil {
+		return nil
+	}
+	take := func(m source.Metadata) {
+		if len(r.Protocols) == 0 {
+			r.Protocols = m.Protocols
+		}
+		if r.Dependencies == nil {
+			r.Dependencies = m.Dependencies
+		}
+	}
+	entry := p.entry(o.Version)
+	take(source.Metadata{Protocols: entry.Protocols, Dependencies: entry.Dependencies})
+	if o.Metadata != nil {
+		own, err := o.Metadata(ctx)
+		if err != nil {
+			return err
+		}
+		take(own)
+	}
+	take(source.Metadata{Protocols: p.Protocols, Dependencies: p.Dependencies})
+	for _, name := range rules.MetadataFiles {
+		if len(r.Protocols) > 0 {
+			break
+		}
+		m, err := rules.Metadata(source.Input{Where: p.manifest.Path(name), Path: p.manifest.Path(name)})(ctx)
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+		take(m)
+	}
+	if len(r.Protocols) == 0 && o.Origin == nil {
+		return fmt.Errorf("%s: %s %s does not say which plugin protocols it speaks; add protocols to the package, or release a *%s with the archives", p.At, p.ID, o.Version, rules.MetadataSuffix)
+	}
+	return nil
+}

@@ -1,0 +1,53 @@
+package generator
+
+import (
+	"context"
+	"errors"
+	"regexp"
+	"strings"
+
+	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/store/dir"
+	"github.com/regen-registry/regen/generator/internal/store/git"
+	"github.com/regen-registry/regen/generator/internal/store/s3"
+)
+
+// destination is an open store.
+type destination struct {
+	store.Store
+	// name is fit to print.
+	name string
+	// folder is set for a local folder.
+	folder string
+	// keepsHeaders is set where each file is stored with its media type and cache control.
+	keepsHeaders bool
+}
+
+var remoteAddress = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+.-]+://|git@)`)
+
+func (s *session) open(ctx context.Context, address string, write bool) (d destination, err error) {
+	d.name = address
+	switch {
+	case address == "":
+		err = errors.New("the destination is empty; give a folder, s3://bucket/prefix or git+URL#branch")
+	case strings.HasPrefix(address, "s3://"):
+		d.keepsHeaders = true
+		d.Store, err = s3.Open(ctx, address, func(message string) error {
+			s.warn(message)
+			return s.strictness()
+		})
+	case strings.HasPrefix(address, "git+"):
+		d.name = git.Redact(address)
+		s.waiting("fetching " + d.name)
+		d.Store, err = git.Open(ctx, address, s.env.ForChild())
+	case remoteAddress.MatchString(address):
+		err = errors.New("regen cannot write to that kind of address; give a folder, s3://bucket/prefix or git+URL#branch")
+	case write:
+		d.folder = address
+		d.Store, err = dir.Open(ctx, address, func() { s.waiting("waiting for another run in " + address) })
+	default:
+		d.folder = address
+		d.Store, err = dir.OpenReader(address)
+	}
+	return d, err
+}

@@ -1,0 +1,75 @@
+// Package generator builds, changes and checks a registry of plain files.
+//
+// A destination is a folder, s3://bucket/prefix or git+URL#branch. [Build], [Remove] and [Resign] change one
+// through the same transaction, and keep the guarantees of docs/guarantees.md. [List], [Verify] and [Handler]
+// only read.
+package generator
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/regen-registry/regen/manifest"
+)
+
+// Options are what a call needs of the world around it. The zero value is silent and has no environment.
+type Options struct {
+	// Env is the environment, in the form of os.Environ. git and gpg run with it. The AWS SDK alone reads the
+	// process's own.
+	Env []string
+	// Now is the clock. The default is time.Now.
+	Now func() time.Time
+	// Transport makes HTTP requests, other than those to S3. The default is http.DefaultTransport.
+	Transport http.RoundTripper
+	// Passphrase is asked for a protected key's passphrase when the environment has none.
+	Passphrase func() (string, error)
+	// Progress and Warn are told as things happen, one call at a time. total is 0 for a step that waits.
+	Progress func(step string, done, total int)
+	Warn     func(message string)
+
+	// DryRun does all but write to the destination.
+	DryRun bool
+	// Strict refuses a run that has warnings.
+	Strict bool
+}
+
+// Result is what a run changed, or with DryRun would change.
+type Result struct {
+	Destination string `json:"destination"`
+	// URL is the registry's address.
+	URL     string   `json:"url"`
+	DryRun  bool     `json:"dryRun"`
+	Changes []Change `json:"changes"`
+	// Written and Deleted are paths in the tree, in order.
+	Written []string `json:"written"`
+	Deleted []string `json:"deleted"`
+	// Notes are about things that may not work, depending on what regen cannot see.
+	Notes    []string `json:"notes"`
+	Warnings []string `json:"warnings"`
+}
+
+// Change is one thing that happened to a release or a package.
+type Change struct {
+	Action Action        `json:"action"`
+	Kind   manifest.Kind `json:"kind"`
+	ID     string        `json:"id"`
+	// Version is empty for a change to the package as a whole.
+	Version   string   `json:"version,omitempty"`
+	Platforms []string `json:"platforms,omitempty"`
+	// Address is the name by which users install the package.
+	Address string `json:"address"`
+}
+
+// Action is a kind of [Change].
+type Action string
+
+// The actions.
+const (
+	Added    Action = "added"
+	Copied   Action = "copied"
+	Updated  Action = "updated"
+	Yanked   Action = "yanked"
+	Unyanked Action = "unyanked"
+	Resigned Action = "resigned"
+	Removed  Action = "removed"
+)

@@ -1,0 +1,55 @@
+package generator
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+)
+
+// advise warns of what will not work in the packages that a draft has opened.
+func (d *draft) advise(t *tree) {
+	var packages []*catalog.Package
+	var entries []catalog.Entry
+	for _, e := range d.edits() {
+		entry, _ := t.Entry(e.Ref)
+		packages, entries = append(packages, e.Package), append(entries, entry)
+	}
+	for _, advice := range t.advise(packages) {
+		if advice.Certain {
+			d.warn(advice.Text)
+		} else {
+			d.remark(advice.Text)
+		}
+	}
+	d.warnOfKeys(t.State, catalog.Signers(entries))
+}
+
+// remark adds a note to the result, once.
+func (r *run) remark(note string) {
+	if !slices.Contains(r.result.Notes, note) {
+		r.result.Notes = append(r.result.Notes, note)
+	}
+}
+
+// report adds a published draft to the result.
+func (r *run) report(d *draft, p *plan) {
+	r.result.URL = p.to.Settings.URL
+	for _, c := range d.changes {
+		c.Address = kindOf(c.Kind).Address(p.to.Address, c.ID)
+		r.result.Changes = append(r.result.Changes, c)
+	}
+}
+
+func commitMessage(changes []Change) string {
+	verbs := map[Action]string{Added: "Add", Copied: "Copy", Updated: "Update", Yanked: "Yank", Unyanked: "Unyank", Resigned: "Re-sign", Removed: "Remove"}
+	var lines []string
+	for _, c := range changes {
+		lines = append(lines, strings.TrimSpace(fmt.Sprintf("%s %s %s", verbs[c.Action], c.ID, c.Version)))
+	}
+	if len(lines) == 1 {
+		return lines[0] + "\n"
+	}
+	return strings.TrimSpace("Update the registry\n\n"+strings.Join(lines, "\n")) + "\n"
+}

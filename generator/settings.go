@@ -1,0 +1,52 @@
+package generator
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"reflect"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/manifest"
+)
+
+// configure applies the manifest's registry section. What it leaves out stays as it is published.
+func (d *draft) configure(ctx context.Context, m *manifest.Manifest) error {
+	s, given := &d.settings, m.Registry
+	if s.URL == "" {
+		*s = catalog.Settings{Host: manifest.Generic, Site: true, Bluelink: manifest.BluelinkOff, ContainerPull: true}
+	}
+	if s.URL = cmp.Or(given.URL, s.URL); s.URL == "" {
+		return fmt.Errorf("%s:1:1: there is no registry at %s yet, and its first build needs registry.url; add that, or check the destination", m.File, d.store.name)
+	}
+	s.Host, s.Bluelink = cmp.Or(given.Host, s.Host), cmp.Or(given.Bluelink, s.Bluelink)
+	set(&s.Title, given.Title)
+	set(&s.Accept, given.Accept)
+	set(&s.Site, given.Site)
+	set(&s.Mirror, given.Mirror)
+	set(&s.ContainerPull, given.ContainerPull)
+	setService(&s.Auth, given.Auth)
+	setService(&s.Login, given.Login)
+	if given.Templates == nil {
+		return nil
+	}
+	var err error
+	s.Templates, err = d.readTemplates(ctx, m, *given.Templates)
+	return err
+}
+
+func set[T string | bool](setting, given *T) {
+	if given != nil {
+		*setting = *given
+	}
+}
+
+// setService takes an empty mapping as the wish to withdraw the service.
+func setService[T manifest.Auth | manifest.Login](setting **T, given *T) {
+	if given == nil {
+		return
+	}
+	if *setting = given; reflect.ValueOf(*given).IsZero() {
+		*setting = nil
+	}
+}

@@ -1,0 +1,145 @@
+package generator
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/site"
+	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/manifest"
+	"github.com/regen-registry/regen/signer"
+)
+
+// Readmes, docs and templates are stored in the catalog, so that any later run can render the pages.
+
+// keepText stores a text under a new revision, unless one of the published ones has its content.
+func (d *draft) keepText(ctx context.Context, name string, content []byte, revision int, published []catalog.Text) (catalog.Text, error) {
+	if signer.HasPrivateKey(content) {
+		return catalog.Text{}, fmt.Errorf("%s holds a private OpenPGP key, which would be published; take the key out of it", name)
+	}
+	t := catalog.Text{Name: name, File: catalog.Revised(revision, content, ".txt")}
+	if i := slices.IndexFunc(published, func(p catalog.Text) bool { return p.File.SHA256 == t.File.SHA256 }); i >= 0 {
+		if t.File = published[i].File; !d.repair {
+			return t, nil
+		}
+	}
+	_, err := d.shop.Keep(ctx, name, content)
+	return t, err
+}
+
+// readText gives a text the same bytes from a checkout on any system.
+func readText(file string) ([]byte, error) {
+	text, err := source.ReadText(file)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%s does not exist; correct the path, which counts from the manifest's folder", file)
+	} else if bytes.IndexByte(text, 0) >= 0 {
+		err = fmt.Errorf("%s is not text; save it as UTF-8", file)
+	}
+	return bytes.ToValidUTF8(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\ufffd")), err
+}
+
+func (d *draft) readReadme(ctx context.Context, m *manifest.Manifest, file string, e *edit) (*catalog.Text, error) {
+	if file == "" {
+		return nil, nil
+	}
+	content, err := readText(m.Path(file))
+	if err != nil {
+		return nil, err
+	}
+	t, err := d.keepText(ctx, "README.md", content, e.Revision+1, e.original.Texts())
+	return &t, err
+}
+
+// filesIn lists a folder's files, without hidden ones.
+func filesIn(dir string) ([]string, error) {
+	var names []string
+	err := fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
+		switch hidden := name != "." && strings.HasPrefix(path.Base(name), "."); {
+		case err != nil:
+			return fmt.Errorf("cannot read the folder %s (%w); correct the path, which counts from the manifest's folder", dir, errors.Unwrap(err))
+		case hidden && entry.IsDir():
+			return fs.SkipDir
+		case !hidden && !entry.IsDir():
+			names = append(names, name)
+		}
+		return nil
+	})
+	return names, err
+}
+
+var unsafeInName = regexp.MustCompile(`[^A-Za-z0-9._/-]+`)
+
+func (d *draft) readDocs(ctx context.Context, m *manifest.Manifest, folder string, e *edit) (docs []catalog.Text, _ error) {
+	if folder == "" {
+		return nil, nil
+	}
+	files, err := filesIn(m.Path(folder))
+	if err != nil {
+		return nil, err
+	}
+	pages, published := map[string]string{}, e.original.Texts()
+	for _, file := range files {
+		name := unsafeInName.ReplaceAllString(file, "_")
+		page := strings.ToLower(site.PageName(name))
+		if page == "" {
+			continue
+		}
+		if other, taken := pages[page]; taken || !catalog.SafePath(name) {
+			return nil, fmt.Errorf("%s in %s cannot have a page of its own beside %q; rename it", file, m.Path(folder), other)
+		}
+		pages[page] = file
+		content, err := readText(filepath.Join(m.Path(folder), file))
+		if err != nil {
+			return nil, err
+		}
+		t, err := d.keepText(ctx, name, content, e.Revision+1, published)
+		if err != nil {
+			return nil, err
+		}
+		docs = append(docs, t)
+	}
+	if len(docs) == 0 {
+		d.warn(fmt.Sprintf("%s has no Markdown page; point docs at the folder that tfplugindocs writes", m.Path(folder)))
+	}
+	return docs, nil
+}
+
+func (d *draft) readTemplates(ctx context.Context, m *manifest.Manifest, folder string) (texts []catalog.Text, _ error) {
+	if folder == "" {
+		return nil, nil
+	}
+	files, err := filesIn(m.Path(folder))
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range files {
+		read := readText
+		if strings.HasPrefix(name, "assets/") && !slices.Contains([]string{".css", ".js", ".svg"}, path.Ext(name)) {
+			read = source.ReadSmall
+		}
+		if !catalog.SafePath(name) || !strings.HasPrefix(name, "assets/") && !slices.Contains(site.Templates, name) {
+			d.warn(fmt.Sprintf("%s is not used: templates are %s, and files with plain names under assets/", filepath.Join(m.Path(folder), name), strings.Join(site.Templates, ", ")))
+			continue
+		}
+		content, err := read(filepath.Join(m.Path(folder), name))
+		if err != nil {
+			return nil, err
+		}
+		t, err := d.keepText(ctx, name, content, d.serial, d.settings.Templates)
+		if err != nil {
+			return nil, err
+		}
+		texts = append(texts, t)
+	}
+	return texts, nil
+}

@@ -1,0 +1,102 @@
+package generator
+
+import (
+	"slices"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/host"
+	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/site"
+	"github.com/regen-registry/regen/manifest"
+)
+
+// tree lists the files of one state of a registry, in three sizes of unit: the root, a package and a release.
+// Listing is cheap, since a file is rendered only when its content is asked for.
+type tree struct {
+	*protocol.View
+	routes host.Routes
+	site   *site.Site
+}
+
+func newTree(state *catalog.State, routes host.Routes, text func(dir string, t catalog.Text) ([]byte, error)) *tree {
+	t := &tree{View: &protocol.View{State: state, Address: state.Settings.Address(), Host: host.Abilities(state.Settings.Host), Text: text}, routes: routes}
+	titles := map[manifest.Kind]string{}
+	for _, k := range kinds {
+		titles[k.Name] = k.Title
+	}
+	t.site = site.New(t.View, titles, func(ref catalog.Ref, r *catalog.Release) (snippets []protocol.Snippet) {
+		for _, p := range serving(&state.Settings, ref.Kind) {
+			snippets = append(snippets, p.Install(t.View, ref, r)...)
+		}
+		return snippets
+	})
+	return t
+}
+
+func (t *tree) lay(files []protocol.File) []protocol.File {
+	for i, f := range files {
+		files[i] = t.routes.Lay(t.Host.Name, f)
+	}
+	return files
+}
+
+func storedFiles(stored []catalog.Stored) []protocol.File {
+	files := make([]protocol.File, len(stored))
+	for i, s := range stored {
+		files[i] = protocol.Stored(s)
+	}
+	return files
+}
+
+func (t *tree) rootFiles() []protocol.File {
+	if !t.Exists() {
+		return nil
+	}
+	files := storedFiles(catalog.StoredTexts(catalog.TemplateDir, t.Settings.Templates))
+	for _, k := range t.Keys {
+		files = append(files, protocol.Fixed(k.Path(), catalog.PlainText, protocol.Aliases, k.Armor))
+	}
+	var tags []protocol.Meta
+	for _, p := range protocols {
+		if kinds := p.Serves(&t.Settings); len(kinds) > 0 && len(t.Offered(kinds...)) > 0 {
+			root := p.Root(t.View)
+			files, tags = append(files, root.Files...), append(tags, root.Meta...)
+		}
+	}
+	return t.lay(slices.Concat(files, t.site.Root(tags), t.routes.Files(t.View)))
+}
+
+func (t *tree) packageFiles(p *catalog.Package) []protocol.File {
+	entry, _ := t.Entry(p.Ref)
+	record := protocol.Stored(catalog.Stored{Path: entry.RecordPath(), Blob: entry.Record, MediaType: protocol.JSON})
+	record.Stage = protocol.Records
+	files := append(storedFiles(catalog.StoredTexts(p.RecordDir(), p.Texts())), record)
+	if len(p.Releases) == 0 {
+		return files
+	}
+	for _, served := range serving(&t.Settings, p.Kind) {
+		files = append(files, served.Package(t.View, p)...)
+	}
+	return t.lay(append(files, t.site.Package(p)...))
+}
+
+func (t *tree) releaseFiles(ref catalog.Ref, r *catalog.Release) []protocol.File {
+	files := storedFiles(r.Stored(ref))
+	for _, p := range serving(&t.Settings, ref.Kind) {
+		files = append(files, p.Release(t.View, ref, r)...)
+	}
+	return t.lay(append(files, t.site.Release(ref, r)...))
+}
+
+// advise gathers what the host and the protocols say of some packages.
+func (t *tree) advise(packages []*catalog.Package) []protocol.Advice {
+	advice := host.Advise(t.View)
+	for _, p := range packages {
+		for _, served := range serving(&t.Settings, p.Kind) {
+			if len(p.Releases) > 0 {
+				advice = append(advice, served.Advise(t.View, p)...)
+			}
+		}
+	}
+	return advice
+}
