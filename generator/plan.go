@@ -31,7 +31,6 @@ type plan struct {
 
 	mu            sync.Mutex
 	wanted        map[string]struct{}
-	sources       map[string]bool // Scratch files that a write has claimed.
 	puts, deletes [protocol.Stages][]store.Write
 	newRecords    []catalog.Entry
 	written       func(int)
@@ -52,7 +51,7 @@ func (r *run) newPlan(ctx context.Context, from, to *catalog.State, d *draft) *p
 	return &plan{
 		run: r, from: newTree(from, r.routes(), text), to: newTree(to, r.routes(), text), draft: d,
 		resettled: !sameStored(from.Settings, to.Settings),
-		owned:     map[string]protocol.File{}, wanted: map[string]struct{}{}, sources: map[string]bool{},
+		owned:     map[string]protocol.File{}, wanted: map[string]struct{}{},
 	}
 }
 

@@ -190,26 +190,13 @@ func (p *plan) settleStored(ctx context.Context, t *target) error {
 			return err
 		}
 	}
-	scratch, err := p.claim(t)
+	scratch, err := p.shop.claim(t.SHA256)
 	if scratch == "" && err == nil {
 		p.warn(t.Path + " is missing or damaged, and cannot be made from this manifest's input; restore it, build with the original archives at hand, or for a signature run `regen resign`")
 		return nil
 	}
 	p.put(t, store.Write{Source: scratch})
 	return err
-}
-
-// claim returns a scratch file of the target's own, since a write may move it away, or "" if there is none.
-func (p *plan) claim(t *target) (string, error) {
-	scratch := p.shop.publishable(t.SHA256)
-	p.mu.Lock()
-	taken := p.sources[scratch]
-	p.sources[scratch] = true
-	p.mu.Unlock()
-	if scratch == "" || !taken || p.DryRun {
-		return scratch, nil
-	}
-	return p.shop.another(scratch)
 }
 
 func (p *plan) settleCopy(ctx context.Context, t *target) error {

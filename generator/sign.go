@@ -47,6 +47,7 @@ func (d *draft) sign(ctx context.Context, ring *keyring) error {
 	if err := published.Usable(by.KeyID, d.now); err != nil {
 		return err
 	}
+	d.store.Scratch().FlushSoon()
 	advance := d.step("signing", len(work))
 	return parallel.Each(ctx, cores(), len(work), func(ctx context.Context, i int) (err error) {
 		defer advance(1)

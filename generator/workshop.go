@@ -25,8 +25,8 @@ type workshop struct {
 
 // heldFile is in the scratch folder if it is kept, and else is the user's own.
 type heldFile struct {
-	path string
-	kept bool
+	path          string
+	kept, claimed bool
 }
 
 func (w *workshop) find(digest catalog.Digest) heldFile {
@@ -92,7 +92,7 @@ func (w *workshop) create(fill func(io.Writer) (catalog.Blob, error)) (catalog.B
 	}
 	blob, err := fill(f)
 	if err = errors.Join(err, f.Close()); err == nil {
-		w.hold(blob.SHA256, heldFile{f.Name(), true})
+		w.hold(blob.SHA256, heldFile{path: f.Name(), kept: true})
 	}
 	return blob, err
 }
@@ -114,8 +114,19 @@ func (w *workshop) read(b catalog.Blob) ([]byte, error) {
 	return catalog.ReadDocument(f)
 }
 
-// another returns a second scratch file with the content of a first, which one write has claimed.
-func (w *workshop) another(path string) (string, error) {
+// claim is [workshop.publishable] for a write that may move the file away: a second claim gets a second file.
+func (w *workshop) claim(digest catalog.Digest) (string, error) {
+	path := w.publishable(digest)
+	if path == "" || w.dryRun {
+		return path, nil
+	}
+	w.mu.Lock()
+	first := !w.files[digest].claimed
+	w.files[digest] = heldFile{path, true, true}
+	w.mu.Unlock()
+	if first {
+		return path, nil
+	}
 	name, err := w.scratch.Name()
 	if err != nil || os.Link(path, name) == nil {
 		return name, err

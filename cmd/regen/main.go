@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -22,9 +24,23 @@ const (
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // A second Ctrl-C ends the process at once.
+	headroom := tuneCollector()
 	status := run(ctx, newConsole(os.Stdin, os.Stdout, os.Stderr, os.Environ()), os.Args[1:])
 	stop()
+	runtime.KeepAlive(headroom)
 	os.Exit(status)
+}
+
+// tuneCollector lets the heap grow by 40% and 16 MB between collections, where the default is to double it: a
+// large build then needs a third less memory, and a small one collects less often. The 16 MB come from a block
+// that counts as heap but is never touched, and so takes no memory.
+func tuneCollector() []byte {
+	if os.Getenv("GOGC") != "" {
+		return nil
+	}
+	headroom := make([]byte, 40<<20)
+	debug.SetGCPercent(40)
+	return headroom
 }
 
 func run(ctx context.Context, c *console, args []string) int {

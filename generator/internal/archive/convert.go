@@ -5,6 +5,7 @@ import (
 	"archive/zip"
 	"bufio"
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"encoding/binary"
 	"fmt"
@@ -122,6 +123,12 @@ func WriteZip(to io.Writer, tree Tree) error {
 		return err
 	}
 	return z.Close()
+}
+
+// WriteTarGz packs and compresses a tree, the same way each time.
+func WriteTarGz(to io.Writer, tree Tree) error {
+	compressed := gzip.NewWriter(to)
+	return cmp.Or(WriteTar(compressed, tree), compressed.Close())
 }
 
 // WriteTar packs a tree, the same way each time.

@@ -106,14 +106,16 @@ func Check(name manifest.Host, path string, size int64) error {
 // CacheControl is long for a file that never changes and short for any other, and keeps a private registry
 // out of shared caches.
 func CacheControl(s *catalog.Settings, immutable bool) string {
-	scope, life := "public", "max-age=60"
-	if s.Private() {
-		scope = "private"
+	const short, long = "max-age=60", "max-age=31536000, immutable"
+	switch {
+	case s.Private() && immutable:
+		return "private, " + long
+	case s.Private():
+		return "private, " + short
+	case immutable:
+		return "public, " + long
 	}
-	if immutable {
-		life = "max-age=31536000, immutable"
-	}
-	return scope + ", " + life
+	return "public, " + short
 }
 
 // Advise says what the registry's address needs of its host.

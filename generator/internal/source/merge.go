@@ -49,7 +49,7 @@ func (f *finder) choose(ctx context.Context, c Candidate) []Input {
 	}
 	slices.SortStableFunc(c.Inputs, func(a, b Input) int { return cmp.Compare(rank(a), rank(b)) })
 	taken := map[catalog.Platform]Input{}
-	var chosen []Input
+	chosen := make([]Input, 0, len(c.Inputs))
 	for _, in := range c.Inputs {
 		var platforms []catalog.Platform
 		for _, p := range in.Platforms {

@@ -10,7 +10,11 @@ import (
 // on each open to find out that the file cannot be polled.
 const PlainFile = unix.O_NONBLOCK
 
-// startWriteback is a hint, so its error does not matter: the sync that follows reports any real one.
-func startWriteback(f *os.File, offset, length int64) {
-	_ = unix.SyncFileRange(int(f.Fd()), offset, length, unix.SYNC_FILE_RANGE_WRITE)
+// setDirect is a wish: where a file system has no direct writes, the page cache serves.
+func setDirect(f *os.File, direct bool) {
+	flags := 0
+	if direct {
+		flags = unix.O_DIRECT
+	}
+	_, _ = unix.FcntlInt(f.Fd(), unix.F_SETFL, flags)
 }

@@ -18,8 +18,10 @@ import (
 // Scratch is a folder for files that are not published yet. It is made at its first use, so that a run with
 // nothing to write touches no disk.
 type Scratch struct {
-	// Durable is set where the files will be synced, so that starting early pays.
-	Durable bool
+	// durable is set where the files will be synced where they are.
+	durable bool
+	// flush, if set, starts the disk on what has been written.
+	flush func()
 
 	dir   func() (string, error)
 	made  string
@@ -30,9 +32,9 @@ type Scratch struct {
 // scratchLanes spreads files over some folders, since a file system creates one file at a time in each.
 const scratchLanes = 4
 
-// NewScratch uses dir, which must be this run's alone.
-func NewScratch(dir string) *Scratch {
-	s := &Scratch{Durable: true}
+// NewScratch uses dir, which must be this run's alone, for files that will be synced. flush may be nil.
+func NewScratch(dir string, flush func()) *Scratch {
+	s := &Scratch{durable: true, flush: flush}
 	s.dir = sync.OnceValues(func() (string, error) { return dir, s.make(dir, 0o777) })
 	return s
 }
@@ -77,6 +79,13 @@ func (s *Scratch) make(dir string, mode fs.FileMode) error {
 	return err
 }
 
+// FlushSoon lets the disk work on many files while the caller computes, so that the sync has less to wait for.
+func (s *Scratch) FlushSoon() {
+	if s.flush != nil && s.count.Load() > 256 {
+		go s.flush()
+	}
+}
+
 // Name returns a path in the folder that nothing has used.
 func (s *Scratch) Name() (string, error) {
 	dir, err := s.dir()
@@ -94,7 +103,7 @@ func (s *Scratch) Create() (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &File{file: f, durable: s.Durable}, nil
+	return &File{file: f, durable: s.durable}, nil
 }
 
 // Copy makes a new file with some content, and returns its path.
@@ -122,35 +131,4 @@ func (s *Scratch) Close() error {
 		}
 	}
 	return err
-}
-
-// File is a scratch file that is being written.
-type File struct {
-	file             *os.File
-	durable          bool
-	written, started int64
-}
-
-// writebackStep is how much is gathered before the disk is told to start on it.
-const writebackStep = 4 << 20
-
-// Name is the file's path.
-func (f *File) Name() string { return f.file.Name() }
-
-// Write keeps the disk busy while the caller hashes, so that the final sync has little left to wait for.
-func (f *File) Write(p []byte) (int, error) {
-	n, err := f.file.Write(p)
-	if f.written += int64(n); f.durable && f.written-f.started >= writebackStep {
-		startWriteback(f.file, f.started, f.written-f.started)
-		f.started = f.written
-	}
-	return n, err
-}
-
-// Close ends the writing. The file is not synced yet.
-func (f *File) Close() error {
-	if f.started > 0 {
-		startWriteback(f.file, f.started, 0)
-	}
-	return f.file.Close()
 }

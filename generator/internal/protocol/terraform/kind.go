@@ -1,10 +1,8 @@
 package terraform
 
 import (
-	"compress/gzip"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -82,10 +80,7 @@ func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*c
 				return err
 			}
 			a.Input = given.SHA256
-			a.Blob, err = job.Make(ctx, "", func(w io.Writer) error {
-				compressed := gzip.NewWriter(w)
-				return errors.Join(archive.WriteTar(compressed, tree), compressed.Close())
-			})
+			a.Blob, err = job.Make(ctx, "", func(w io.Writer) error { return archive.WriteTarGz(w, tree) })
 			return err
 		})
 	}

@@ -192,7 +192,21 @@ func (s *Store) changedFolders(writes []store.Write) []string {
 	return slices.Collect(maps.Keys(folders))
 }
 
+// flushEarly keeps its error for the next sync: Linux reports a failed write to one caller only.
+func (s *Store) flushEarly() {
+	s.flushing.Lock()
+	defer s.flushing.Unlock()
+	if err := syncFileSystem(s.path); err != nil && !errors.Is(err, errors.ErrUnsupported) {
+		s.flushErr = err
+	}
+}
+
 func (s *Store) sync(ctx context.Context, names []string, syncOne func(string) error) error {
+	s.flushing.Lock()
+	defer s.flushing.Unlock()
+	if s.flushErr != nil {
+		return s.flushErr
+	}
 	if len(names) > syncOneByOne {
 		if err := syncFileSystem(s.path); !errors.Is(err, errors.ErrUnsupported) {
 			return err

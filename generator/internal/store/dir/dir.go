@@ -2,7 +2,7 @@
 //
 // A writer holds a lock on the folder from start to end, so runs take turns, and the system frees the lock
 // of a run that dies. Files are prepared in a scratch folder inside the destination and renamed into place.
-// Every access goes through an [os.Root], and a symbolic link on a path is refused.
+// A symbolic link on a path is refused, and reads and writes go through an [os.Root] in case one appears meanwhile.
 package dir
 
 import (
@@ -37,6 +37,9 @@ type Store struct {
 	made    []string     // Folders that Open made, innermost first.
 	// folders remembers which folders exist. It is kept only under the lock, where it cannot go stale.
 	folders sync.Map
+
+	flushing sync.Mutex
+	flushErr error
 }
 
 // OpenReader opens a folder without locking, making or writing it.
@@ -54,7 +57,8 @@ func Open(ctx context.Context, dir string, waiting func()) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{path: dir, scratch: store.NewScratch(filepath.Join(dir, ScratchName))}
+	s := &Store{path: dir}
+	s.scratch = store.NewScratch(filepath.Join(dir, ScratchName), s.flushEarly)
 	waiting = sync.OnceFunc(waiting)
 	for s.root == nil {
 		// A refused first build removes the folder that it made, perhaps from under this run.
@@ -148,7 +152,8 @@ func (s *Store) lstat(name string) (fs.FileInfo, error) {
 	if err := s.folder(path.Dir(name)); err != nil {
 		return nil, err
 	}
-	info, err := s.root.Lstat(name)
+	// The folders above are known to be real ones, so this need not walk them again, as the root would.
+	info, err := os.Lstat(s.path + "/" + name)
 	if err == nil && info.Mode()&(fs.ModeSymlink|fs.ModeIrregular) != 0 && !info.Mode().IsRegular() {
 		return nil, store.Symlink(filepath.Join(s.path, name))
 	}

@@ -1,0 +1,69 @@
+//go:build unix
+
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"os/exec"
+	"runtime"
+	"slices"
+	"syscall"
+	"time"
+)
+
+// sample is one measurement. peak is the largest resident size, in bytes.
+type sample struct {
+	took time.Duration
+	peak int64
+}
+
+func (s sample) String() string           { return fmt.Sprintf("%.3f s", s.took.Seconds()) }
+func (s sample) memory() string           { return fmt.Sprintf("%d MB", s.peak/1e6) }
+func (s sample) per(other sample) float64 { return s.took.Seconds() / other.took.Seconds() }
+
+func timed(do func() error) (sample, error) {
+	start := time.Now()
+	err := do()
+	return sample{took: time.Since(start)}, err
+}
+
+func (b *bench) command(dir, name string, args ...string) (sample, error) {
+	cmd := exec.Command(name, args...)
+	cmd.Dir, cmd.Env = dir, b.env
+	var out []byte
+	s, err := timed(func() (err error) {
+		out, err = cmd.CombinedOutput()
+		return err
+	})
+	if err != nil {
+		return s, fmt.Errorf("%s: %w\n%s", name, err, out)
+	}
+	if usage, ok := cmd.ProcessState.SysUsage().(*syscall.Rusage); ok {
+		if s.peak = usage.Maxrss; runtime.GOOS != "darwin" {
+			s.peak *= 1024
+		}
+	}
+	return s, nil
+}
+
+// medians takes the measurements in turn, round after round, so that the machine's moods touch them all alike.
+func medians(rounds int, measurements ...func() (sample, error)) ([]sample, error) {
+	all := make([][]sample, len(measurements))
+	for range rounds {
+		for i, measure := range measurements {
+			s, err := measure()
+			if err != nil {
+				return nil, err
+			}
+			all[i] = append(all[i], s)
+		}
+	}
+	middle := make([]sample, len(all))
+	for i, samples := range all {
+		slices.SortFunc(samples, func(a, b sample) int { return cmp.Compare(a.took, b.took) })
+		middle[i] = samples[len(samples)/2]
+		middle[i].peak = slices.MaxFunc(samples, func(a, b sample) int { return cmp.Compare(a.peak, b.peak) }).peak
+	}
+	return middle, nil
+}
