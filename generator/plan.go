@@ -32,6 +32,7 @@ type plan struct {
 	mu            sync.Mutex
 	wanted        map[string]struct{}
 	puts, deletes [protocol.Stages][]store.Write
+	orphans       []*target // Copies whose originals are missing.
 	newRecords    []catalog.Entry
 	written       func(int)
 }
@@ -93,6 +94,7 @@ func (p *plan) make(ctx context.Context) error {
 	if err != nil {
 		return distinct(err)
 	}
+	p.settleOrphans()
 	return p.deleteStale(ctx)
 }
 

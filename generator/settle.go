@@ -214,12 +214,25 @@ func (p *plan) settleCopy(ctx context.Context, t *target) error {
 	scratch := p.shop.publishable(t.SHA256)
 	if scratch == "" {
 		if _, err := p.store.Stat(ctx, t.CopyOf); errors.Is(err, fs.ErrNotExist) {
-			p.warn(t.Path + " is not written, since " + t.CopyOf + " is missing; build with --repair and the original archives at hand")
+			p.mu.Lock()
+			defer p.mu.Unlock()
+			p.orphans = append(p.orphans, t)
 			return nil
 		}
 	}
 	p.put(t, store.Write{CopyOf: t.CopyOf, Source: scratch})
 	return nil
+}
+
+// settleOrphans writes the copies whose missing originals another unit has brought back.
+func (p *plan) settleOrphans() {
+	for _, t := range p.orphans {
+		if scratch := p.shop.publishable(t.SHA256); scratch != "" && p.draft != nil {
+			p.put(t, store.Write{CopyOf: t.CopyOf, Source: scratch})
+		} else {
+			p.warn(t.Path + " is not written, since " + t.CopyOf + " is missing; build with --repair and the original archives at hand")
+		}
+	}
 }
 
 // deletable reports whether a stale file is regen's to delete. It also meets any link on the file's path now,

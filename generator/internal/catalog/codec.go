@@ -62,7 +62,7 @@ func DecodeIndex(data []byte) (*Index, error) {
 	case err != nil:
 	case x.Format < 1 || !x.Exists() || !json.Valid(data):
 		err = errors.New("it is not a regen index")
-	case x.Previous != nil && (x.Previous.Exists() || len(x.Previous.Packages) > 0):
+	case x.Previous != nil && (x.Previous.Exists() || len(x.Previous.Packages)+len(x.Previous.Keys) > 0):
 		err = errors.Join(x.check(), x.Previous.check())
 	default:
 		err = x.check()

@@ -1,0 +1,244 @@
+package generator
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	kit "github.com/regen-registry/regen/generator/internal/testkit"
+)
+
+const wideEntry = "id: acme/aws, kind: celerity-provider, archives: 'dist/**', protocols: 1.0"
+
+// served lists "version platform file-that-was-given" for each download of the first package.
+func (p *project) served() string {
+	listing, err := List(p.t.Context(), p.dest, Options{})
+	kit.Must(p.t, err)
+	given, tree := p.Tree("dist"), p.tree()
+	var lines []string
+	for _, r := range listing.Packages[0].Releases {
+		for _, platform := range r.Platforms {
+			content, name := tree[p.document(r.Version, platform).DownloadURL[1:]], "repacked"
+			if i := slices.IndexFunc(given.Paths(), func(path string) bool { return given[path] == content }); i >= 0 {
+				name = given.Paths()[i]
+			}
+			lines = append(lines, r.Version+" "+platform+" "+name)
+		}
+	}
+	return strings.Join(lines, "; ")
+}
+
+func zips(names ...string) kit.Files {
+	files := kit.Files{}
+	for _, name := range names {
+		files[name] = pluginZip(name)
+	}
+	return files
+}
+
+func with(files kit.Files, pairs ...string) kit.Files {
+	for pair := range slices.Chunk(pairs, 2) {
+		files[pair[0]] = pair[1]
+	}
+	return files
+}
+
+func TestArchivesAsPeopleHaveThem(t *testing.T) {
+	t.Parallel()
+	const name = "p_1.0.0_linux_amd64.zip"
+	const plain = "1.0.0 linux/amd64 " + name
+	good := pluginZip(name)
+	binary := func(os, arch string) string { return kit.Zip(kit.Files{"plugin": kit.Header(os, arch)}) }
+	for title, test := range map[string]struct {
+		dist            kit.Files
+		entry, registry string
+		served, warning string
+		refusal         []string
+	}{
+		"leading v":                    {dist: zips("p_v1.2.3_linux_amd64.zip"), served: "1.2.3 linux/amd64 p_v1.2.3_linux_amd64.zip"},
+		"underscores and a prerelease": {dist: zips("my_plugin_1.2.3-rc.1_linux_amd64.zip"), served: "1.2.3-rc.1 linux/amd64 my_plugin_1.2.3-rc.1_linux_amd64.zip"},
+		"dashes and tar.gz":            {dist: kit.Files{"p-1.2.3-linux-amd64.tar.gz": kit.Gzip(kit.Tar(kit.Files{"./plugin": "x"}))}, served: "1.2.3 linux/amd64 repacked"},
+		"other spellings": {
+			dist:   zips("p_1.2.3_Linux_x86_64.zip", "p_1.2.3_macos_aarch64.zip", "p_1.2.3_windows_i386.zip", "p_1.2.3_freebsd_amd64_v1.zip"),
+			served: "1.2.3 darwin/arm64 p_1.2.3_macos_aarch64.zip; 1.2.3 freebsd/amd64 p_1.2.3_freebsd_amd64_v1.zip; 1.2.3 linux/amd64 p_1.2.3_Linux_x86_64.zip; 1.2.3 windows/386 p_1.2.3_windows_i386.zip",
+		},
+		"universal binary": {dist: zips("p_1.0.0_darwin_all.zip"), served: "1.0.0 darwin/amd64 p_1.0.0_darwin_all.zip; 1.0.0 darwin/arm64 p_1.0.0_darwin_all.zip"},
+		"universal beside its own": {
+			dist: zips("p_1.0.0_darwin_all.zip", "p_1.0.0_darwin_arm64.zip"), served: "1.0.0 darwin/amd64 p_1.0.0_darwin_all.zip; 1.0.0 darwin/arm64 p_1.0.0_darwin_arm64.zip",
+		},
+		"armv6 and armv7":   {dist: zips("p_1.0.0_linux_armv6.zip", "p_1.0.0_linux_armv7.zip"), served: "1.0.0 linux/arm p_1.0.0_linux_armv6.zip", warning: "armv7.zip is skipped"},
+		"amd64 and amd64v3": {dist: zips(name, "p_1.0.0_linux_amd64v3.zip"), served: plain, warning: "amd64v3.zip is skipped"},
+		"no such platform":  {dist: zips(name, "p_1.0.0_linux_s390x.zip"), served: plain, warning: "has no platform linux/s390x"},
+		"other files and folders": {
+			dist: with(zips(name), name+".sig", "x", name+".sbom.json", "{}", "._"+name, "fork", "p_linux_amd64_v1/plugin", "x", "folder.zip/x", "x", "checksums.txt", kit.Sum(good)+"  "+name), served: plain,
+		},
+		"source archive":        {dist: zips(name, "p-1.0.0.tar.gz"), served: plain, warning: "skipped as a source archive"},
+		"version in the folder": {dist: zips("v1.0.0/linux_amd64.zip"), served: "1.0.0 linux/amd64 v1.0.0/linux_amd64.zip"},
+		"the same file twice":   {dist: with(zips(name), "x/"+name, good), served: plain},
+		"two files":             {dist: zips("a/"+name, "b/"+name), refusal: []string{"a/" + name, "b/" + name, "different files"}},
+		"order": {
+			dist:   zips("p_1.9.0_linux_386.zip", "p_1.10.0_linux_386.zip", "p_2.0.0-rc.1_linux_386.zip"),
+			served: "1.10.0 linux/386 p_1.10.0_linux_386.zip; 1.9.0 linux/386 p_1.9.0_linux_386.zip; 2.0.0-rc.1 linux/386 p_2.0.0-rc.1_linux_386.zip",
+		},
+		"not semantic":          {dist: zips("p_20.02.10_linux_amd64.zip", "p_1.2_linux_amd64.zip"), refusal: []string{"20.2.10 would be one", "1.2.0 would be one"}},
+		"no version":            {dist: zips("p_linux_amd64.zip"), refusal: []string{"has no version"}},
+		"no platform":           {dist: zips("p_1.0.0.zip"), refusal: []string{"has no platform"}},
+		"one build":             {dist: zips("p_1.0.0+a_linux_amd64.zip"), served: "1.0.0+a linux/amd64 p_1.0.0+a_linux_amd64.zip"},
+		"two builds":            {dist: zips("p_1.0.0+a_linux_amd64.zip", "p_1.0.0+b_linux_amd64.zip"), refusal: []string{"1.0.0+a", "1.0.0+b"}},
+		"versions in two cases": {dist: zips("a/p_1.0.0-RC1_linux_amd64.zip", "b/p_1.0.0-rc1_linux_amd64.zip"), refusal: []string{"in case"}},
+		"a build on S3":         {dist: zips("p_1.0.0+a_linux_amd64.zip"), registry: ", host: s3", refusal: []string{"reads as a space"}},
+		"a build for Bluelink":  {dist: zips("p_1.0.0+a_linux_amd64.zip"), registry: ", bluelink: client", refusal: []string{"Bluelink CLI cannot parse"}},
+		"empty":                 {dist: kit.Files{name: ""}, refusal: []string{name, "is empty"}},
+		"cut off":               {dist: kit.Files{name: good[:len(good)-30]}, refusal: []string{name, "cut off"}},
+		"LFS pointer":           {dist: kit.Files{name: "version https://git-lfs.github.com/spec/v1\noid sha256:0\n"}, refusal: []string{"git lfs pull"}},
+		"error page":            {dist: kit.Files{name: "\n<!DOCTYPE html><title>404</title>"}, refusal: []string{"HTML"}},
+		"entry above":           {dist: kit.Files{name: kit.Zip(kit.Files{"plugin": "", "../x": ""})}, refusal: []string{`"../x" leads outside`}},
+		"absolute entry":        {dist: kit.Files{name: kit.Zip(kit.Files{"plugin": "", "/x": ""})}, refusal: []string{`"/x" leads outside`}},
+		"link out":              {dist: kit.Files{"p_1.0.0_linux_amd64.tar": kit.Tar(kit.Files{"plugin": "-> /bin/sh"})}, refusal: []string{"leads outside"}},
+		"plugin in a folder":    {dist: kit.Files{name: kit.Zip(kit.Files{"p/plugin": ""})}, served: plain, warning: `no executable named "plugin" at its root`},
+		"provider in a folder": {
+			dist:  kit.Files{name: kit.Zip(kit.Files{"p/terraform-provider-p_v1.0.0": ""})},
+			entry: "id: acme/p, kind: terraform-provider, archives: 'dist/*', protocols: 5", refusal: []string{"inside a folder"},
+		},
+		"provider of another name": {
+			dist:  kit.Files{name: kit.Zip(kit.Files{"terraform-provider-pp": ""})},
+			entry: "id: acme/p, kind: terraform-provider, archives: 'dist/*', protocols: 5", refusal: []string{"no executable named terraform-provider-p "},
+		},
+		"right executables": {
+			dist:   kit.Files{name: binary("linux", "amd64"), "p_1.0.0_darwin_arm64.zip": binary("darwin", "arm64"), "p_1.0.0_windows_arm64.zip": binary("windows", "arm64")},
+			served: "1.0.0 darwin/arm64 p_1.0.0_darwin_arm64.zip; " + plain + "; 1.0.0 windows/arm64 p_1.0.0_windows_arm64.zip",
+		},
+		"wrong executables": {
+			dist: kit.Files{name: binary("linux", "arm64"), "p_1.0.0_darwin_amd64.zip": binary("darwin", "arm64"),
+				"p_1.0.0_windows_amd64.zip": binary("windows", "arm64"), "p_1.0.0_darwin_arm64.zip": binary("linux", "arm64")},
+			refusal: []string{"linux/amd64, but plugin in it was built for Linux or Unix on arm64", "macOS on arm64", "Windows on arm64", "darwin/arm64, but"},
+		},
+		"untidy checksum file": {dist: with(zips(name), "SHA256SUMS", "\r\n"+kit.Sum(good)+" *./"+name+"\r\n\r\n"+kit.Sum("")+"  other.json\r\n"), served: plain},
+		"checksum mismatch":    {dist: with(zips(name), "p_1.0.0_checksums.txt", kit.Sum("")+"  ./"+name), refusal: []string{kit.Sum(""), kit.Sum(good), "checksums.txt"}},
+		"bare checksum":        {dist: with(zips(name), name+".sha256", kit.Sum("")+"\n"), refusal: []string{".sha256 says"}},
+		"nothing":              {refusal: []string{"regen.yaml:4:5", "dist/** matches no archive"}},
+		"backslashes and accents": {
+			dist: zips("mes archives/cafe\u0301/" + name), entry: `id: acme/aws, kind: celerity-provider, archives: 'dist\mes archives\café\*.zip', protocols: 1`,
+			served: "1.0.0 linux/amd64 mes archives/cafe\u0301/" + name,
+		},
+		"names that do not tell": {
+			dist:   zips("a/my build.zip", "b/my build.zip"),
+			entry:  wideEntry + ", releases: [{version: 0.9.0, archives: [{path: dist/a/my build.zip, os: linux, arch: x86_64}, {path: 'dist/b/*', os: macos, arch: arm64}]}]",
+			served: "0.9.0 darwin/arm64 b/my build.zip; 0.9.0 linux/amd64 a/my build.zip",
+		},
+	} {
+		t.Run(title, func(t *testing.T) {
+			t.Parallel()
+			p := newProject(t, wideEntry)
+			if p.registry += test.registry; test.entry != "" {
+				p.packages[0] = test.entry
+			}
+			if p.WriteTree("dist", test.dist); test.refusal != nil {
+				p.refused(test.refusal...)
+				return
+			}
+			if result := p.warns(test.warning); test.warning == "" && len(result.Warnings) > 0 {
+				t.Errorf("warnings: %q", result.Warnings)
+			}
+			if got := p.served(); got != test.served {
+				t.Errorf("serves %s\n  want %s", got, test.served)
+			}
+			p.whole()
+			if again := p.build(); len(again.Written) > 0 {
+				t.Errorf("a rerun wrote %q", again.Written)
+			}
+		})
+	}
+}
+
+func TestEmptyGlobWarnsOncePublished(t *testing.T) {
+	t.Parallel()
+	p := newProject(t, pluginEntry)
+	p.plugin("1.0.0")
+	p.build()
+	p.Delete("dist")
+	p.warns("matches no archive")
+	p.lists("1.0.0")
+}
+
+func TestWideGlobPassesOverTheRegistry(t *testing.T) {
+	t.Parallel()
+	p := newProject(t, "id: acme/aws, kind: celerity-provider, archives: '**', protocols: 1.0")
+	p.registry += ", bluelink: client"
+	p.plugin("1.0.0")
+	p.build()
+	if again := p.build(); len(again.Written)+len(again.Warnings) > 0 {
+		t.Errorf("%+v", again)
+	}
+}
+
+func TestIDsAcrossManifests(t *testing.T) {
+	t.Parallel()
+	p := newProject(t, strings.Replace(pluginEntry, "acme/aws", "Acme/AWS", 1), strings.Replace(moduleEntry, "acme/net", "Acme/Net", 1))
+	p.everything("1.0.0")
+	p.warns("published as acme/aws")
+	p.lists("1.0.0")
+	p.file("v1/modules/Acme/Net/aws/versions")
+
+	p.packages = []string{strings.Replace(pluginEntry, "provider", "transformer", 1)}
+	p.refused("celerity-transformer acme/aws cannot be published beside the celerity-provider")
+	p.packages = []string{moduleEntry}
+	p.refused("acme/net/aws cannot be published beside the terraform-module Acme/Net/aws")
+}
+
+func TestAddresses(t *testing.T) {
+	t.Parallel()
+	p := newProject(t, providerEntry)
+	p.provider("1.0.0")
+	p.registry = "url: 'https://acme.github.io/registry', mirror: true"
+	p.warns("custom domain", "the repository acme.github.io")
+
+	p.registry = "url: 'BÜCHER.example:443/'"
+	if result := p.build(); result.URL != "https://xn--bcher-kva.example" || len(result.Warnings) > 0 {
+		t.Errorf("%+v", result)
+	}
+	p.file("mirror/xn--bcher-kva.example/acme/cloud/index.json")
+	kit.Contains(t, p.tree()["packages/terraform-provider/acme/cloud/index.html"], "bücher.example/acme/cloud")
+	p.whole()
+}
+
+func TestSizeLimits(t *testing.T) {
+	t.Parallel()
+	p := newProject(t, pluginEntry+", readme: README.md")
+	p.plugin("1.0.0")
+	p.Write("README.md", strings.Repeat("x", 4<<20+1))
+	kit.Must(t, os.Truncate(p.Path("dist/aws_1.0.0_linux_amd64.zip"), 4<<30+1))
+	p.refused("limit of 4 GiB", "limit of 4 MiB")
+}
+
+func TestBombsUnderAMemoryCap(t *testing.T) {
+	t.Parallel()
+	p := newProject(t, pluginEntry)
+	p.registry += ", bluelink: client"
+	capped := func(want string) {
+		t.Helper()
+		out, err := p.Try("sh", "-c", `ulimit -d 262144 && exec "$0" build`, regen(t))
+		kit.Fails(t, err, "exit status 1")
+		kit.Contains(t, out, want)
+	}
+	bomb := "packages: &p0 [{id: a/b}]\n"
+	for i := 1; i < 12; i++ {
+		bomb += fmt.Sprintf("x-%d: &p%[1]d [%s]\n", i, strings.Repeat(fmt.Sprintf("*p%d, ", i-1), 10))
+	}
+	p.Write("regen.yaml", bomb)
+	capped("aliases")
+
+	// Each directory entry is for the same kilobytes of data, which claim to unpack to 4 GB.
+	p.writeManifest()
+	one := pluginZip("bomb")
+	at, end := strings.Index(one, "PK\x01\x02"), strings.Index(one, "PK\x05\x06")
+	for entries, want := range map[int]string{5: "overlap", 3_000_000: "100,000 entries"} {
+		directory := strings.Repeat(one[at:at+20]+"\xff\x00\x00\x00\x00\x00\x00\xf0"+one[at+28:end], entries)
+		count := string([]byte{byte(entries), byte(entries >> 8)})
+		size := string([]byte{byte(len(directory)), byte(len(directory) >> 8), byte(len(directory) >> 16), byte(len(directory) >> 24)})
+		p.Write("dist/aws_1.0.0_linux_amd64.zip", one[:at]+directory+one[end:end+8]+count+count+size+one[end+16:])
+		capped(want)
+	}
+}

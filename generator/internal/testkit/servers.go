@@ -1,0 +1,171 @@
+package testkit
+
+import (
+	"bytes"
+	"encoding/pem"
+	"io"
+	"net/http"
+	"net/http/cgi" //nolint:gosec // It runs git's own backend, for tests on loopback.
+	"net/http/httptest"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/johannesboyne/gofakes3"
+	"github.com/johannesboyne/gofakes3/backend/s3mem"
+)
+
+// Certificate writes a test server's certificate to a file, for clients to trust.
+func Certificate(t testing.TB, server *httptest.Server) string {
+	s := NewShell(t)
+	s.Write("ca.crt", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw})))
+	return s.Path("ca.crt")
+}
+
+// S3 is an S3 server in this process. It is an [http.Handler].
+type S3 struct {
+	backend *s3mem.Backend
+	handler http.Handler
+	buckets sync.Map
+	count   atomic.Int64
+}
+
+// NewS3 makes a server without buckets.
+func NewS3() *S3 {
+	backend := s3mem.New()
+	return &S3{backend: backend, handler: gofakes3.New(backend).Server()}
+}
+
+// S3Env points the AWS SDK at an endpoint, and away from the user's files and the instance metadata service.
+func S3Env(endpoint string) []string {
+	return []string{
+		"AWS_ENDPOINT_URL=" + endpoint, "AWS_ENDPOINT_URL_S3=" + endpoint, "AWS_ACCESS_KEY_ID=test", "AWS_SECRET_ACCESS_KEY=test-secret",
+		"AWS_SESSION_TOKEN=", "AWS_PROFILE=", "AWS_REGION=us-east-1", "AWS_CA_BUNDLE=",
+		"AWS_EC2_METADATA_DISABLED=true", "AWS_CONFIG_FILE=/nonexistent", "AWS_SHARED_CREDENTIALS_FILE=/nonexistent",
+	}
+}
+
+// Bucket is one test's bucket, with a record of its requests.
+type Bucket struct {
+	t       testing.TB
+	Name    string
+	backend *s3mem.Backend
+
+	mu        sync.Mutex
+	requests  []string
+	headers   map[string]http.Header
+	intercept func(w http.ResponseWriter, r *http.Request, next http.Handler)
+}
+
+// Bucket makes a bucket.
+func (s *S3) Bucket(t testing.TB) *Bucket {
+	b := &Bucket{t: t, Name: "bucket" + strconv.FormatInt(s.count.Add(1), 10), backend: s.backend, headers: map[string]http.Header{}}
+	Must(t, s.backend.CreateBucket(b.Name))
+	s.buckets.Store(b.Name, b)
+	return b
+}
+
+func (s *S3) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	name, key, _ := strings.Cut(r.URL.Path[1:], "/")
+	found, _ := s.buckets.Load(name)
+	if b, ok := found.(*Bucket); ok {
+		b.mu.Lock()
+		if b.requests = append(b.requests, r.Method+" "+key); r.Method == http.MethodPut {
+			b.headers[key] = r.Header.Clone()
+		}
+		intercept := b.intercept
+		b.mu.Unlock()
+		if intercept != nil {
+			intercept(w, r, s.handler)
+			return
+		}
+	}
+	s.handler.ServeHTTP(w, r)
+}
+
+// Intercept puts a function in front of the bucket, or with nil takes it away.
+func (b *Bucket) Intercept(f func(w http.ResponseWriter, r *http.Request, next http.Handler)) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.intercept = f
+}
+
+// Requests returns "METHOD key" for each request since the last call.
+func (b *Bucket) Requests() []string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	requests := b.requests
+	b.requests = nil
+	return requests
+}
+
+// Header is that of the last PUT to a key. gofakes3 does not give Cache-Control back.
+func (b *Bucket) Header(key string) http.Header {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.headers[key]
+}
+
+// Files reads all objects.
+func (b *Bucket) Files() Files {
+	list, err := b.backend.ListBucket(b.Name, nil, gofakes3.ListBucketPage{})
+	Must(b.t, err)
+	files := Files{}
+	for _, entry := range list.Contents {
+		object, err := b.backend.GetObject(b.Name, entry.Key, nil)
+		Must(b.t, err)
+		content, err := io.ReadAll(object.Contents)
+		Must(b.t, err)
+		files[entry.Key] = string(content)
+	}
+	return files
+}
+
+// Put stores objects.
+func (b *Bucket) Put(files Files) {
+	for key, content := range files {
+		_, err := b.backend.PutObject(b.Name, key, map[string]string{}, strings.NewReader(content), int64(len(content)), nil)
+		Must(b.t, err)
+	}
+}
+
+// Repository is a bare git repository.
+type Repository struct{ Shell }
+
+// NewRepository makes an empty one that allows partial fetches, as GitHub does.
+func NewRepository(t testing.TB) Repository {
+	Need(t, "git")
+	r := Repository{NewShell(t)}
+	r.Run("git", "init", "--quiet", "--bare")
+	r.Run("git", "config", "uploadpack.allowFilter", "true")
+	r.Run("git", "config", "uploadpack.allowAnySHA1InWant", "true")
+	r.Run("git", "config", "http.receivepack", "true")
+	return r
+}
+
+// Files reads a branch.
+func (r Repository) Files(branch string) Files {
+	out := NewShell(r.T)
+	if r.Run("git", "branch", "--list", branch) == "" {
+		return Files{}
+	}
+	out.Run("git", "clone", "--quiet", "--branch", branch, r.Dir, "clone")
+	out.Delete("clone/.git")
+	return out.Tree("clone")
+}
+
+// Handler serves the repository over HTTP, at any path that ends in its folder's name.
+func (r Repository) Handler() http.Handler {
+	git, err := exec.LookPath("git")
+	Must(r.T, err)
+	backend := &cgi.Handler{Path: git, Args: []string{"http-backend"}, Env: append([]string{"GIT_PROJECT_ROOT=" + filepath.Dir(r.Dir), "GIT_HTTP_EXPORT_ALL=1"}, r.Env...)}
+	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		body, _ := io.ReadAll(req.Body) // CGI cannot take a body in chunks.
+		req.Body, req.ContentLength, req.TransferEncoding = io.NopCloser(bytes.NewReader(body)), int64(len(body)), nil
+		backend.ServeHTTP(w, req)
+	})
+}

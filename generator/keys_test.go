@@ -1,0 +1,347 @@
+package generator
+
+import (
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/text/encoding/unicode"
+
+	kit "github.com/regen-registry/regen/generator/internal/testkit"
+)
+
+const passphrase = "correct horse é"
+
+// gpgKey is a key that real gpg made, in a home of its own.
+type gpgKey struct {
+	kit.Shell
+	fingerprint, passphrase string
+}
+
+// newGPGKey takes the arguments of --quick-generate-key after the name. The key dates from 2020.
+func newGPGKey(t *testing.T, passphrase string, kind ...string) gpgKey {
+	k := gpgKey{Shell: kit.NewShell(t).WithGPG(), passphrase: passphrase}
+	home := strings.TrimPrefix(k.Env[len(k.Env)-1], "GNUPGHOME=")
+	kit.Must(t, os.WriteFile(home+"/gpg-agent.conf", []byte("s2k-count 65536\ndefault-cache-ttl 0\n"), 0o600))
+	k.gpg(append([]string{"--faked-system-time", "20200101T000000!", "--quick-generate-key", "Test <test@example.com>"}, kind...)...)
+	_, rest, _ := strings.Cut(k.gpg("--with-colons", "--list-keys"), "fpr:::::::::")
+	k.fingerprint = rest[:40]
+	return k
+}
+
+func (k gpgKey) gpg(args ...string) string {
+	k.T.Helper()
+	return k.Run("gpg", append([]string{"--batch", "--pinentry-mode", "loopback", "--passphrase", k.passphrase}, args...)...)
+}
+
+func (k gpgKey) private() string { return k.gpg("--armor", "--export-secret-keys") }
+
+func (k gpgKey) revoke() {
+	home := strings.TrimPrefix(k.Env[len(k.Env)-1], "GNUPGHOME=")
+	k.Run("sh", "-ec", `sed 's/^:-----/-----/' "$0" | gpg --batch --import`, home+"/openpgp-revocs.d/"+k.fingerprint+".rev")
+}
+
+// signedBy has gpg check a release with only the key that its document gives.
+func (p *project) signedBy(version, fingerprint string) {
+	p.t.Helper()
+	d, tree, judge := p.document(version, "linux/amd64"), p.tree(), kit.NewShell(p.t).WithGPG()
+	judge.WriteTree(".", kit.Files{"key": d.SigningKeys.GPG[0].PublicKey, "sums": tree[d.ShasumsURL[1:]], "sig": tree[d.ShasumsSignatureURL[1:]]})
+	status := judge.Run("sh", "-ec", "gpg --batch --no-autostart --import key || true; gpg --batch --status-fd 1 --verify sig sums")
+	kit.Contains(p.t, status, "GOODSIG", fingerprint)
+}
+
+func keyProject(t *testing.T, text string) *project {
+	p := newProject(t, pluginEntry)
+	p.plugin("1.0.0")
+	p.Write("key.asc", text)
+	return p
+}
+
+func TestKeyTextAsPeopleHaveIt(t *testing.T) {
+	t.Parallel()
+	k := newGPGKey(t, "", "rsa2048", "sign", "never")
+	k.gpg("--quick-add-uid", k.fingerprint, "Second <second@example.com>")
+	armored, binary := k.gpg("--armor", "--comment", "made for a test", "--export-secret-keys"), k.gpg("--export-secret-keys")
+	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(armored)
+	kit.Must(t, err)
+	k.Write("armored", armored)
+	var first kit.Files
+	for name, text := range map[string]string{
+		"armored": armored, "binary": binary, "UTF-16": utf16, "byte-order mark": "\ufeff" + armored,
+		"base64 of binary": base64.StdEncoding.EncodeToString([]byte(binary)), "wrapped base64 of armor": k.Run("base64", "armored"),
+		"CRLF": strings.ReplaceAll(armored, "\n", "\r\n"), "typed line breaks": `"` + strings.ReplaceAll(armored, "\n", `\n`) + `"`,
+		"indented": "\n  " + strings.ReplaceAll(armored, "\n", "\n  "), "on one line": strings.ReplaceAll(armored, "\n", " "),
+		"after its public half": k.gpg("--armor", "--export") + armored,
+	} {
+		p := keyProject(t, text)
+		if name == "typed line breaks" {
+			p.useKey(1) // The environment wins over the manifest, and an empty variable is unset.
+			p.Env = append(p.Env, "REGEN_SIGNING_KEY="+text, "REGEN_GPG_FINGERPRINT=", "REGEN_SIGNING_PASSPHRASE=")
+		}
+		if _, err := p.tryBuild(); err != nil {
+			t.Fatalf("%s: %v", name, err)
+		}
+		if first == nil {
+			first = p.tree()
+			p.signedBy("1.0.0", k.fingerprint)
+		}
+		p.same(first)
+	}
+
+	middle := strings.LastIndex(armored[:len(armored)/2], "\n") + 5
+	for want, text := range map[string]string{
+		"it is a public key":      k.gpg("--armor", "--export"),
+		"a character is missing":  armored[:middle] + armored[middle+1:],
+		"missing or changed":      armored[:middle] + map[bool]string{true: "B", false: "A"}[armored[middle] == 'A'] + armored[middle+1:],
+		"the END line is missing": armored[:middle],
+		"it is empty":             "\n",
+		"not a path":              "/home/user/private.asc",
+		"SSH or TLS":              "-----BEGIN OPENSSH " + "PRIVATE KEY-----\nAAAA\n",
+		"export only the one":     armored + testKeys()[1].private,
+	} {
+		keyProject(t, text).refused("key.asc", want)
+	}
+}
+
+func TestKeyKinds(t *testing.T) {
+	t.Parallel()
+	for _, algorithm := range []string{"ed25519", "nistp384", "default"} {
+		k := newGPGKey(t, "", algorithm, "default", "never")
+		p := keyProject(t, k.private())
+		p.packages = append(p.packages, providerEntry)
+		p.provider("1.0.0")
+		if warned := strings.Contains(fmt.Sprint(p.build().Warnings), "acme/cloud is signed with the ed25519 key"); warned != (algorithm == "ed25519") && algorithm != "default" {
+			t.Errorf("%s: warned is %v", algorithm, warned)
+		}
+		p.signedBy("1.0.0", k.fingerprint)
+	}
+}
+
+func TestPassphrase(t *testing.T) {
+	t.Parallel()
+	k := newGPGKey(t, passphrase, "ed25519", "sign", "never")
+	p := keyProject(t, k.private())
+	p.refused("protected by a passphrase", "set REGEN_SIGNING_PASSPHRASE")
+	p.opts.Passphrase = func() (string, error) { return passphrase, nil }
+	p.build()
+	p.signedBy("1.0.0", k.fingerprint)
+
+	p.opts.Passphrase = func() (string, error) { return "", errors.New("asked with nothing to sign") }
+	p.warns()
+	p.plugin("1.1.0")
+	p.Env = append(p.Env, "REGEN_SIGNING_PASSPHRASE=wrong")
+	p.refused("does not unlock the key", "REGEN_SIGNING_PASSPHRASE")
+	p.Env = append(p.Env, "REGEN_SIGNING_PASSPHRASE="+passphrase+"\n")
+	p.build()
+}
+
+func TestPassphrasePromptOnATerminal(t *testing.T) {
+	t.Parallel()
+	kit.Need(t, "script")
+	k := newGPGKey(t, "typed-secret", "ed25519", "sign", "never")
+	p := keyProject(t, k.private())
+	p.writeManifest()
+	// The answer is typed once the prompt is there, and again until the build has ended.
+	p.Run("sh", "-c", `touch log; (until grep -q Passphrase log; do sleep 0.1; done; until grep -q Wrote log; do sleep 0.2; echo typed-secret; done) |
+		timeout 60 script --quiet --flush --return --command "$0 build" log`, regen(t))
+	kit.Contains(t, p.Read("log"), "Passphrase for the signing key:", "reading releases", "|")
+	p.signedBy("1.0.0", k.fingerprint)
+}
+
+func TestSubkeys(t *testing.T) {
+	t.Parallel()
+	k := newGPGKey(t, "", "ed25519", "cert", "never")
+	keyProject(t, k.private()).refused("cannot sign", "--quick-add-key")
+
+	addSubkey := func(when string) string {
+		status := k.gpg("--status-fd", "1", "--faked-system-time", when+"!", "--quick-add-key", k.fingerprint, "ed25519", "sign", "never")
+		_, rest, _ := strings.Cut(status, "KEY_CREATED S ")
+		return rest[:40]
+	}
+	first := addSubkey("20210101T000000")
+	p := keyProject(t, k.gpg("--armor", "--export-secret-subkeys"))
+	p.build()
+	p.signedBy("1.0.0", first)
+
+	// An export of only a new subkey must not take the old one from the releases that it signed.
+	second := addSubkey("20220101T000000")
+	p.Write("key.asc", k.gpg("--armor", "--export-secret-subkeys", second+"!"))
+	p.plugin("1.1.0")
+	p.build()
+	p.signedBy("1.0.0", first)
+	p.signedBy("1.1.0", second)
+
+	p.Delete("dist")
+	p.succeed(p.tryResign())
+	p.signedBy("1.0.0", second)
+	p.whole()
+}
+
+func TestExpiryAndRenewal(t *testing.T) {
+	t.Parallel()
+	k := newGPGKey(t, "", "rsa2048", "sign", "2024-06-01")
+	old := k.private()
+	p := keyProject(t, old)
+	p.refused("expired on 2024-06-01", "--quick-set-expire")
+
+	on := func(date string) {
+		now, err := time.Parse(time.DateOnly, date)
+		kit.Must(t, err)
+		p.opts.Now = func() time.Time { return now }
+	}
+	on("2024-04-20")
+	if warnings := p.build().Warnings; len(warnings) > 0 {
+		t.Errorf("six weeks before: %q", warnings)
+	}
+	on("2024-05-10")
+	p.warns("expires on 2024-06-01")
+	listing, err := List(t.Context(), p.dest, p.options().Options)
+	kit.Must(t, err)
+	kit.Contains(t, fmt.Sprint(listing.Warnings, listing.Keys), "expires on 2024-06-01", k.fingerprint)
+	kit.Contains(t, fmt.Sprint(p.report().Warnings), "expires on 2024-06-01")
+
+	p.opts.Now = nil
+	p.warns("expired on 2024-06-01")
+	kit.Contains(t, fmt.Sprint(p.report().Faults), "expired on 2024-06-01")
+
+	// Another repository's build renews the key of a package that it does not know.
+	k.gpg("--quick-set-expire", k.fingerprint, "never")
+	other := p.beside()
+	other.Write("key.asc", k.private())
+	other.build()
+	p.whole()
+	p.signedBy("1.0.0", k.fingerprint)
+
+	// A pipeline that still has the old copy does not undo that.
+	renewed := p.tree()
+	p.build()
+	p.same(renewed)
+}
+
+func TestRevokedKey(t *testing.T) {
+	t.Parallel()
+	k := newGPGKey(t, "", "ed25519", "sign", "never")
+	p := keyProject(t, k.private())
+	p.build()
+	k.revoke()
+	p.Write("key.asc", k.private())
+	p.warns("is revoked, and published releases are still signed with it")
+	p.whole()
+	p.plugin("1.1.0")
+	p.refused("is revoked")
+
+	p.Delete("dist")
+	p.useKey(0)
+	p.Write("revoked.pub", k.gpg("--armor", "--export"))
+	p.signing += ", previous_keys: revoked.pub"
+	p.succeed(p.tryResign())
+	p.whole(p.Path("key0.pub"))
+}
+
+func TestSigningThroughGPG(t *testing.T) {
+	t.Parallel()
+	k := newGPGKey(t, passphrase, "ed25519", "sign", "never")
+	p := keyProject(t, "")
+	p.Env = append(p.Env, k.Env[len(k.Env)-1], "REGEN_SIGNING_PASSPHRASE=wrong")
+	p.signing = "gpg: " + strings.Repeat("AB", 20)
+	p.refused("signing.gpg", "gpg has no secret key")
+	p.signing = "gpg: " + strings.ToLower(k.fingerprint)
+	p.refused("gpg did not sign")
+
+	p.Env = append(p.Env, "REGEN_SIGNING_PASSPHRASE="+passphrase)
+	p.build()
+	p.signedBy("1.0.0", k.fingerprint)
+
+	p.useKey(0)
+	p.signing, p.Env = "key_file: key.asc", append(p.Env, "REGEN_GPG_FINGERPRINT="+k.fingerprint)
+	p.plugin("1.1.0")
+	p.build()
+	p.signedBy("1.1.0", k.fingerprint)
+}
+
+func TestNewSignaturesAreChecked(t *testing.T) {
+	t.Parallel()
+	k := newGPGKey(t, "", "ed25519", "sign", "never")
+	p := keyProject(t, "")
+	p.signing = "gpg: " + k.fingerprint
+	p.writeManifest()
+	// This gpg signs something else than it is given, as a failing card or a wrong wrapper might.
+	p.Write("bin/gpg", "#!/bin/sh\ncat >/dev/null; echo other | "+strings.TrimSpace(p.Run("sh", "-c", "command -v gpg"))+` "$@"`)
+	kit.Must(t, os.Chmod(p.Path("bin/gpg"), 0o755))
+	p.Env = append(p.Env, k.Env[len(k.Env)-1], "PATH="+p.Path("bin")+":"+os.Getenv("PATH"))
+	out, err := p.Try(regen(t), "build")
+	kit.Fails(t, err)
+	kit.Contains(t, out, "a new signature does not verify")
+	p.same(kit.Files{})
+}
+
+func TestKeyInsideTheOutput(t *testing.T) {
+	t.Parallel()
+	p := newProject(t, pluginEntry)
+	p.plugin("1.0.0")
+	p.Write("public/keys/key.asc", testKeys()[0].private)
+	kit.Must(t, os.Symlink("public/keys", p.Path("link")))
+	for _, file := range []string{"public/keys/key.asc", "link/key.asc"} {
+		p.signing = "key_file: " + file
+		p.refused("inside the output folder")
+	}
+}
+
+func TestSecretsStaySecret(t *testing.T) {
+	t.Parallel()
+	k := newGPGKey(t, passphrase, "rsa2048", "sign", "never")
+	private := k.private()
+	p := newProject(t, append(allEntries, "id: acme/root/aws, kind: terraform-module, dir: ., version: 1.0.0")...)
+	p.registry = allOn
+	p.everything("1.0.0")
+	p.WriteTree(".", kit.Files{"key.asc": private, "main.tf": "", ".terraformignore": "dist\nbin\nargs\n"})
+	p.writeManifest()
+	// Every program that regen starts leaves its arguments in a file.
+	for _, program := range []string{"gpg", "git"} {
+		p.Write("bin/"+program, fmt.Sprintf("#!/bin/sh\necho \"$@\" >>%s; exec %s \"$@\"", p.Path("args"), strings.TrimSpace(p.Run("sh", "-c", "command -v "+program))))
+		kit.Must(t, os.Chmod(p.Path("bin/"+program), 0o755))
+	}
+	repository := kit.NewRepository(t)
+	p.Env = append(p.Env, k.Env[len(k.Env)-1], "PATH="+p.Path("bin")+":"+os.Getenv("PATH"), "REGEN_SIGNING_PASSPHRASE="+passphrase)
+	var seen strings.Builder
+	for _, run := range []struct {
+		env, args string
+		succeeds  bool
+	}{
+		{"REGEN_SIGNING_KEY=" + private[:len(private)/2] + private[len(private)/2+1:], "build", false},
+		{"REGEN_GPG_FINGERPRINT=" + private, "build", false},
+		{"REGEN_SIGNING_KEY=" + passphrase, "build", false},
+		{"REGEN_SIGNING_KEY=" + private, "build --json", true},
+		{"REGEN_GPG_FINGERPRINT=" + k.fingerprint, "publish git+" + repository.Dir + "#pages", true},
+		{"A=", "resign", true}, {"A=", "list --json", true}, {"A=", "verify --key key.asc", true},
+	} {
+		sh := p.Shell
+		sh.Env = append(sh.Env, run.env)
+		out, err := sh.Try(regen(t), strings.Fields(run.args)...)
+		if seen.WriteString(out); (err == nil) != run.succeeds {
+			t.Fatalf("%s: %v\n%s", run.args, err, out)
+		}
+	}
+	seen.WriteString(p.Read("args") + p.Run("tar", "-xzOf", "public/v1/modules/acme/root/aws/1.0.0/module.tar.gz"))
+	for _, tree := range []kit.Files{p.tree(), repository.Files("pages")} {
+		for _, content := range tree {
+			seen.WriteString(content)
+		}
+	}
+	kit.Contains(t, seen.String(), "--detach-sign", "fast-import")
+	// Lines 10 to 20 of the armor, and their bytes, are the secret numbers.
+	secrets := append(strings.Split(private, "\n")[10:20], passphrase, "PRIVATE KEY", k.gpg("--export-secret-keys")[400:450])
+	for _, secret := range secrets {
+		if strings.Contains(seen.String(), secret) {
+			t.Errorf("%q leaked", secret)
+		}
+	}
+
+	p.Write("copy-of-key.txt", private)
+	p.packages = []string{"id: acme/root/aws, kind: terraform-module, dir: ., version: 1.1.0, readme: key.asc"}
+	p.refused("copy-of-key.txt holds a private", "README.md holds a private")
+}
