@@ -21,6 +21,8 @@ type destination struct {
 	folder string
 	// keepsHeaders is set where each file is stored with its media type and cache control.
 	keepsHeaders bool
+	// fetchesLazily is set where looking at a file is free and reading it is not.
+	fetchesLazily bool
 }
 
 var remoteAddress = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+.-]+://|git@)`)
@@ -37,7 +39,7 @@ func (s *session) open(ctx context.Context, address string, write bool) (d desti
 			return s.strictness()
 		})
 	case strings.HasPrefix(address, "git+"):
-		d.name = git.Redact(address)
+		d.name, d.fetchesLazily = git.Redact(address), true
 		s.waiting("fetching " + d.name)
 		d.Store, err = git.Open(ctx, address, s.env.ForChild())
 	case remoteAddress.MatchString(address):

@@ -7,8 +7,10 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"path"
 	"reflect"
 	"slices"
+	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/parallel"
@@ -125,7 +127,7 @@ func (d *draft) finish(ctx context.Context) (*catalog.State, error) {
 		return d.base, nil
 	}
 	next.Serial = d.serial
-	return next, checkClaims(next, d.base)
+	return next, cmp.Or(checkClaims(next, d.base), checkFolders(next))
 }
 
 // enter stores a changed record and returns its entry, which is zero for a package that never had a release.
@@ -169,6 +171,21 @@ func checkClaims(next, base *catalog.State) error {
 			e, other = other, e
 		}
 		return fmt.Errorf("the %s %s cannot be published beside the %s %s, since IDs that differ only in case or in the kind of plugin are one; use the published id and kind, or another id", e.Kind, e.ID, other.Kind, other.ID)
+	}
+	return nil
+}
+
+// checkFolders refuses IDs such as Acme/a and acme/b, whose folders a disk that folds case would merge.
+func checkFolders(next *catalog.State) error {
+	spellings := map[catalog.Ref]string{}
+	for _, e := range next.Offered() {
+		for dir := path.Dir(e.ID); dir != "."; dir = path.Dir(dir) {
+			folded := catalog.Ref{Kind: e.Kind, ID: strings.ToLower(dir)}
+			if other, seen := spellings[folded]; seen && other != dir {
+				return fmt.Errorf("%s starts with %s and another %s with %s, which macOS and Windows take for one folder; spell them the same", e.ID, dir, e.Kind, other)
+			}
+			spellings[folded] = dir
+		}
 	}
 	return nil
 }

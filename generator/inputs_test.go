@@ -186,6 +186,8 @@ func TestIDsAcrossManifests(t *testing.T) {
 	p.refused("celerity-transformer acme/aws cannot be published beside the celerity-provider")
 	p.packages = []string{moduleEntry}
 	p.refused("acme/net/aws cannot be published beside the terraform-module Acme/Net/aws")
+	p.packages = []string{strings.Replace(moduleEntry, "acme/net", "acme/dns", 1)}
+	p.refused("take for one folder")
 }
 
 func TestAddresses(t *testing.T) {

@@ -164,7 +164,7 @@ func (d *draft) renewKeys(ring *keyring) error {
 	}
 	if current, err := ring.current(); err == nil {
 		keys = append([]*signer.PublicKey{current.Public()}, keys...)
-	} else if !errors.Is(err, errNoKey) {
+	} else if !errors.Is(err, errNoKey) && !errors.Is(err, signer.ErrNotInGPG) {
 		d.warn("nothing needed signing, but " + err.Error())
 	}
 	for _, key := range keys {

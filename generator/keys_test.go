@@ -256,6 +256,9 @@ func TestSigningThroughGPG(t *testing.T) {
 	p.build()
 	p.signedBy("1.0.0", k.fingerprint)
 
+	p.signing, p.opts.Strict = "gpg: "+strings.Repeat("AB", 20), true // With nothing to sign, a missing key is no news.
+	p.build()
+
 	p.useKey(0)
 	p.signing, p.Env = "key_file: key.asc", append(p.Env, "REGEN_GPG_FINGERPRINT="+k.fingerprint)
 	p.plugin("1.1.0")

@@ -326,7 +326,9 @@ func decode[T any](t testing.TB, text string) (value T) {
 func (p *project) lists(want ...string) {
 	p.t.Helper()
 	var got []string
-	for _, v := range decode[struct{ Versions []struct{ Version string } }](p.t, p.tree()["v1/plugins/acme/aws/versions"]).Versions {
+	tree := p.tree()
+	list := tree["v1/plugins/acme/aws/versions"] + tree["v1/plugins/acme/aws/versions/index.json"]
+	for _, v := range decode[struct{ Versions []struct{ Version string } }](p.t, list).Versions {
 		got = append(got, v.Version)
 	}
 	if !slices.Equal(got, want) {

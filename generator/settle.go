@@ -25,6 +25,8 @@ type target struct {
 	// info has the tag [store.Absent] if nothing is there.
 	info     store.Info
 	displace bool
+	// content is set if the file has been read.
+	content []byte
 }
 
 func (t *target) exists() bool { return t.info.Tag != store.Absent }
@@ -89,7 +91,12 @@ func (p *plan) takenAsDone(t *target) bool {
 
 // look asks the store about a path.
 func (p *plan) look(ctx context.Context, t *target) (err error) {
-	t.info, err = p.store.Stat(ctx, t.Path)
+	if t.Render != nil && t.had && !t.unit.unchanged && !p.store.fetchesLazily {
+		// It is expected to be there and will be compared, so one request does for both.
+		t.content, t.info, err = p.read(ctx, t.Path)
+	} else {
+		t.info, err = p.store.Stat(ctx, t.Path)
+	}
 	if obstacle, ok := errors.AsType[*store.Obstacle](err); ok {
 		// A change of host turns the file x into x/index.json, or back.
 		_, wasFile := p.owned[path.Dir(t.Path)]
@@ -159,11 +166,11 @@ func (p *plan) compare(ctx context.Context, t *target, content []byte) (same, ma
 		if same = t.info.Holds(content); same || !t.Marked {
 			return same, false, nil
 		}
-	} else if t.info.Size != int64(len(content)) && !t.Marked {
-		return false, false, nil
 	}
-	stored, _, err := p.read(ctx, t.Path)
-	return bytes.Equal(stored, content), t.Marked && bytes.Contains(stored, []byte(protocol.Mark)), err
+	if t.content == nil {
+		t.content, _, err = p.read(ctx, t.Path)
+	}
+	return bytes.Equal(t.content, content), t.Marked && bytes.Contains(t.content, []byte(protocol.Mark)), err
 }
 
 // intact reports whether an existing file has the target's stored content. Only with thorough is it read.

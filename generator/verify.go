@@ -228,7 +228,7 @@ func (v *verification) sweep(ctx context.Context, records []*catalog.Package) {
 }
 
 func (v *verification) checkFile(ctx context.Context, f protocol.File) {
-	link := v.URL(host.Address(f))
+	link := v.URL(host.Address(v.tree.Host, f))
 	switch unfinished := v.index.Previous != nil; {
 	case f.Unserved, f.Stage == protocol.Records, unfinished && f.Stage > protocol.Content:
 	case f.Render == nil:

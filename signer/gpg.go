@@ -13,6 +13,9 @@ import (
 	"time"
 )
 
+// ErrNotInGPG is returned by [FromGPG] when gpg is missing or does not have the key.
+var ErrNotInGPG = errors.New("gpg has no secret key")
+
 type gpgSigner struct {
 	choice
 	env        []string
@@ -33,7 +36,7 @@ func FromGPG(ctx context.Context, fingerprint, passphrase string, env []string, 
 	}
 	listing, err := s.run(ctx, nil, "--with-colons", "--list-secret-keys", name)
 	if err != nil {
-		return nil, fmt.Errorf("gpg has no secret key %s (%w); import it first, or check GNUPGHOME", name, err)
+		return nil, fmt.Errorf("%w %s (%w); import it first, or check GNUPGHOME", ErrNotInGPG, name, err)
 	}
 	exported, err := s.run(ctx, nil, "--export", name)
 	if err != nil {

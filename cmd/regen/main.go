@@ -43,7 +43,7 @@ func tuneCollector() []byte {
 	return headroom
 }
 
-func run(ctx context.Context, c *console, args []string) int {
+func newRoot(c *console) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "regen",
 		Short: "Build a signed registry of plain files, for any static host",
@@ -56,7 +56,6 @@ Celerity, Bluelink, Terraform, OpenTofu, appc and OCI clients.`,
 	}
 	root.AddCommand(initCommand(c), keygenCommand(c), buildCommand(c), publishCommand(c), verifyCommand(c), serveCommand(c),
 		listCommand(c), removeCommand(c), resignCommand(c), schemaCommand(c), versionCommand(c))
-	root.SetArgs(args)
 	root.SetOut(c.out)
 	root.SetErr(c.log)
 	root.InitDefaultCompletionCmd()
@@ -65,6 +64,12 @@ Celerity, Bluelink, Terraform, OpenTofu, appc and OCI clients.`,
 			cmd.RunE = func(*cobra.Command, []string) error { return errors.New("name a shell: bash, fish, powershell or zsh") }
 		}
 	}
+	return root
+}
+
+func run(ctx context.Context, c *console, args []string) int {
+	root := newRoot(c)
+	root.SetArgs(args)
 	cmd, err := root.ExecuteContextC(ctx)
 	c.endProgress()
 	switch _, failed := errors.AsType[failure](err); {

@@ -80,12 +80,12 @@ func (t Routes) Lay(name manifest.Host, f protocol.File) protocol.File {
 }
 
 // Address is the path at which clients ask for a file that has been laid out.
-func Address(f protocol.File) string {
+func Address(h protocol.Host, f protocol.File) string {
 	path, _, _ := strings.Cut(f.Path, "@.type")
-	if f.Endpoint {
+	switch dir, isIndex := strings.CutSuffix("/"+path, "/index.html"); {
+	case f.Endpoint:
 		return strings.TrimSuffix(path, "/index.json")
-	}
-	if path == "index.html" || f.MediaType != protocol.HTML {
+	case isIndex && (f.MediaType == protocol.JSON || dir == "" && h.IndexPages):
 		return strings.TrimSuffix(path, "index.html")
 	}
 	return path

@@ -45,7 +45,7 @@ func (s Folder) open(urlPath string) (*os.File, fs.FileInfo, http.Header) {
 	}
 	route := s.Routes.find(name)
 	hidden := slices.ContainsFunc(strings.Split(name, "/"), func(part string) bool { return strings.HasPrefix(part, ".") && part != ".well-known" })
-	if hidden || !inTree && !route.AtRoot {
+	if hidden || strings.Contains(name, `\`) || !inTree && !route.AtRoot {
 		return nil, nil, nil
 	}
 	candidates := []string{name, path.Join(name, "index.json"), path.Join(name, "index.html")}

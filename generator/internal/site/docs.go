@@ -94,6 +94,10 @@ func (d docs) resolve(dir, link string) string {
 	return ""
 }
 
+// maxNavigation is the most pages that are all listed on each. Past it only the first has the list, or the docs
+// would grow with the square of their number.
+const maxNavigation = 150
+
 func (d docs) files() []protocol.File {
 	var names strings.Builder
 	for _, t := range d.record.Docs {
@@ -102,6 +106,10 @@ func (d docs) files() []protocol.File {
 	navigation, sections := catalog.Sum([]byte(names.String())), d.sections()
 	var files []protocol.File
 	for _, t := range d.record.Docs {
+		sections := sections
+		if first := sections[0].Pages[0].Link; len(d.record.Docs) > maxNavigation && first != d.Link(d.paths[PageName(t.Name)]) {
+			sections = []Section{{Pages: []Link{{"All pages", first}}}}
+		}
 		f := d.page(d.paths[PageName(t.Name)], "docs.html", protocol.Releases, func(page *Page) error {
 			page.Title, page.Package, page.Sections = d.title(PageName(t.Name))+" · "+d.record.ID, d.describePackage(d.record.Ref), sections
 			text, err := d.Text(d.record.RecordDir(), t)

@@ -165,11 +165,15 @@ func (p Project) entry(tar, name string) (content []byte) {
 func (p Project) images() []Package {
 	var packages []Package
 	add := func(kind manifest.Kind, id, file string) {
+		if version := source.ParseName(path.Base(file)).Version; version != "" {
+			file = strings.Replace(file, version, "[v0-9]*", 1)
+		}
 		line := "  - " + strconv.Quote(file)
-		if i := slices.IndexFunc(packages, func(have Package) bool { return have.Kind == kind && have.ID == id }); i >= 0 {
-			packages[i].Source = append(packages[i].Source, line)
-		} else {
+		switch i := slices.IndexFunc(packages, func(have Package) bool { return have.Kind == kind && have.ID == id }); {
+		case i < 0:
 			packages = append(packages, Package{ID: id, Kind: kind, Source: []string{"archives:", line}})
+		case !slices.Contains(packages[i].Source, line):
+			packages[i].Source = append(packages[i].Source, line)
 		}
 	}
 	for _, file := range p.find("{dist/**/,}*.aci") {

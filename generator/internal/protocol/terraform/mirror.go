@@ -114,11 +114,16 @@ func (Mirror) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) []p
 }
 
 // Advise implements [protocol.Protocol].
-func (Mirror) Advise(v *protocol.View, _ *catalog.Package) []protocol.Advice {
-	if v.Address.Host == v.Hostname() {
-		return nil
+func (Mirror) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
+	var advice []protocol.Advice
+	if v.Address.Host != v.Hostname() {
+		advice = append(advice, protocol.Advice{Text: "Terraform 1.11 cannot ask a mirror for a provider whose address has a port, as those of " + v.Address.Host + " have"})
 	}
-	return []protocol.Advice{{Text: "Terraform 1.11 cannot ask a mirror for a provider whose address has a port, as those of " + v.Address.Host + " have; copies from upstream are not affected"}}
+	if r := p.Latest(); r != nil && slices.ContainsFunc(r.Archives, func(a catalog.Archive) bool { return len(a.Hashes) > 1 }) {
+		advice = append(advice, protocol.Advice{Text: fmt.Sprintf("%s %s has folder entries in its zips, so Terraform 1.11 will not install it again from a lock file "+
+			"that it wrote through the mirror, until the zh: hash is added there; pack later releases without them (zip -D)", p.ID, r.Version)})
+	}
+	return advice
 }
 
 // Incomplete implements [protocol.Completer].
