@@ -21,6 +21,8 @@ linters:
         # Reading the files and running the programs that the user names is regen's job.
         - G204
         - G304
+        - G702
+        - G703
         # A registry is for a web server to read. The user's umask narrows these modes.
         - G301
         - G302

@@ -261,7 +261,7 @@ func TestActoolDiscoversImages(t *testing.T) {
 			found := decode[struct {
 				ACIEndpoints []struct{ ACI, ASC string }
 				PublicKeys   []string
-			}](t, out[strings.Index(out, "{"):])
+			}](t, out[max(0, strings.Index(out, "{")):])
 			user.Run("sh", "-ec", `curl -fsS -o image.aci "$0"; curl -fsS -o image.aci.asc "$1"; curl -fsS "$2" | gpg --batch --import
 				actool validate image.aci; grep -q BEGIN image.aci.asc; gpg --batch --verify image.aci.asc image.aci`,
 				found.ACIEndpoints[0].ACI, found.ACIEndpoints[0].ASC, found.PublicKeys[0])

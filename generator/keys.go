@@ -55,7 +55,8 @@ func readPublicKeys(file string) ([]*signer.PublicKey, error) {
 }
 
 func (s *session) loadSigner(ctx context.Context, m *manifest.Manifest) (key signer.Signer, err error) {
-	passphrase, where := s.env.Get("REGEN_SIGNING_PASSPHRASE"), ""
+	var where string
+	passphrase := s.env.Get("REGEN_SIGNING_PASSPHRASE")
 	ask := func() (string, error) {
 		switch {
 		case passphrase != "":

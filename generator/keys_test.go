@@ -337,8 +337,7 @@ func TestSecretsStaySecret(t *testing.T) {
 	}
 	kit.Contains(t, seen.String(), "--detach-sign", "fast-import")
 	// Lines 10 to 20 of the armor, and their bytes, are the secret numbers.
-	secrets := append(strings.Split(private, "\n")[10:20], passphrase, "PRIVATE KEY", k.gpg("--export-secret-keys")[400:450])
-	for _, secret := range secrets {
+	for _, secret := range append(strings.Split(private, "\n")[10:20], passphrase, "PRIVATE KEY", k.gpg("--export-secret-keys")[400:450]) {
 		if strings.Contains(seen.String(), secret) {
 			t.Errorf("%q leaked", secret)
 		}

@@ -252,7 +252,7 @@ func (p *plan) size() int {
 
 // distinct drops the repeats among joined errors: a broken template fails every page alike.
 func distinct(err error) error {
-	joined, ok := err.(interface{ Unwrap() []error }) //nolint:errorlint // Only the outermost join is meant.
+	joined, ok := err.(interface{ Unwrap() []error })
 	if !ok {
 		return err
 	}

@@ -59,7 +59,7 @@ func Parse(file string, data []byte) (*Manifest, error) {
 		return m, nil
 	}
 	if tabs := indentTabs(file, text); tabs != nil && m == nil {
-		problems = append(tabs, behindTabs(file, text)...)
+		problems = slices.Concat(tabs, behindTabs(file, text))
 	}
 	slices.SortStableFunc(problems, func(a, b Problem) int {
 		return cmp.Or(cmp.Compare(a.Line, b.Line), cmp.Compare(a.Column, b.Column))

@@ -72,7 +72,7 @@ packages:
 
 func TestRefusals(t *testing.T) {
 	for text, want := range map[string][]string{
-		"registry:\n\turl: a.example\nouput: x\n": {"2:1: a tab indents", `3:1: unknown key "ouput"`},
+		"registry:\n\turl: a.example\noutpot: x\n": {"2:1: a tab indents", `3:1: unknown key "outpot"`},
 		"":                                    {"1:1: the manifest is empty"},
 		"- a":                                 {"1:1: the manifest takes keys"},
 		"output: a\n---\noutput: b":           {"2:1: a second YAML document"},

@@ -254,7 +254,7 @@ func (r *Release) Signers() []Signer {
 // Clone copies a release, so that its fields and the entries of its bundles can be set.
 func (r *Release) Clone() *Release {
 	c := *r
-	c.Bundle, c.Variants = r.Bundle.clone(), nil
+	c.Bundle, c.Variants = r.clone(), nil
 	for name, b := range r.Variants {
 		c.SetBundle(name, b.clone())
 	}

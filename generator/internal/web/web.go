@@ -202,7 +202,7 @@ func (d *Document) Resolve(link string) string {
 // Opener returns a function that starts a download.
 func (c Client) Opener(link, accept string) func(context.Context) (io.ReadCloser, error) {
 	return func(ctx context.Context) (io.ReadCloser, error) {
-		resp, err := c.Get(ctx, link, accept) //nolint:bodyclose // The caller closes it.
+		resp, err := c.Get(ctx, link, accept)
 		if err != nil {
 			return nil, err
 		}
