@@ -9,9 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"reflect"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -58,7 +56,9 @@ func Parse(file string, data []byte) (*Manifest, error) {
 	if problems == nil {
 		return m, nil
 	}
-	if tabs := indentTabs(file, text); tabs != nil && m == nil {
+	if marks := pasteMarks(file, text); marks != nil {
+		problems = marks // The other problems would be their echoes.
+	} else if tabs := indentTabs(file, text); tabs != nil && m == nil {
 		problems = slices.Concat(tabs, behindTabs(file, text))
 	}
 	slices.SortStableFunc(problems, func(a, b Problem) int {
@@ -110,9 +110,7 @@ func toUTF8(file string, data []byte) (string, Problems) {
 	if utf8.ValidString(text) {
 		return text, nil
 	}
-	before := text[:strings.IndexRune(text, utf8.RuneError)]
-	column := utf8.RuneCountInString(before[strings.LastIndexByte(before, '\n')+1:]) + 1
-	return "", Problems{{Position{file, strings.Count(before, "\n") + 1, column}, "this character is not UTF-8; save the file as UTF-8"}}
+	return "", Problems{{positionOf(file, text, strings.IndexRune(text, utf8.RuneError)), "this character is not UTF-8; save the file as UTF-8"}}
 }
 
 // expandedSize measures a node with its aliases written out, without writing them out.
@@ -131,64 +129,4 @@ func expandedSize(n *yaml.Node, anchors map[*yaml.Node]int) int {
 		anchors[n] = size
 	}
 	return size
-}
-
-var (
-	syntaxLine    = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
-	unknownAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
-	leadingTabs   = regexp.MustCompile(`(?m)^[ -]*\t[ \t]*`)
-)
-
-// syntaxProblem places a parser error. The parser gives no column, so it points at the line's text.
-func syntaxProblem(file, text string, err error) Problem {
-	message, line := err.Error(), 1
-	if m := syntaxLine.FindStringSubmatch(message); m != nil {
-		message = message[len(m[0]):]
-		if n, err := strconv.Atoi(m[1]); err == nil {
-			line = n
-		}
-	}
-	advice := "check the indentation and the quotes from this line on"
-	switch m := unknownAnchor.FindStringSubmatch(message); {
-	case m != nil:
-		before, _, _ := strings.Cut(text, "*"+m[1])
-		line, advice = strings.Count(before, "\n")+1, "define the anchor first, or quote a glob that starts with *"
-	case strings.Contains(message, "alphabetic or numeric"):
-		advice = "quote a glob that starts with *"
-	case strings.Contains(message, "escape"), strings.Contains(message, "hexdecimal"):
-		advice = "write paths with / or in single quotes"
-	case strings.Contains(message, "mapping values are not allowed"):
-		advice = `check the indentation, and quote text that contains ": "`
-	}
-	column := 1
-	if lines := strings.Split(text, "\n"); line <= len(lines) {
-		column += len(lines[line-1]) - len(strings.TrimLeft(lines[line-1], " "))
-	}
-	return Problem{Position{file, line, column}, "not valid YAML: " + message + "; " + advice}
-}
-
-func indentTabs(file, text string) Problems {
-	var problems Problems
-	for i, line := range strings.Split(text, "\n") {
-		if indent := leadingTabs.FindString(line); indent != "" && indent != line {
-			at := Position{file, i + 1, strings.IndexByte(indent, '\t') + 1}
-			problems = append(problems, Problem{at, "a tab indents this line; YAML needs spaces"})
-		}
-	}
-	return problems
-}
-
-// behindTabs finds the mistakes that tabs hide from the parser, at the tab width that explains the file best.
-func behindTabs(file, text string) Problems {
-	var fewest Problems
-	found := false
-	for _, width := range []int{2, 4, 8} {
-		spaced := leadingTabs.ReplaceAllStringFunc(text, func(indent string) string {
-			return strings.ReplaceAll(indent, "\t", strings.Repeat(" ", width))
-		})
-		if m, problems := parseText(file, spaced); m != nil && (!found || len(problems) < len(fewest)) {
-			fewest, found = problems, true
-		}
-	}
-	return fewest
 }
