@@ -95,7 +95,9 @@ func (p *plan) make(ctx context.Context) error {
 		return distinct(err)
 	}
 	p.settleOrphans()
-	return p.deleteStale(ctx)
+	err = p.deleteStale(ctx)
+	p.owned, p.wanted = nil, nil // They are as large as the writes, which need the room now.
+	return err
 }
 
 func (p *plan) own(files []protocol.File) {
@@ -230,7 +232,8 @@ func (p *plan) add(list *[]store.Write, w store.Write) {
 
 // content is the batch to write before the index.
 func (p *plan) content() [][]store.Write {
-	return [][]store.Write{slices.Concat(p.puts[protocol.Records], p.puts[protocol.Content])}
+	p.puts[protocol.Content], p.puts[protocol.Records] = append(p.puts[protocol.Content], p.puts[protocol.Records]...), nil
+	return [][]store.Write{p.puts[protocol.Content]}
 }
 
 // documents are the batches to write after the index, in order.

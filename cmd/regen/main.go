@@ -31,15 +31,15 @@ func main() {
 	os.Exit(status)
 }
 
-// tuneCollector lets the heap grow by 40% and 16 MB between collections, where the default is to double it: a
+// tuneCollector lets the heap grow by a quarter and 16 MB between collections, where the default is to double it: a
 // large build then needs a third less memory, and a small one collects less often. The 16 MB come from a block
 // that counts as heap but is never touched, and so takes no memory.
 func tuneCollector() []byte {
 	if os.Getenv("GOGC") != "" {
 		return nil
 	}
-	headroom := make([]byte, 40<<20)
-	debug.SetGCPercent(40)
+	headroom := make([]byte, 64<<20)
+	debug.SetGCPercent(25)
 	return headroom
 }
 
@@ -79,7 +79,7 @@ func run(ctx context.Context, c *console, args []string) int {
 		fmt.Fprintf(c.log, "regen: %v\nSee `%s --help`.\n", err, cmd.CommandPath())
 		return exitUsage
 	case ctx.Err() != nil:
-		fmt.Fprintln(c.log, "regen: interrupted; what was published still works, and the next run finishes or repeats this one")
+		fmt.Fprintln(c.log, "regen: interrupted; the registry still works, and running the command again completes it")
 	default:
 		c.printError(err)
 	}

@@ -33,7 +33,9 @@ func (s *Store) Apply(ctx context.Context, writes []store.Write) error {
 	})
 	// Content reaches the disk before its name does. A crash here leaves only scratch files.
 	if err == nil {
-		err = s.sync(ctx, slices.DeleteFunc(slices.Clone(sources), func(name string) bool { return name == "" }), syncFile)
+		err = s.sync(ctx, len(writes), func() []string {
+			return slices.DeleteFunc(slices.Clone(sources), func(name string) bool { return name == "" })
+		}, syncFile)
 	}
 	if err != nil {
 		return err
@@ -53,7 +55,7 @@ func (s *Store) Apply(ctx context.Context, writes []store.Write) error {
 	if err != nil {
 		return err
 	}
-	return s.sync(ctx, s.changedFolders(writes), syncFolder)
+	return s.sync(ctx, len(writes), func() []string { return s.changedFolders(writes) }, syncFolder)
 }
 
 // prepare checks a write's condition, and returns the scratch file to rename for it.
@@ -201,17 +203,19 @@ func (s *Store) flushEarly() {
 	}
 }
 
-func (s *Store) sync(ctx context.Context, names []string, syncOne func(string) error) error {
+// sync makes the effects of some writes durable: all at once if they are many, or else name by name.
+func (s *Store) sync(ctx context.Context, writes int, list func() []string, syncOne func(string) error) error {
 	s.flushing.Lock()
 	defer s.flushing.Unlock()
 	if s.flushErr != nil {
 		return s.flushErr
 	}
-	if len(names) > syncOneByOne {
+	if writes > syncOneByOne {
 		if err := syncFileSystem(s.path); !errors.Is(err, errors.ErrUnsupported) {
 			return err
 		}
 	}
+	names := list()
 	return parallel.Each(ctx, 16, len(names), func(_ context.Context, i int) error { return syncOne(names[i]) })
 }
 
