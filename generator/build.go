@@ -22,7 +22,7 @@ type BuildOptions struct {
 // Build adds a manifest's releases to the registry at a destination, and makes the registry if there is none.
 // The manifest comes from [manifest.Load] or [manifest.Parse].
 func Build(ctx context.Context, m *manifest.Manifest, destination string, opts BuildOptions) (*Result, error) {
-	s, err := newSession(opts.Options)
+	s, err := newInvocation(opts.Options)
 	if err != nil {
 		return nil, err
 	}

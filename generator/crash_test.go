@@ -58,7 +58,7 @@ func building(p *project, r *run) error { return r.build(p.t.Context(), p.manife
 
 // through runs a command, with a fault in front of its store if there is one.
 func (p *project) through(fault *faultyStore, do command) error {
-	s, err := newSession(p.options().Options)
+	s, err := newInvocation(p.options().Options)
 	kit.Must(p.t, err)
 	dest, err := s.open(p.t.Context(), p.dest, true)
 	kit.Must(p.t, err)

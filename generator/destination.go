@@ -27,7 +27,7 @@ type destination struct {
 
 var remoteAddress = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+.-]+://|git@)`)
 
-func (s *session) open(ctx context.Context, address string, write bool) (d destination, err error) {
+func (s *invocation) open(ctx context.Context, address string, write bool) (d destination, err error) {
 	d.name = address
 	switch {
 	case address == "":

@@ -21,7 +21,7 @@ type liveCopy struct {
 	records []*catalog.Package
 }
 
-func (s *session) readLive(ctx context.Context, address string) (*liveCopy, error) {
+func (s *invocation) readLive(ctx context.Context, address string) (*liveCopy, error) {
 	live, err := s.liveReader(address)
 	if err != nil {
 		return nil, fmt.Errorf("--from: %w", err)

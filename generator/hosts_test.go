@@ -64,8 +64,8 @@ func (p *project) nginx() (address string, start func(server string)) {
 			http { access_log off; client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;
 			server { listen %s ssl; ssl_certificate cert.pem; ssl_certificate_key tls.key; %s } }`, listener.Addr(), server))
 		args := []string{"-p", p.Dir, "-e", "error.log", "-c", "server.conf"}
-		kit.Must(p.t, listener.Close())
 		p.Run("nginx", append(args, "-t")...)
+		kit.Must(p.t, listener.Close())
 		p.start(p.Command("nginx", args...))
 		for range 500 {
 			if conn, err := net.Dial("tcp", listener.Addr().String()); err == nil {

@@ -26,7 +26,7 @@ type keyring struct {
 
 var errNoKey = errors.New("set signing.key_file in the manifest, or REGEN_SIGNING_KEY to the key itself; `regen keygen -o FILE` makes one")
 
-func (s *session) newKeyring(ctx context.Context, m *manifest.Manifest) *keyring {
+func (s *invocation) newKeyring(ctx context.Context, m *manifest.Manifest) *keyring {
 	return &keyring{
 		current: sync.OnceValues(func() (signer.Signer, error) { return s.loadSigner(ctx, m) }),
 		previous: sync.OnceValues(func() (keys []*signer.PublicKey, _ error) {
@@ -54,7 +54,7 @@ func readPublicKeys(file string) ([]*signer.PublicKey, error) {
 	return keys, nil
 }
 
-func (s *session) loadSigner(ctx context.Context, m *manifest.Manifest) (key signer.Signer, err error) {
+func (s *invocation) loadSigner(ctx context.Context, m *manifest.Manifest) (key signer.Signer, err error) {
 	var where string
 	passphrase := s.env.Get("REGEN_SIGNING_PASSPHRASE")
 	ask := func() (string, error) {
@@ -186,7 +186,7 @@ func (d *draft) renewKeys(ring *keyring) error {
 }
 
 // warnOfKeys warns of the keys that have run out or soon will.
-func (s *session) warnOfKeys(state *catalog.State, signers []catalog.Signer) {
+func (s *invocation) warnOfKeys(state *catalog.State, signers []catalog.Signer) {
 	for _, used := range signers {
 		key, err := parseKey(state.Key(used.Fingerprint))
 		if err == nil {

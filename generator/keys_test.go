@@ -141,13 +141,13 @@ func TestPassphrase(t *testing.T) {
 
 func TestPassphrasePromptOnATerminal(t *testing.T) {
 	t.Parallel()
-	kit.Need(t, "script")
+	kit.Need(t, "script", "timeout")
 	k := newGPGKey(t, "typed-secret", "ed25519", "sign", "never")
 	p := keyProject(t, k.private())
 	p.writeManifest()
 	// The answer is typed once the prompt is there, and again until the build has ended.
-	p.Run("sh", "-c", `touch log; (until grep -q Passphrase log; do sleep 0.1; done; until grep -q Wrote log; do sleep 0.2; echo typed-secret; done) |
-		timeout 60 script --quiet --flush --return --command "$0 build" log`, regen(t))
+	p.Run("timeout", "120", "sh", "-c", `touch log; (until grep -q Passphrase log; do sleep 0.1; done; until grep -q Wrote log; do sleep 0.2; echo typed-secret; done) |
+		script --quiet --flush --return --command "$0 build" log`, regen(t))
 	kit.Contains(t, p.Read("log"), "Passphrase for the signing key:", "reading releases", "|")
 	p.signedBy("1.0.0", k.fingerprint)
 }

@@ -50,7 +50,7 @@ type ListedKey struct {
 
 // List reads the catalog at a destination, or of a live registry.
 func List(ctx context.Context, destination string, opts Options) (*Listing, error) {
-	s, err := newSession(opts)
+	s, err := newInvocation(opts)
 	if err != nil {
 		return nil, err
 	}

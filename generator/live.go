@@ -19,7 +19,7 @@ func isURL(address string) bool {
 }
 
 // live returns a live registry's address and a client that signs in to that host alone.
-func (s *session) live(address string) (*url.URL, web.Client, error) {
+func (s *invocation) live(address string) (*url.URL, web.Client, error) {
 	u, err := manifest.ParseURL(address)
 	client := s.web
 	if token := strings.TrimSpace(s.env.Get("REGEN_TOKEN")); token != "" && err == nil {
@@ -32,7 +32,7 @@ func (s *session) live(address string) (*url.URL, web.Client, error) {
 	return u, client, err
 }
 
-func (s *session) liveReader(address string) (*reader, error) {
+func (s *invocation) liveReader(address string) (*reader, error) {
 	u, client, err := s.live(address)
 	if err != nil {
 		return nil, err

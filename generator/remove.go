@@ -13,7 +13,7 @@ import (
 // Remove takes a release, named ID@VERSION, out of the registry: from the listings first, then its files. kind
 // may be empty unless packages of several kinds have that release.
 func Remove(ctx context.Context, destination, release string, kind manifest.Kind, opts Options) (*Result, error) {
-	s, err := newSession(opts)
+	s, err := newInvocation(opts)
 	if err != nil {
 		return nil, err
 	}

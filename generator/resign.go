@@ -15,7 +15,7 @@ import (
 // their signature is damaged. It refuses the whole run if any of them cannot be trusted. Copies from an
 // upstream registry keep their signature, unless its key is among the previous keys.
 func Resign(ctx context.Context, m *manifest.Manifest, destination string, opts Options) (*Result, error) {
-	s, err := newSession(opts)
+	s, err := newInvocation(opts)
 	if err != nil {
 		return nil, err
 	}

@@ -21,7 +21,7 @@ import (
 
 // run is one command at one destination.
 type run struct {
-	*session
+	*invocation
 	*reader
 	store  destination
 	shop   *workshop
@@ -34,7 +34,7 @@ type run struct {
 }
 
 // update opens a destination for a command.
-func (s *session) update(ctx context.Context, address string, command func(*run) error) (*Result, error) {
+func (s *invocation) update(ctx context.Context, address string, command func(*run) error) (*Result, error) {
 	dest, err := s.open(ctx, address, !s.DryRun)
 	if err != nil {
 		return nil, err
@@ -42,9 +42,9 @@ func (s *session) update(ctx context.Context, address string, command func(*run)
 	return s.updateAt(dest, command)
 }
 
-func (s *session) updateAt(dest destination, command func(*run) error) (*Result, error) {
+func (s *invocation) updateAt(dest destination, command func(*run) error) (*Result, error) {
 	r := &run{
-		session: s, reader: &reader{open: dest.Open}, store: dest, routes: sync.OnceValue(allRoutes), touched: map[string]bool{},
+		invocation: s, reader: &reader{open: dest.Open}, store: dest, routes: sync.OnceValue(allRoutes), touched: map[string]bool{},
 		shop:   &workshop{scratch: dest.Scratch(), dryRun: s.DryRun, files: map[catalog.Digest]heldFile{}},
 		result: Result{Destination: dest.name, DryRun: s.DryRun, Changes: []Change{}, Written: []string{}, Deleted: []string{}, Notes: []string{}},
 	}

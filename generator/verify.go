@@ -49,7 +49,7 @@ type Finding struct {
 // Verify walks the registry in a folder or at a URL as its clients would, and then looks at each file that no
 // client asked for. The error is for a registry that cannot be checked at all; faults are in the report.
 func Verify(ctx context.Context, target string, opts VerifyOptions) (*Report, error) {
-	s, err := newSession(opts.Options)
+	s, err := newInvocation(opts.Options)
 	if err != nil {
 		return nil, err
 	}
@@ -103,7 +103,7 @@ func (v *verification) readIndex(ctx context.Context) error {
 	return err
 }
 
-func (v *verification) openLive(ctx context.Context, s *session, target string) error {
+func (v *verification) openLive(ctx context.Context, s *invocation, target string) error {
 	u, client, err := s.live(target)
 	if err != nil {
 		return err
@@ -134,7 +134,7 @@ func (t *splitTransport) RoundTrip(r *http.Request) (*http.Response, error) {
 	return t.rest.RoundTrip(r)
 }
 
-func (v *verification) openFolder(ctx context.Context, s *session, root *os.Root) error {
+func (v *verification) openFolder(ctx context.Context, s *invocation, root *os.Root) error {
 	transport := &splitTransport{host.Folder{Root: root, Routes: v.routes, Settings: &catalog.Settings{}}, s.web}
 	v.Client, v.Origin = web.Client{Transport: transport}, folderOrigin
 	if err := v.readIndex(ctx); err != nil {
@@ -144,7 +144,7 @@ func (v *verification) openFolder(ctx context.Context, s *session, root *os.Root
 	return nil
 }
 
-func (v *verification) run(ctx context.Context, s *session) *Report {
+func (v *verification) run(ctx context.Context, s *invocation) *Report {
 	// Pages are only looked for, since hosts add to them, so no text is ever needed.
 	v.tree = newTree(&v.index.State, v.routes, func(string, catalog.Text) ([]byte, error) { return nil, errors.ErrUnsupported })
 	if v.index.Previous != nil {

@@ -78,30 +78,30 @@ var places = map[string]func(*testing.T) place{
 	},
 }
 
-// session is one run at a place.
-type session struct {
+// opened is a store during one run.
+type opened struct {
 	store.Store
 	t *testing.T
 }
 
-func (p place) run(t *testing.T, do func(session)) {
+func (p place) run(t *testing.T, do func(opened)) {
 	t.Helper()
 	s, err := p.open()
 	kit.Must(t, err)
-	do(session{s, t})
+	do(opened{s, t})
 	kit.Must(t, s.Commit(t.Context(), "Test\n"))
 	kit.Must(t, s.Close())
 }
 
-func (s session) put(path, content string, condition store.Tag) store.Write {
+func (s opened) put(path, content string, condition store.Tag) store.Write {
 	source, err := s.Scratch().Copy(strings.NewReader(content))
 	kit.Must(s.t, err)
 	return store.Write{Path: path, Source: source, If: condition, MediaType: "text/plain", CacheControl: "no-cache"}
 }
 
-func (s session) apply(writes ...store.Write) error { return s.Apply(s.t.Context(), writes) }
+func (s opened) apply(writes ...store.Write) error { return s.Apply(s.t.Context(), writes) }
 
-func (s session) read(path string) (string, store.Tag) {
+func (s opened) read(path string) (string, store.Tag) {
 	s.t.Helper()
 	r, info, err := s.Open(s.t.Context(), path)
 	kit.Must(s.t, err)
@@ -123,7 +123,7 @@ func (p place) has(t *testing.T, want kit.Files) {
 
 var contract = map[string]func(*testing.T, place){
 	"starts empty and stays so without writes": func(t *testing.T, p place) {
-		p.run(t, func(s session) {
+		p.run(t, func(s opened) {
 			if _, err := s.Stat(t.Context(), "a/b"); !errors.Is(err, fs.ErrNotExist) {
 				t.Errorf("Stat: %v", err)
 			}
@@ -138,13 +138,13 @@ var contract = map[string]func(*testing.T, place){
 		noise := make([]byte, 3<<20+12345) // Past the size at which a folder writes straight to the disk.
 		_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 		want := kit.Files{"empty": "", "a/b/crlf": "one\r\ntwo\n", ".well-known/x": "{}", "v2/sha256:0/@1": "odd", "big": string(noise), "even": string(noise[:1<<20+256<<10])}
-		p.run(t, func(s session) {
+		p.run(t, func(s opened) {
 			for path, content := range want {
 				kit.Must(t, s.apply(s.put(path, content, store.Always)))
 			}
 		})
 		p.has(t, want)
-		p.run(t, func(s session) {
+		p.run(t, func(s opened) {
 			for path, content := range want {
 				if got, _ := s.read(path); got != content {
 					t.Errorf("%s came back changed", path)
@@ -153,8 +153,8 @@ var contract = map[string]func(*testing.T, place){
 		})
 	},
 	"honours conditions": func(t *testing.T, p place) {
-		p.run(t, func(s session) { kit.Must(t, s.apply(s.put("list", "one", store.Absent))) })
-		p.run(t, func(s session) {
+		p.run(t, func(s opened) { kit.Must(t, s.apply(s.put("list", "one", store.Absent))) })
+		p.run(t, func(s opened) {
 			_, first := s.read("list")
 			kit.Must(t, s.apply(s.put("list", "two", first)))
 			for name, w := range map[string]store.Write{
@@ -173,23 +173,23 @@ var contract = map[string]func(*testing.T, place){
 		p.has(t, kit.Files{"list": "three"})
 	},
 	"copies and deletes": func(t *testing.T, p place) {
-		p.run(t, func(s session) { kit.Must(t, s.apply(s.put("blobs/old", "old", store.Always))) })
-		p.run(t, func(s session) {
+		p.run(t, func(s opened) { kit.Must(t, s.apply(s.put("blobs/old", "old", store.Always))) })
+		p.run(t, func(s opened) {
 			kit.Must(t, s.apply(s.put("blobs/new", "new", store.Always)))
 			kit.Must(t, s.apply(store.Write{Path: "a/latest", CopyOf: "blobs/old", If: store.Absent}, store.Write{Path: "b/sha256:1", CopyOf: "blobs/new"}))
 			_, tag := s.read("a/latest")
 			kit.Must(t, s.apply(store.Write{Path: "a/latest", CopyOf: "blobs/new", If: tag}, store.Write{Path: "blobs/old", CopyOf: "blobs/old", CacheControl: "private"}))
 		})
 		p.has(t, kit.Files{"blobs/old": "old", "blobs/new": "new", "a/latest": "new", "b/sha256:1": "new"})
-		p.run(t, func(s session) {
+		p.run(t, func(s opened) {
 			kit.Must(t, s.apply(store.Write{Path: "blobs/old"}, store.Write{Path: "blobs/new"}, store.Write{Path: "never/there"}))
 		})
 		p.has(t, kit.Files{"a/latest": "new", "b/sha256:1": "new"})
 	},
 	"turns a file into a folder and back": func(t *testing.T, p place) {
-		p.run(t, func(s session) { kit.Must(t, s.apply(s.put("v1/versions", "list", store.Absent))) })
+		p.run(t, func(s opened) { kit.Must(t, s.apply(s.put("v1/versions", "list", store.Absent))) })
 		for _, move := range [][2]string{{"v1/versions", "v1/versions/index.json"}, {"v1/versions/index.json", "v1/versions"}} {
-			p.run(t, func(s session) {
+			p.run(t, func(s opened) {
 				w := s.put(move[1], "list", store.Absent)
 				w.Displace = true
 				kit.Must(t, s.apply(w))
@@ -199,7 +199,7 @@ var contract = map[string]func(*testing.T, place){
 		}
 	},
 	"stays inside": func(t *testing.T, p place) {
-		p.run(t, func(s session) {
+		p.run(t, func(s opened) {
 			for _, path := range []string{"../x", "/x", "a/../../x", `a\x`, ".git/config", "a/.GIT/x", "", "a\nD b"} {
 				kit.Fails(t, s.Check(path), "not a path inside")
 				kit.Fails(t, s.apply(s.put(path, "x", store.Always)), "not a path inside")

@@ -122,10 +122,13 @@ func (s *Scratch) Close() error {
 	if s.made != "" {
 		err = os.RemoveAll(s.made)
 	}
+	if s.lock != nil && err != nil { // The lock file stays, so that a later run tries again.
+		return errors.Join(err, s.lock.Close())
+	}
 	if s.lock != nil {
 		// Unix needs the file gone before the lock is let go, and Windows the other way round.
 		removed := os.Remove(s.lock.Path())
-		err = errors.Join(err, s.lock.Close())
+		err = s.lock.Close()
 		if removed != nil {
 			_ = os.Remove(s.lock.Path())
 		}

@@ -117,6 +117,9 @@ func (b *Bucket) Files() Files {
 	files := Files{}
 	for _, entry := range list.Contents {
 		object, err := b.backend.GetObject(b.Name, entry.Key, nil)
+		if gofakes3.HasErrorCode(err, gofakes3.ErrNoSuchKey) {
+			continue // A run has deleted it since the listing.
+		}
 		Must(b.t, err)
 		content, err := io.ReadAll(object.Contents)
 		Must(b.t, err)

@@ -15,8 +15,8 @@ import (
 	"github.com/regen-registry/regen/generator/internal/web"
 )
 
-// session is one call's view of its options: the clock, the network and the reporting.
-type session struct {
+// invocation is one call's view of its options: the clock, the network and the reporting.
+type invocation struct {
 	Options
 	env environ.Env
 	web web.Client
@@ -28,8 +28,8 @@ type session struct {
 	warned   map[string]bool
 }
 
-func newSession(opts Options) (*session, error) {
-	s := &session{Options: opts, env: opts.Env, now: time.Now(), warnings: []string{}, warned: map[string]bool{}}
+func newInvocation(opts Options) (*invocation, error) {
+	s := &invocation{Options: opts, env: opts.Env, now: time.Now(), warnings: []string{}, warned: map[string]bool{}}
 	if opts.Now != nil {
 		s.now = opts.Now()
 	}
@@ -48,7 +48,7 @@ func newSession(opts Options) (*session, error) {
 }
 
 // warn says a thing once, however many attempts or files meet it.
-func (s *session) warn(message string) {
+func (s *invocation) warn(message string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.warned[message] {
@@ -61,7 +61,7 @@ func (s *session) warn(message string) {
 }
 
 // strictness is the error that the warnings so far make under Strict.
-func (s *session) strictness() error {
+func (s *invocation) strictness() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.Strict || len(s.warnings) == 0 {
@@ -71,7 +71,7 @@ func (s *session) strictness() error {
 }
 
 // step starts a step of some items, and returns the function that counts them.
-func (s *session) step(name string, total int) (advance func(n int)) {
+func (s *invocation) step(name string, total int) (advance func(n int)) {
 	done := 0
 	advance = func(n int) {
 		s.mu.Lock()
@@ -84,7 +84,7 @@ func (s *session) step(name string, total int) (advance func(n int)) {
 	return advance
 }
 
-func (s *session) waiting(what string) {
+func (s *invocation) waiting(what string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.Progress != nil {
