@@ -163,6 +163,17 @@ func TestEmptyGlobWarnsOncePublished(t *testing.T) {
 	p.lists("1.0.0")
 }
 
+func TestGlobsFollowLinks(t *testing.T) {
+	t.Parallel()
+	p := newProject(t, "id: acme/aws, kind: celerity-provider, archives: 'dist/*/*', protocols: 1.0", ociEntry)
+	p.WriteTree(".", zips("dist/own/p_1.0.0_linux_amd64.zip", "out/p_1.0.0_linux_arm64.zip", "file/p_1.0.0_linux_386.zip"))
+	p.WriteTree("layout", kit.Layout("1.0.0", "app", "amd64"))
+	p.Run("sh", "-ec", "ln -s ../out dist/linked; ln -s ../../file/p_1.0.0_linux_386.zip dist/own; ln -s ../layout dist/app-1")
+	if changes := p.build().Changes; len(changes) != 2 || len(changes[0].Platforms) != 3 {
+		t.Errorf("%+v", changes)
+	}
+}
+
 func TestWideGlobPassesOverTheRegistry(t *testing.T) {
 	t.Parallel()
 	p := newProject(t, "id: acme/aws, kind: celerity-provider, archives: '**', protocols: 1.0")

@@ -30,14 +30,19 @@ func (f *finder) match(glob string) ([]string, error) {
 		}
 		base, pattern := doublestar.SplitPattern(form)
 		dir := f.Manifest.Path(base)
+		options := []doublestar.GlobOption{doublestar.WithFailOnIOErrors()}
+		if strings.Contains(pattern, "**") { // Links could lead it in circles.
+			options = append(options, doublestar.WithNoFollow())
+		}
 		err := doublestar.GlobWalk(os.DirFS(dir), strings.TrimSuffix(pattern, "/"), func(name string, d fs.DirEntry) error {
 			_, isArchive := Stem(name)
+			isFolder := d.IsDir() || d.Type() == fs.ModeSymlink && Input{Path: filepath.Join(dir, name)}.IsFolder()
 			// "._x.zip" is the resource fork that macOS leaves beside x.zip on other disks.
-			if !strings.HasPrefix(d.Name(), "._") && (isArchive && !d.IsDir() || d.IsDir() && f.Rules.Shape == SelfDescribing) {
+			if !strings.HasPrefix(d.Name(), "._") && (isArchive && !isFolder || isFolder && f.Rules.Shape == SelfDescribing) {
 				paths = append(paths, filepath.Join(dir, name))
 			}
 			return nil
-		}, doublestar.WithFailOnIOErrors(), doublestar.WithNoFollow())
+		}, options...)
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return nil, fmt.Errorf("%s: looking for %s: %w", f.Package.At, glob, err)
 		}
