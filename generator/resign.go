@@ -162,8 +162,12 @@ func (d *draft) checkArchives(ctx context.Context, dir string, b catalog.Bundle)
 		if b.Checksums == nil || a.URL != "" {
 			continue
 		}
-		if _, err := d.stored(a.In(dir)).CopyTo(ctx, io.Discard); err != nil {
+		read, err := d.stored(a.In(dir)).CopyTo(ctx, io.Discard)
+		if err != nil {
 			return tampered(a.In(dir).Path, err)
+		}
+		if err := checkSize(a.Blob, read.Size); err != nil {
+			return err
 		}
 	}
 	return nil

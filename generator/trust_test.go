@@ -108,6 +108,15 @@ func TestTamperingEarnsNoSignature(t *testing.T) {
 				r.Checksums, r.Signatures[0].Of = nil, r.Archives[0].Name
 			})
 		},
+		"checksum file's size": func(p *project) {
+			p.forgeRelease(func(r *catalog.Release, _ kit.Files) { r.Checksums.Size /= 2 })
+		},
+		"archive's size": func(p *project) {
+			p.forgeRelease(func(r *catalog.Release, _ kit.Files) { r.Archives[0].Size++ })
+		},
+		"signer left blank": func(p *project) {
+			p.forgeRelease(func(r *catalog.Release, _ kit.Files) { r.Signatures[0].Signer = catalog.Signer{} })
+		},
 		"old release under a new version": func(p *project) {
 			p.forgeRelease(func(r *catalog.Release, _ kit.Files) { r.Version = "9.0.0" })
 		},

@@ -102,7 +102,27 @@ func (w *workshop) Open(b catalog.Blob) (*os.File, error) {
 	if f.path == "" {
 		return nil, fmt.Errorf("%s: %w", b.Name, fs.ErrNotExist)
 	}
-	return os.OpenFile(f.path, os.O_RDONLY|store.PlainFile, 0)
+	file, err := os.OpenFile(f.path, os.O_RDONLY|store.PlainFile, 0)
+	if err != nil {
+		return nil, err
+	}
+	info, err := file.Stat()
+	if err == nil {
+		err = checkSize(b, info.Size())
+	}
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return file, nil
+}
+
+// checkSize guards the readers that go by a blob's size. No signature covers it, so a forged record could
+// otherwise have a part of a trusted file signed or converted.
+func checkSize(b catalog.Blob, size int64) error {
+	if size != b.Size {
+		return fmt.Errorf("%s has %d bytes, and is recorded with %d: the file or its record was changed; find out by whom, and restore it", b.Name, size, b.Size)
+	}
+	return nil
 }
 
 func (w *workshop) read(b catalog.Blob) ([]byte, error) {
