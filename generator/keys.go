@@ -168,9 +168,10 @@ func (d *draft) renewKeys(ring *keyring) error {
 	} else if !errors.Is(err, errNoKey) && !errors.Is(err, signer.ErrNotInGPG) {
 		d.warn("nothing needed signing, but " + err.Error())
 	}
+	inUse := catalog.Signers(d.base.Packages)
 	for _, key := range keys {
 		_, renew := d.keys[key.Fingerprint()]
-		for _, s := range catalog.Signers(d.base.Packages) {
+		for _, s := range inUse {
 			if s.Fingerprint == key.Fingerprint() && key.Revoked(s.KeyID) {
 				renew = false
 				d.warn(fmt.Sprintf("key %s is revoked, and published releases are still signed with it; move them to a new key with `regen resign`", s.Fingerprint))

@@ -104,14 +104,14 @@ func listPackage(state *catalog.State, p *catalog.Package) ListedPackage {
 }
 
 func listKeys(state *catalog.State) ([]ListedKey, error) {
-	keys := []ListedKey{}
+	keys, inUse := []ListedKey{}, catalog.Signers(state.Packages)
 	for _, k := range state.Keys {
 		key, err := parseKey(k)
 		if err != nil {
 			return nil, err
 		}
 		listed := ListedKey{Fingerprint: k.Fingerprint, UserID: key.UserID()}
-		for _, s := range catalog.Signers(state.Packages) {
+		for _, s := range inUse {
 			if t := key.Expires(s.KeyID); s.Fingerprint == k.Fingerprint && !t.IsZero() && (listed.Expires.IsZero() || t.Before(listed.Expires)) {
 				listed.Expires = t
 			}

@@ -128,13 +128,14 @@ func (d *draft) unsign(ctx context.Context, ring *keyring, by catalog.Signer, e 
 		if err := d.fetchSigned(ctx, dir, b); err != nil {
 			return nil, err
 		}
-		proven := d.proveByKeys(ctx, ring, e.Ref, published.Version, b) == nil
+		unproven := d.proveByKeys(ctx, ring, e.Ref, published.Version, b)
+		proven := unproven == nil
 		current := !slices.ContainsFunc(b.Signatures, func(s catalog.Signature) bool { return s.Signer != by })
 		if proven && current || !proven && published.Origin != "" {
 			continue
 		}
 		if !proven {
-			if err := d.trust(ctx, ring, e, published, name, b); err != nil {
+			if err := e.proveByOriginals(ctx, published, name, b, unproven); err != nil {
 				return nil, err
 			}
 		}

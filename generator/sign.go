@@ -18,7 +18,7 @@ type unsigned struct {
 }
 
 // sign makes every signature that the draft's releases lack. The files to sign are in the workshop, which
-// only what was hashed from the user's input, or passed [draft.trust], gets into with a request to sign it.
+// only what was hashed from the user's input, or passed the checks of trust.go, gets into with a request to sign it.
 func (d *draft) sign(ctx context.Context, ring *keyring) error {
 	var work []unsigned
 	for _, e := range d.edits() {

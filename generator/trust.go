@@ -86,10 +86,14 @@ func (d *draft) prove(ctx context.Context, from *reader, ref catalog.Ref, v cata
 // trust returns nil if a published release's bundle may get a new signature, or be the source of files that do.
 // Its signed files are in the workshop.
 func (d *draft) trust(ctx context.Context, ring *keyring, e *edit, r *catalog.Release, name string, b catalog.Bundle) error {
-	unproven := d.proveByKeys(ctx, ring, e.Ref, r.Version, b)
-	if unproven == nil {
-		return nil
+	if unproven := d.proveByKeys(ctx, ring, e.Ref, r.Version, b); unproven != nil {
+		return e.proveByOriginals(ctx, r, name, b, unproven)
 	}
+	return nil
+}
+
+// proveByOriginals is the way to trust for a bundle that no key proves. unproven says why none does.
+func (e *edit) proveByOriginals(ctx context.Context, r *catalog.Release, name string, b catalog.Bundle, unproven error) error {
 	fresh, err := e.again(ctx, r)
 	if err != nil {
 		return err

@@ -22,11 +22,13 @@ import (
 
 // Apply implements [store.Store].
 func (s *Store) Apply(ctx context.Context, writes []store.Write) error {
-	if i := smallestPut(writes); i >= 0 && !s.trusted.Swap(true) {
-		if err := s.probe(ctx, writes[i]); err != nil {
-			return err
+	if !s.trusted.Load() {
+		if i := smallestPut(writes); i >= 0 && !s.trusted.Swap(true) {
+			if err := s.probe(ctx, writes[i]); err != nil {
+				return err
+			}
+			writes = slices.Delete(slices.Clone(writes), i, i+1)
 		}
-		writes = slices.Delete(slices.Clone(writes), i, i+1)
 	}
 	return parallel.Each(ctx, requests, len(writes), func(ctx context.Context, i int) error {
 		return s.write(ctx, writes[i])
