@@ -23,12 +23,16 @@ func (in *intake) admit(ctx context.Context, d *draft, packages []*offered) erro
 	}
 	var work []*item
 	for _, p := range packages {
+		var withheld []string
 		for _, o := range p.offers {
 			if in.withheld(p.edit, o.Version) {
-				d.remark(fmt.Sprintf("%s %s was removed, and stays out; --restore %[1]s@%[2]s publishes it again", p.ID, o.Version))
+				withheld = append(withheld, string(o.Version))
 			} else {
 				work = append(work, &item{offered: p, offer: o, published: p.edit.Release(o.Version)})
 			}
+		}
+		if len(withheld) > 0 {
+			d.log.Note(fmt.Sprintf("%s {} {was|were} removed, and {stays|stay} out; --restore %[1]s@%s publishes {it|one} again", p.ID, withheld[0]), withheld...)
 		}
 	}
 	advance := d.step("reading releases", len(work))

@@ -66,7 +66,7 @@ func (d *draft) complete(ctx context.Context, ring *keyring) error {
 	for _, w := range work {
 		d.note(Updated, w.edit.Ref, w.edit.Releases[w.index])
 	}
-	return distinct(err)
+	return err
 }
 
 func (d *draft) completePublished(ctx context.Context, ring *keyring, e *edit, published *catalog.Release) (*catalog.Release, error) {

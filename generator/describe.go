@@ -44,7 +44,7 @@ func (p *offered) describe(ctx context.Context, d *draft) error {
 		_, removed := e.Removal(v)
 		refused := slices.ContainsFunc(p.offers, func(o *offer) bool { return o.Version == v })
 		if e.Release(v) == nil && !removed && !refused {
-			d.warn(fmt.Sprintf("%s: %s has no version %s to yank or correct; check the version", p.At, p.ID, v))
+			d.log.Warn(fmt.Sprintf("%s: %s has no {version|versions} {} to yank or correct; check the version", p.At, p.ID), version)
 		}
 	}
 	return nil

@@ -255,3 +255,26 @@ func TestBombsUnderAMemoryCap(t *testing.T) {
 		capped(want)
 	}
 }
+
+func TestOneLineForAllThatShareACause(t *testing.T) {
+	t.Parallel()
+	p := newProject(t, pluginEntry, moduleEntry, strings.Replace(moduleEntry, "acme/net", "acme/dns", 1))
+	p.everything("1.0.0")
+	for minor := range 20 {
+		p.plugin(fmt.Sprintf("0.%d.0", minor), "linux_amd64", "linux_s390x")
+	}
+	result := p.warns("aws_0.19.0_linux_s390x.zip (20 in all) are skipped")
+	if len(result.Warnings) != 1 || len(result.Notes) != 1 {
+		t.Errorf("warnings: %q\nnotes: %q", result.Warnings, result.Notes)
+	}
+	p.everything("1.1.0")
+	if notes := p.build().Notes; len(notes) > 0 {
+		t.Errorf("told again: %q", notes)
+	}
+	for minor := range 20 {
+		p.Write(fmt.Sprintf("dist/aws_2.%d.0_linux_amd64.zip", minor), "")
+	}
+	if _, err := p.tryBuild(); err == nil || strings.Contains(err.Error(), "\n") {
+		t.Errorf("want one line: %v", err)
+	}
+}

@@ -76,7 +76,7 @@ func newIntake(m *manifest.Manifest, restore []string) (*intake, error) {
 }
 
 func (d *draft) job(e *edit, downloadURL string) *protocol.Job {
-	return &protocol.Job{Ref: e.Ref, Settings: &d.settings, Published: e.original, DownloadURL: downloadURL, Workshop: d.shop, Warn: d.warn}
+	return &protocol.Job{Ref: e.Ref, Settings: &d.settings, Published: e.original, DownloadURL: downloadURL, Workshop: d.shop, Log: &d.log}
 }
 
 // open opens the manifest's packages in a draft.
@@ -129,7 +129,7 @@ func (in *intake) find(ctx context.Context, d *draft, packages []*offered, settl
 			Manifest: m, Package: p.Package, Rules: p.kind.Rules(p.job), LeaveOut: leaveOut,
 			Settled:     func(v catalog.Version) bool { return settled(p.edit, v) },
 			HasReleases: len(p.edit.Releases)+len(p.edit.Removed) > 0,
-			Env:         d.env, Web: d.web, Warn: d.warn,
+			Env:         d.env, Web: d.web, Log: &d.log,
 		})
 		p.searched, p.offers = err == nil, make([]*offer, len(found))
 		for j, c := range found {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/environ"
+	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/web"
 )
 
@@ -26,6 +27,8 @@ type invocation struct {
 	mu       sync.Mutex
 	warnings []string
 	warned   map[string]bool
+	// log gathers the lines that many files or tags may share, until a step ends.
+	log remark.Log
 }
 
 func newInvocation(opts Options) (*invocation, error) {

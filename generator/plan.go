@@ -12,6 +12,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/store"
 )
 
@@ -92,7 +93,7 @@ func (p *plan) make(ctx context.Context) error {
 		return parallel.Each(ctx, workers, len(files), func(ctx context.Context, j int) error { return p.settle(ctx, units[i], files[j]) })
 	})
 	if err != nil {
-		return distinct(err)
+		return remark.Join(err) // A broken template fails every page alike.
 	}
 	p.settleOrphans()
 	err = p.deleteStale(ctx)
@@ -251,18 +252,4 @@ func (p *plan) size() int {
 		n += len(p.puts[stage]) + len(p.deletes[stage])
 	}
 	return n
-}
-
-// distinct drops the repeats among joined errors: a broken template fails every page alike.
-func distinct(err error) error {
-	joined, ok := err.(interface{ Unwrap() []error })
-	if !ok {
-		return err
-	}
-	seen := map[string]bool{}
-	return errors.Join(slices.DeleteFunc(slices.Clone(joined.Unwrap()), func(err error) bool {
-		repeat := seen[err.Error()]
-		seen[err.Error()] = true
-		return repeat
-	})...)
 }

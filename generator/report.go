@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/manifest"
 )
 
 // advise warns of what will not work in the packages that a draft has opened.
@@ -18,12 +19,29 @@ func (d *draft) advise(t *tree) {
 	}
 	for _, advice := range t.advise(packages) {
 		if advice.Certain {
-			d.warn(advice.Text)
-		} else {
-			d.remark(advice.Text)
+			d.log.Warn(advice.Text, advice.Subjects...)
+		} else if advice.OnceFor == "" || d.introduces(advice.OnceFor) {
+			d.log.Note(advice.Text, advice.Subjects...)
 		}
 	}
+	d.tell()
 	d.warnOfKeys(t.State, catalog.Signers(entries))
+}
+
+// introduces reports whether the draft has the registry's first package of a kind, or new settings for it.
+func (d *draft) introduces(kind manifest.Kind) bool {
+	return len(d.base.Offered(kind)) == 0 || !sameStored(d.settings, d.base.Settings)
+}
+
+// tell passes on the lines that have gathered.
+func (r *run) tell() {
+	warnings, notes := r.log.Take()
+	for _, warning := range warnings {
+		r.warn(warning)
+	}
+	for _, note := range notes {
+		r.remark(note)
+	}
 }
 
 // remark adds a note to the result, once.

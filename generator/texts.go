@@ -128,7 +128,7 @@ func (d *draft) readTemplates(ctx context.Context, m *manifest.Manifest, folder 
 			read = source.ReadSmall
 		}
 		if !catalog.SafePath(name) || !strings.HasPrefix(name, "assets/") && !slices.Contains(site.Templates, name) {
-			d.warn(fmt.Sprintf("%s is not used: templates are %s, and files with plain names under assets/", filepath.Join(m.Path(folder), name), strings.Join(site.Templates, ", ")))
+			d.log.Warn("{} {is|are} not used: templates are "+strings.Join(site.Templates, ", ")+", and files with plain names under assets/", filepath.Join(m.Path(folder), name))
 			continue
 		}
 		content, err := read(filepath.Join(m.Path(folder), name))

@@ -16,6 +16,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/host"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/store"
 )
 
@@ -130,8 +131,10 @@ func (r *run) unlessMoved(ctx context.Context, s snapshot, err error) error {
 
 // prepare checks all input and works out every write. It changes nothing, but to finish an earlier change.
 func (r *run) prepare(ctx context.Context, s snapshot, d *draft, change func(*draft) error) (*plan, error) {
-	if err := change(d); err != nil {
-		return nil, err
+	err := change(d)
+	r.tell()
+	if err != nil {
+		return nil, remark.Join(err)
 	}
 	next, err := d.finish(ctx)
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -49,7 +50,7 @@ type Job struct {
 	// DownloadURL is the manifest's pattern for archives that are hosted elsewhere.
 	DownloadURL string
 	Workshop
-	Warn func(string)
+	Log *remark.Log
 }
 
 // Workshop holds files until they are published. It is safe for concurrent use.

@@ -14,6 +14,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/archive"
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/parallel"
+	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/source"
 )
 
@@ -33,7 +34,7 @@ func (p Plugin) Admit(ctx context.Context, job *Job, c source.Candidate) (*catal
 	r.Archives = make([]catalog.Archive, len(c.Inputs))
 	err := parallel.All(ctx, runtime.GOMAXPROCS(0), len(c.Inputs), func(ctx context.Context, i int) (err error) {
 		if r.Archives[i], err = p.admitArchive(ctx, job, c, c.Inputs[i]); err != nil {
-			return fmt.Errorf("%s: %w", c.Inputs[i].Where, err)
+			return remark.At(c.Inputs[i].Where, err)
 		}
 		return nil
 	})

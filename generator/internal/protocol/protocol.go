@@ -84,9 +84,13 @@ type Snippet struct {
 
 // Advice is something that a registry's owner should know.
 type Advice struct {
-	Text string
+	// Text and Subjects are a line of package remark, which merges the advice that several packages share.
+	Text     string
+	Subjects []string
 	// Certain makes it a warning. Otherwise it depends on what regen cannot see.
 	Certain bool
+	// OnceFor, if set, keeps a note for the run that brings the first package of a kind, or changes the settings.
+	OnceFor manifest.Kind
 }
 
 // Route gives the headers of the paths that match a pattern.

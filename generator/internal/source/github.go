@@ -125,7 +125,7 @@ func (f *finder) githubRelease(ctx context.Context, client web.Client, r githubR
 		complete = complete && !f.isAsset(name)
 	}
 	if !complete { // A release cannot gain a platform later.
-		f.Warn(fmt.Sprintf("%s %s is skipped: not all its archives are uploaded; run again when they are", f.Package.GitHub, r.Tag))
+		f.Log.Warn(f.Package.GitHub+" {} {is|are} skipped: not all {its|their} archives are uploaded; run again when they are", r.Tag)
 		return nil
 	}
 	f.found = append(f.found, c)

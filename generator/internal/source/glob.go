@@ -111,7 +111,7 @@ func (f *finder) globs(ctx context.Context) error {
 			if alone {
 				f.fail(path, errNoPlatform)
 			} else {
-				f.Warn(path + " is skipped as a source archive, since its name has no platform; narrow the glob to leave it out")
+				f.Log.Warn("{} {is|are} skipped as {a source archive|source archives}, with no platform in the name; narrow the glob to leave {it|them} out", path)
 			}
 		}
 		if alone && len(bare) == 0 {

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/remark"
 )
 
 // goreleaserRun is dist/metadata.json. It exists when a publisher runs; artifacts.json does not yet, so the
@@ -76,7 +77,7 @@ func (f *finder) goreleaserArchives(dist string) ([]Input, error) {
 			err = errors.New("no SHA-256 checksum file of goreleaser's lists it; run goreleaser with --clean, and with its default checksum algorithm and name")
 		}
 		if err != nil {
-			errs = append(errs, fmt.Errorf("%s: %w", in.Where, err))
+			errs = append(errs, remark.At(in.Where, err))
 		}
 		inputs = append(inputs, in)
 	}

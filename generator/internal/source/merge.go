@@ -55,7 +55,7 @@ func (f *finder) choose(ctx context.Context, c Candidate) []Input {
 		for _, p := range in.Platforms {
 			switch first, ok := taken[p]; {
 			case f.Rules.Supports != nil && !f.Rules.Supports(p):
-				f.Warn(fmt.Sprintf("%s is skipped: the protocol of a %s has no platform %s", in.Where, f.Package.Kind, p))
+				f.Log.Warn(fmt.Sprintf("{} {is|are} skipped: the protocol of a %s has no platform %s", f.Package.Kind, p), in.Where)
 			case !ok:
 				taken[p], platforms = in, append(platforms, p)
 			case rank(first) == rank(in):
@@ -63,7 +63,7 @@ func (f *finder) choose(ctx context.Context, c Candidate) []Input {
 					f.errs = append(f.errs, fmt.Errorf("%s %s, platform %s: %w", f.Package.ID, c.Version, p, err))
 				}
 			case !in.universal:
-				f.Warn(fmt.Sprintf("%s is skipped: %s gets %s, which runs on older and newer CPUs alike", in.Where, p, first.Where))
+				f.Log.Warn(fmt.Sprintf("{} {is|are} skipped: %s gets the build for older CPUs, which runs on newer ones too", p), in.Where)
 			}
 		}
 		if in.Platforms = platforms; len(platforms) > 0 {

@@ -100,7 +100,7 @@ func (f *finder) tagVersion(tag string) (catalog.Version, bool) {
 	_, written := splitVersion(tag)
 	version, err := f.parseVersion(written)
 	if err != nil {
-		f.Warn(fmt.Sprintf("%s: tag %s is skipped: %v", f.Package.ID, tag, err))
+		f.Log.Warn(f.Package.ID+": {tag|tags} {} {is|are} skipped: a version is MAJOR.MINOR.PATCH; narrow git_tags or versions to leave {it|them} out", tag)
 	}
 	return version, err == nil
 }

@@ -49,7 +49,7 @@ func (f *finder) folder(dir string) *sidecars {
 				err = addClaims(s.claims, path, text)
 			}
 			if err != nil {
-				f.Warn(fmt.Sprintf("%s is not used to check the archives: %v", path, err))
+				f.Log.Warn("{} {is|are} not used to check the archives: "+err.Error(), path)
 			}
 		}
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/environ"
+	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/web"
 	"github.com/regen-registry/regen/manifest"
 	"github.com/regen-registry/regen/signer"
@@ -130,7 +131,7 @@ type Query struct {
 	LeaveOut []fs.FileInfo
 	Env      environ.Env
 	Web      web.Client
-	Warn     func(string)
+	Log      *remark.Log
 }
 
 // Find returns the package's releases in listing order, and every fault that it met.
@@ -149,7 +150,7 @@ func Find(ctx context.Context, q Query) ([]Candidate, error) {
 		}
 	} else {
 		for _, err := range f.empty {
-			q.Warn(err.Error())
+			q.Log.Warn(err.Error())
 		}
 	}
 	return candidates, errors.Join(f.errs...)
@@ -165,7 +166,7 @@ type finder struct {
 }
 
 func (f *finder) fail(where string, err error) {
-	f.errs = append(f.errs, fmt.Errorf("%s: %w", where, err))
+	f.errs = append(f.errs, remark.At(where, err))
 }
 
 func (f *finder) foundNothing(message string) {

@@ -73,7 +73,11 @@ func (Bluelink) Advise(_ *protocol.View, p *catalog.Package) []protocol.Advice {
 	var advice []protocol.Advice
 	for _, r := range p.Listed() {
 		if r.Version.HasBuild() {
-			advice = append(advice, protocol.Advice{Certain: true, Text: fmt.Sprintf("%s %s is not served to Bluelink, whose CLI cannot parse +build versions", p.ID, r.Version)})
+			advice = append(advice, protocol.Advice{
+				Certain:  true,
+				Text:     "{} {is|are} not served to Bluelink, whose CLI cannot parse +build versions",
+				Subjects: []string{p.ID + " " + string(r.Version)},
+			})
 		}
 	}
 	return advice

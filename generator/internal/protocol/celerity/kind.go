@@ -23,7 +23,7 @@ var plugin = protocol.Plugin{
 	Project:      func(ref catalog.Ref) string { return string(ref.Kind) + "-" + ref.Name() },
 	IsExecutable: func(_ catalog.Ref, entry string) bool { return entry == "plugin" || entry == "plugin.exe" },
 	Missing: func(job *protocol.Job, in source.Input, _ string) error {
-		job.Warn(in.Where + ` has no executable named "plugin" at its root, where the deploy engine looks; name the binary plugin, and pack it without a folder`)
+		job.Log.Warn(`{} {has|have} no executable named "plugin" at {its|their} root, where the deploy engine looks; name the binary plugin, and pack it without a folder`, in.Where)
 		return nil
 	},
 }

@@ -76,7 +76,7 @@ func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*c
 			if err != nil {
 				return err
 			}
-			if r.Module, err = readModule(tree, func(problem string) { job.Warn(in.Where + ": " + problem) }); err != nil || format == archive.Gzip && !differs {
+			if r.Module, err = readModule(tree, func(problem string) { job.Log.Warn(in.Where + ": " + problem) }); err != nil || format == archive.Gzip && !differs {
 				return err
 			}
 			a.Input = given.SHA256

@@ -120,8 +120,11 @@ func (Mirror) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
 		advice = append(advice, protocol.Advice{Text: "Terraform 1.11 cannot ask a mirror for a provider whose address has a port, as those of " + v.Address.Host + " have"})
 	}
 	if r := p.Latest(); r != nil && slices.ContainsFunc(r.Archives, func(a catalog.Archive) bool { return len(a.Hashes) > 1 }) {
-		advice = append(advice, protocol.Advice{Text: fmt.Sprintf("%s %s has folder entries in its zips, so Terraform 1.11 will not install it again from a lock file "+
-			"that it wrote through the mirror, until the zh: hash is added there; pack later releases without them (zip -D)", p.ID, r.Version)})
+		advice = append(advice, protocol.Advice{
+			Text: "{} {has|have} folder entries in {its|their} zips, so Terraform 1.11 will not install {it|them} again from a lock file " +
+				"that it wrote through the mirror, until the zh: hash is added there; pack later releases without them (zip -D)",
+			Subjects: []string{p.ID + " " + string(r.Version)},
+		})
 	}
 	return advice
 }

@@ -72,8 +72,7 @@ func moduleAdvice(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	if !strings.Contains(v.Hostname(), ".") {
 		advice = append(advice, protocol.Advice{Certain: true, Text: "a module's address needs a host with a dot, which " + v.Hostname() + " lacks; on loopback, use 127.0.0.1 in registry.url"})
 	}
-	r := p.Latest()
-	if r == nil || v.Host.Headers == protocol.Yes {
+	if v.Host.Headers == protocol.Yes {
 		return advice
 	}
 	cause := "unless your host is set up to send it"
@@ -82,7 +81,14 @@ func moduleAdvice(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	} else if v.Host.Name == manifest.S3 {
 		cause = "which S3 cannot send without the CloudFront function"
 	}
-	return append(advice, protocol.Advice{Certain: v.Host.Headers == protocol.No, Text: fmt.Sprintf(
-		"%s: Terraform fails without the X-Terraform-Get header, %s; OpenTofu works, and Terraform users can write source = %q",
-		p.ID, cause, v.URL(moduleArchive(p.Ref, r).Path))})
+	text := "Terraform needs the X-Terraform-Get header for modules, " + cause + "; OpenTofu does not"
+	latest := p.Latest()
+	if v.Host.Headers != protocol.No || latest == nil {
+		return append(advice, protocol.Advice{Text: text, OnceFor: manifest.TerraformModule})
+	}
+	return append(advice, protocol.Advice{
+		Certain:  true,
+		Text:     text + ", and Terraform users can write {}",
+		Subjects: []string{fmt.Sprintf("source = %q", v.URL(moduleArchive(p.Ref, latest).Path))},
+	})
 }

@@ -90,8 +90,11 @@ func providerAdvice(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	entry, _ := v.Entry(p.Ref)
 	for _, s := range entry.Signers {
 		if keys, err := signer.ParsePublic([]byte(v.Key(s.Fingerprint).Armor)); err == nil && keys[0].EdDSA(s.KeyID) {
-			return []protocol.Advice{{Certain: true, Text: fmt.Sprintf(
-				"%s is signed with the ed25519 key %s, which Terraform up to 1.5.7 is reported to refuse; `regen keygen` makes an RSA key", p.ID, s.Fingerprint)}}
+			return []protocol.Advice{{
+				Certain:  true,
+				Text:     "{} {is|are} signed with the ed25519 key " + s.Fingerprint + ", which Terraform up to 1.5.7 is reported to refuse; `regen keygen` makes an RSA key",
+				Subjects: []string{p.ID},
+			}}
 		}
 	}
 	return nil
