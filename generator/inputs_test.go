@@ -2,7 +2,6 @@ package generator
 
 import (
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -215,45 +214,6 @@ func TestAddresses(t *testing.T) {
 	p.file("mirror/xn--bcher-kva.example/acme/cloud/index.json")
 	kit.Contains(t, p.tree()["packages/terraform-provider/acme/cloud/index.html"], "bücher.example/acme/cloud")
 	p.whole()
-}
-
-func TestSizeLimits(t *testing.T) {
-	t.Parallel()
-	p := newProject(t, pluginEntry+", readme: README.md")
-	p.plugin("1.0.0")
-	p.Write("README.md", strings.Repeat("x", 4<<20+1))
-	kit.Must(t, os.Truncate(p.Path("dist/aws_1.0.0_linux_amd64.zip"), 4<<30+1))
-	p.refused("limit of 4 GiB", "limit of 4 MiB")
-}
-
-func TestBombsUnderAMemoryCap(t *testing.T) {
-	t.Parallel()
-	p := newProject(t, pluginEntry)
-	p.registry += ", bluelink: client"
-	capped := func(want string) {
-		t.Helper()
-		out, err := p.Try("sh", "-c", `ulimit -d 262144 && exec "$0" build`, regen(t))
-		kit.Fails(t, err, "exit status 1")
-		kit.Contains(t, out, want)
-	}
-	bomb := "packages: &p0 [{id: a/b}]\n"
-	for i := 1; i < 12; i++ {
-		bomb += fmt.Sprintf("x-%d: &p%[1]d [%s]\n", i, strings.Repeat(fmt.Sprintf("*p%d, ", i-1), 10))
-	}
-	p.Write("regen.yaml", bomb)
-	capped("aliases")
-
-	// Each directory entry is for the same kilobytes of data, which claim to unpack to 4 GB.
-	p.writeManifest()
-	one := pluginZip("bomb")
-	at, end := strings.Index(one, "PK\x01\x02"), strings.Index(one, "PK\x05\x06")
-	for entries, want := range map[int]string{5: "overlap", 3_000_000: "100,000 entries"} {
-		directory := strings.Repeat(one[at:at+20]+"\xff\x00\x00\x00\x00\x00\x00\xf0"+one[at+28:end], entries)
-		count := string([]byte{byte(entries), byte(entries >> 8)})
-		size := string([]byte{byte(len(directory)), byte(len(directory) >> 8), byte(len(directory) >> 16), byte(len(directory) >> 24)})
-		p.Write("dist/aws_1.0.0_linux_amd64.zip", one[:at]+directory+one[end:end+8]+count+count+size+one[end+16:])
-		capped(want)
-	}
 }
 
 func TestOneLineForAllThatShareACause(t *testing.T) {

@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/site"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/manifest"
@@ -48,11 +49,21 @@ func readText(file string) ([]byte, error) {
 	return bytes.ToValidUTF8(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\ufffd")), err
 }
 
+// readMarkdown is [readText] within the limits of the renderer. A text that is published already stays.
+func readMarkdown(file string, published []catalog.Text) ([]byte, error) {
+	content, err := readText(file)
+	sum := catalog.Sum(content)
+	if err != nil || slices.ContainsFunc(published, func(t catalog.Text) bool { return t.File.SHA256 == sum }) {
+		return content, err
+	}
+	return content, remark.At(file, site.CheckMarkdown(content))
+}
+
 func (d *draft) readReadme(ctx context.Context, m *manifest.Manifest, file string, e *edit) (*catalog.Text, error) {
 	if file == "" {
 		return nil, nil
 	}
-	content, err := readText(m.Path(file))
+	content, err := readMarkdown(m.Path(file), e.original.Texts())
 	if err != nil {
 		return nil, err
 	}
@@ -98,7 +109,7 @@ func (d *draft) readDocs(ctx context.Context, m *manifest.Manifest, folder strin
 			return nil, fmt.Errorf("%s in %s cannot have a page of its own beside %q; rename it", file, m.Path(folder), other)
 		}
 		pages[page] = file
-		content, err := readText(filepath.Join(m.Path(folder), file))
+		content, err := readMarkdown(filepath.Join(m.Path(folder), file), published)
 		if err != nil {
 			return nil, err
 		}

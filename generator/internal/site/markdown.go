@@ -26,19 +26,38 @@ var (
 	callout = regexp.MustCompile(`^[-~!]> `)
 )
 
+// CheckMarkdown refuses a text that would take too long or too much memory to render.
+func CheckMarkdown(source []byte) error {
+	_, err := parse(frontMatter.ReplaceAll(source, nil))
+	return err
+}
+
+// extensions leave out the style attribute, the default for alignment, which is against the pages' security policy.
+var extensions = goldmark.WithExtensions(
+	extension.NewTable(extension.WithTableCellAlignMethod(extension.TableCellAlignAttribute)),
+	extension.Strikethrough, extension.Linkify, extension.TaskList)
+
+func parse(source []byte) (ast.Node, error) {
+	work := &meter{}
+	if err := work.readLines(source); err != nil {
+		return nil, err
+	}
+	options := goldmark.WithParserOptions(parser.WithAutoHeadingID(), parser.WithInlineParsers(util.Prioritized(work, -1)))
+	ids := parser.WithContext(parser.NewContext(parser.WithIDs(&headingIDs{})))
+	doc := goldmark.New(extensions, options).Parser().Parse(text.NewReader(source), ids)
+	return doc, work.readLinks(doc)
+}
+
 // markdown renders a text so that nothing in it can run, load or lead nowhere. HTML in it stays text. Headings
 // go down by demote levels. resolve gives the link for a relative one, or "" to leave just its text.
 func markdown(source []byte, demote int, resolve func(string) string) (template.HTML, error) {
 	source = frontMatter.ReplaceAll(source, nil)
+	doc, err := parse(source)
+	if err != nil { // It was stored before there were limits, and the registry still has to render.
+		return template.HTML("<pre>" + html.EscapeString(string(source)) + "</pre>"), nil //nolint:gosec,nilerr // It is escaped.
+	}
 	m := &inert{source: source, resolve: resolve, ids: map[string]bool{}}
-	engine := goldmark.New(
-		// A style attribute, the default for alignment, is against the pages' security policy.
-		goldmark.WithExtensions(extension.NewTable(extension.WithTableCellAlignMethod(extension.TableCellAlignAttribute)),
-			extension.Strikethrough, extension.Linkify, extension.TaskList),
-		goldmark.WithParserOptions(parser.WithAutoHeadingID()),
-		goldmark.WithRendererOptions(renderer.WithNodeRenderers(util.Prioritized(m, 0))))
-	doc := engine.Parser().Parse(text.NewReader(source), parser.WithContext(parser.NewContext(parser.WithIDs(&headingIDs{}))))
-	err := ast.Walk(doc, func(n ast.Node, entering bool) (ast.WalkStatus, error) {
+	err = ast.Walk(doc, func(n ast.Node, entering bool) (ast.WalkStatus, error) {
 		if entering {
 			m.prepare(n, demote)
 		}
@@ -46,7 +65,8 @@ func markdown(source []byte, demote int, resolve func(string) string) (template.
 	})
 	var out bytes.Buffer
 	if err == nil {
-		err = engine.Renderer().Render(&out, source, doc)
+		options := goldmark.WithRendererOptions(renderer.WithNodeRenderers(util.Prioritized(m, 0)))
+		err = goldmark.New(extensions, options).Renderer().Render(&out, source, doc)
 	}
 	return template.HTML(out.String()), err //nolint:gosec // goldmark escapes text, and inert the rest.
 }
@@ -135,18 +155,18 @@ func (m *inert) html(w util.BufWriter, _ []byte, n ast.Node, entering bool) (ast
 	raw, out := m.raw(n), ""
 	for _, found := range anchor.FindAllStringSubmatch(raw, -1) {
 		if !strings.HasPrefix(found[1], "regen-") {
-			out += `<span id="` + found[1] + `"></span>`
+			_, _ = w.WriteString(`<span id="` + found[1] + `"></span>`) // The writer keeps its error for the next.
 		}
 	}
 	closesAnchor := raw == "</a>" && n.PreviousSibling() != nil && n.PreviousSibling().Kind() == ast.KindRawHTML && anchor.MatchString(m.raw(n.PreviousSibling()))
 	switch rest := strings.TrimSpace(anchor.ReplaceAllString(comment.ReplaceAllString(raw, ""), "")); {
 	case rest == "" || closesAnchor:
 	case rest == "<br>" || rest == "<br/>" || rest == "<br />":
-		out += "<br>"
+		out = "<br>"
 	case n.Kind() == ast.KindHTMLBlock:
-		out += "<p>" + html.EscapeString(rest) + "</p>\n"
+		out = "<p>" + html.EscapeString(rest) + "</p>\n"
 	default:
-		out += html.EscapeString(rest)
+		out = html.EscapeString(rest)
 	}
 	_, err := w.WriteString(out)
 	return ast.WalkSkipChildren, err

@@ -1,6 +1,7 @@
 package site
 
 import (
+	"errors"
 	"strings"
 	"testing"
 )
@@ -30,5 +31,40 @@ func TestMarkdown(t *testing.T) {
 		if got := strings.Join(strings.Fields(string(html)), " "); err != nil || got != want {
 			t.Errorf("%q:\n got %s (%v)\nwant %s", source, got, err, want)
 		}
+	}
+}
+
+func TestCostlyMarkdownIsRefused(t *testing.T) {
+	repeat := strings.Repeat
+	for name, test := range map[string]struct {
+		source string
+		want   error
+	}{
+		"quotes":                  {repeat(">", 200_000), errNesting},
+		"lists":                   {repeat("- ", 5000) + "a", errNesting},
+		"blank lines in a list":   {repeat("- ", 50) + "a" + repeat("\n", 100_000), errElements},
+		"a table that fills up":   {repeat("a|", 5000) + "\n" + repeat("-|", 5000) + "\n" + repeat("a\n", 5000), errElements},
+		"escaped pipes":           {"a|b\n-|-\n" + repeat("`\\|`|b\n", 50_000), errSteps},
+		"definitions":             {repeat("[a]: b\n", 50_000), errSteps},
+		"unclosed links":          {repeat("[a](b", 500_000), errSteps},
+		"emphasis":                {repeat("*a_ ", 50_000), errSteps},
+		"one run of stars":        {repeat("*", 50_000) + "a" + repeat("*", 50_000), errSteps},
+		"one address, many links": {"[a]: /" + repeat("x", 100_000) + "\n\n" + repeat("[a]\n\n", 1000), errLinkText},
+		"a long table of inputs":  {"a|b\n-|-\n" + repeat("<a name=\"x\"></a> [a\\_b](#a\\_b) | <pre>"+repeat("snake_case = 1<br>", 200)+"</pre>\n", 300), nil},
+		"a rule":                  {repeat("- ", 200), nil},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			if err := CheckMarkdown([]byte(test.source)); !errors.Is(err, test.want) {
+				t.Errorf("got %v, want %v", err, test.want)
+			}
+		})
+	}
+}
+
+func TestAStoredTextPastTheLimitsIsShownAsItIs(t *testing.T) {
+	page, err := markdown([]byte(strings.Repeat(">", 101)+"<script>"), 0, nil)
+	if want := "<pre>" + strings.Repeat("&gt;", 101) + "&lt;script&gt;</pre>"; err != nil || string(page) != want {
+		t.Errorf("%s (%v)", page, err)
 	}
 }

@@ -1,0 +1,67 @@
+package generator
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+
+	kit "github.com/regen-registry/regen/generator/internal/testkit"
+)
+
+// refusedWithinCaps runs a build with 256 MiB of memory and 20 seconds of CPU, and checks its refusal.
+func (p *project) refusedWithinCaps(want ...string) {
+	p.t.Helper()
+	out, err := p.Try("sh", "-c", `ulimit -d 262144 && ulimit -t 20 && exec "$0" build`, regen(p.t))
+	kit.Contains(p.t, out[:min(len(out), 4000)], want...)
+	kit.Fails(p.t, err, "exit status 1")
+}
+
+func TestSizeLimits(t *testing.T) {
+	t.Parallel()
+	p := newProject(t, pluginEntry+", readme: README.md")
+	p.plugin("1.0.0")
+	p.Write("README.md", strings.Repeat("x", 4<<20+1))
+	kit.Must(t, os.Truncate(p.Path("dist/aws_1.0.0_linux_amd64.zip"), 4<<30+1))
+	p.refused("limit of 4 GiB", "limit of 4 MiB")
+}
+
+func TestBombsUnderAMemoryCap(t *testing.T) {
+	t.Parallel()
+	p := newProject(t, pluginEntry)
+	p.registry += ", bluelink: client"
+	bomb := "packages: &p0 [{id: a/b}]\n"
+	for i := 1; i < 12; i++ {
+		bomb += fmt.Sprintf("x-%d: &p%[1]d [%s]\n", i, strings.Repeat(fmt.Sprintf("*p%d, ", i-1), 10))
+	}
+	p.Write("regen.yaml", bomb)
+	p.refusedWithinCaps("aliases")
+
+	// Each directory entry is for the same kilobytes of data, which claim to unpack to 4 GB.
+	p.writeManifest()
+	one := pluginZip("bomb")
+	at, end := strings.Index(one, "PK\x01\x02"), strings.Index(one, "PK\x05\x06")
+	for entries, want := range map[int]string{5: "overlap", 3_000_000: "100,000 entries"} {
+		directory := strings.Repeat(one[at:at+20]+"\xff\x00\x00\x00\x00\x00\x00\xf0"+one[at+28:end], entries)
+		count := string([]byte{byte(entries), byte(entries >> 8)})
+		size := string([]byte{byte(len(directory)), byte(len(directory) >> 8), byte(len(directory) >> 16), byte(len(directory) >> 24)})
+		p.Write("dist/aws_1.0.0_linux_amd64.zip", one[:at]+directory+one[end:end+8]+count+count+size+one[end+16:])
+		p.refusedWithinCaps(want)
+	}
+}
+
+func TestCostlyMarkdownUnderCaps(t *testing.T) {
+	t.Parallel()
+	p := newProject(t, pluginEntry+", readme: README.md")
+	p.plugin("1.0.0")
+	p.writeManifest()
+	p.Write("README.md", strings.Repeat(">", 200_000))
+	p.refusedWithinCaps("README.md", "limit of 100 levels")
+	p.Write("README.md", strings.Repeat("a|", 5000)+"\n"+strings.Repeat("-|", 5000)+"\n"+strings.Repeat("a\n", 5000))
+	p.refusedWithinCaps("README.md", "limit of 500,000")
+
+	p.packages[0] = pluginEntry + ", docs: docs"
+	p.writeManifest()
+	p.Write("docs/index.md", strings.Repeat("*a_ ", 1_000_000))
+	p.refusedWithinCaps("index.md", "limit on marks")
+}
