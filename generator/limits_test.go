@@ -1,7 +1,9 @@
 package generator
 
 import (
+	"encoding/binary"
 	"fmt"
+	"hash/crc32"
 	"os"
 	"strings"
 	"testing"
@@ -64,4 +66,45 @@ func TestCostlyMarkdownUnderCaps(t *testing.T) {
 	p.writeManifest()
 	p.Write("docs/index.md", strings.Repeat("*a_ ", 1_000_000))
 	p.refusedWithinCaps("index.md", "limit on marks")
+}
+
+func TestCostlyArchivesUnderCaps(t *testing.T) {
+	t.Parallel()
+	kit.Need(t, "xz")
+	p := newProject(t, "id: acme/net/aws, kind: terraform-module, archives: 'dist/net-*'")
+	p.writeManifest()
+	p.Write("main.tf", "")
+	p.Run("sh", "-ec", "mkdir dist; tar -c main.tf | xz -9 --threads=1 >dist/net-1.0.0.tar.xz")
+	p.build()
+	p.Run("sh", "-ec", "rm dist/*; tar -c main.tf | xz -0 --threads=1 >small.xz")
+
+	// The block's header follows the stream's. Its fifth byte gives the dictionary's size, and it ends with its CRC.
+	honest := p.Read("small.xz")
+	greedy := []byte(honest)
+	greedy[16] = 39
+	binary.LittleEndian.PutUint32(greedy[20:], crc32.ChecksumIEEE(greedy[12:20]))
+	for _, streams := range []string{string(greedy), honest + string(greedy)} {
+		p.Write("dist/net-2.0.0.tar.xz", streams)
+		p.refusedWithinCaps("dictionary is larger than the limit of 128 MiB")
+	}
+
+	p.packages[0] = ociEntry
+	p.writeManifest()
+	p.WriteTree("dist/app-1", with(kit.Layout("1", "app", "amd64"), "index.json", `{"manifests": [`+strings.Repeat("{},", 5_000_000)+"{}]}"))
+	p.refusedWithinCaps("index.json", "100,000 values")
+}
+
+func TestCostlyManifestsUnderCaps(t *testing.T) {
+	t.Parallel()
+	p := newProject(t)
+	for _, test := range []struct{ text, want string }{
+		{"packages: [" + strings.Repeat("1,", 8<<20-10) + "]", "limit of 1,000,000 keys and entries"},
+		{"packages:\n" + strings.Repeat("- 1\n", 4<<20-10), "limit of 1,000,000 keys and entries"},
+		{"packages: [" + strings.Repeat("1,", 60_000) + "]", "limit of 50,000 entries"},
+		{"packages: " + strings.Repeat("[", 400_000), "max depth of 10000"},
+		{strings.Repeat("\n", 16<<20-10) + "\t?: ]", "a tab indents"},
+	} {
+		p.Write("regen.yaml", test.text)
+		p.refusedWithinCaps(test.want)
+	}
 }

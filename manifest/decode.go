@@ -162,6 +162,10 @@ func (d *decoder) decodeList(n *yaml.Node, v reflect.Value, path string, enum []
 	case yaml.ScalarNode:
 		items = []*yaml.Node{n}
 	}
+	if len(items) > maxList {
+		d.fail(path, keyOf(path)+" has more than the limit of 50,000 entries; split it into several manifests")
+		return
+	}
 	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
 	for i, item := range items {
 		itemPath := path + "." + strconv.Itoa(i)

@@ -1,7 +1,6 @@
 package manifest
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -20,6 +19,9 @@ import (
 
 const (
 	maxSize = 16 << 20
+	// maxValues is checked before the text is parsed, since each value then takes hundreds of bytes.
+	maxValues = 1_000_000
+	maxList   = 50_000
 	// maxExpanded bounds a manifest with its aliases written out, counting nodeCost for each value beside
 	// its text. It admits every manifest of maxSize that a person or a script would write.
 	maxExpanded = 4 * maxSize
@@ -52,6 +54,9 @@ func Parse(file string, data []byte) (*Manifest, error) {
 	if problems != nil {
 		return nil, problems
 	}
+	if countValues(text) > maxValues {
+		return nil, fmt.Errorf("%s has more than the limit of 1,000,000 keys and entries; split it into several manifests", file)
+	}
 	m, problems := parseText(file, text)
 	if problems == nil {
 		return m, nil
@@ -66,6 +71,15 @@ func Parse(file string, data []byte) (*Manifest, error) {
 	})
 	// A mistake under an anchor is met once for each alias.
 	return nil, slices.Compact(problems)
+}
+
+// countValues counts the marks that can start a key or an entry, in quotes and comments too.
+func countValues(text string) int {
+	count := 0
+	for _, mark := range []string{",", "[", "{", ":", "?", "- ", "-\t", "-\n"} {
+		count += strings.Count(text, mark)
+	}
+	return count
 }
 
 // parseText returns a nil manifest when the text is not YAML at all.
@@ -102,11 +116,13 @@ func toUTF8(file string, data []byte) (string, Problems) {
 	} else if len(data) >= 2 && data[0] == 0 && data[1] != 0 {
 		unmarked = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
 	}
-	decoded, _, err := transform.Bytes(unicode.BOMOverride(unmarked), data)
+	text, _, err := transform.String(unicode.BOMOverride(unmarked), string(data))
 	if err != nil {
 		return "", Problems{{Position{file, 1, 1}, "the file is not text; save it as UTF-8"}}
 	}
-	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(bytes.TrimRight(decoded, "\x1a")))
+	text = strings.TrimRight(text, "\x1a")
+	text = strings.ReplaceAll(text, "\r\n", "\n")
+	text = strings.ReplaceAll(text, "\r", "\n")
 	if utf8.ValidString(text) {
 		return text, nil
 	}

@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"iter"
 	"regexp"
 	"strconv"
 	"strings"
@@ -37,25 +38,49 @@ func syntaxProblem(file, text string, err error) Problem {
 		advice = `check the indentation, and quote text that contains ": "`
 	}
 	column := 1
-	if lines := strings.Split(text, "\n"); line <= len(lines) {
-		column += len(lines[line-1]) - len(strings.TrimLeft(lines[line-1], " "))
+	for number, written := range numberedLines(text) {
+		if number == line {
+			column += len(written) - len(strings.TrimLeft(written, " "))
+		}
 	}
 	return Problem{Position{file, line, column}, "not valid YAML: " + message + "; " + advice}
 }
 
+// numberedLines gives the lines without their ends, from 1.
+func numberedLines(text string) iter.Seq2[int, string] {
+	return func(yield func(int, string) bool) {
+		number := 0
+		for line := range strings.SplitSeq(text, "\n") {
+			number++
+			if !yield(number, line) {
+				return
+			}
+		}
+	}
+}
+
 func indentTabs(file, text string) Problems {
 	var problems Problems
-	for i, line := range strings.Split(text, "\n") {
+	for number, line := range numberedLines(text) {
+		if !strings.Contains(line, "\t") || len(problems) == maxProblems {
+			continue
+		}
 		if indent := leadingTabs.FindString(line); indent != "" && indent != line {
-			at := Position{file, i + 1, strings.IndexByte(indent, '\t') + 1}
+			at := Position{file, number, strings.IndexByte(indent, '\t') + 1}
 			problems = append(problems, Problem{at, "a tab indents this line; YAML needs spaces"})
 		}
 	}
 	return problems
 }
 
+// maxGuessed bounds the manifests that are read several times for better advice. A larger one was not typed.
+const maxGuessed = 1 << 20
+
 // behindTabs finds the mistakes that tabs hide from the parser, at the tab width that explains the file best.
 func behindTabs(file, text string) Problems {
+	if len(text) > maxGuessed {
+		return nil
+	}
 	var fewest Problems
 	found := false
 	for _, width := range []int{2, 4, 8} {
@@ -72,7 +97,7 @@ func behindTabs(file, text string) Problems {
 // pasteMarks finds no-break spaces where YAML needs plain ones, and code fences.
 func pasteMarks(file, text string) Problems {
 	var problems Problems
-	for _, m := range pasted.FindAllStringSubmatchIndex(text, maxProblems) {
+	for _, m := range pasted.FindAllStringSubmatchIndex(text[:min(len(text), maxGuessed)], maxProblems) {
 		at, message := max(m[2], m[4]), "a no-break space stands where YAML needs a plain one; type it again"
 		if at < 0 {
 			at, message = m[6], "this is a Markdown code fence; remove the line"

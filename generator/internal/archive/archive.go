@@ -14,22 +14,6 @@ import (
 	"path"
 	"slices"
 	"strings"
-
-	"github.com/ulikunitz/xz"
-)
-
-// The limits on an archive.
-const (
-	MaxSize     = 4 << 30
-	maxEntries  = 100_000
-	maxUnpacked = 16 << 30
-)
-
-var (
-	errTooMany  = errors.New("it has more than the limit of 100,000 entries; leave out what users do not need")
-	errTooLarge = errors.New("it unpacks to more than the limit of 16 GiB; leave out what users do not need")
-	// ErrTooLarge is for an archive past [MaxSize].
-	ErrTooLarge = errors.New("it is larger than the limit of 4 GiB; split it, or leave out what users do not need")
 )
 
 // Format is what a file's first bytes say that it is.
@@ -156,7 +140,7 @@ func Decompress(r io.Reader) (io.Reader, error) {
 	case Bzip2:
 		r = bzip2.NewReader(buffered)
 	case Xz:
-		r, err = xz.NewReader(buffered)
+		r, err = openXz(buffered)
 	case Tar:
 		r = buffered
 	default:
@@ -171,7 +155,11 @@ func WalkTar(r io.Reader, visit func(Entry) error) error {
 	if err != nil {
 		return err
 	}
-	err = walkPlainTar(r, visit)
+	stream := &allowance{stream: r, left: maxHeaders}
+	err = walkPlainTar(stream, func(e Entry) error {
+		stream.left += e.Size
+		return visit(e)
+	})
 	if err == nil {
 		// The compressor's own checksum comes after the tar's end.
 		_, err = io.Copy(io.Discard, io.LimitReader(r, 1<<20))
@@ -181,7 +169,7 @@ func WalkTar(r io.Reader, visit func(Entry) error) error {
 }
 
 func walkPlainTar(r io.Reader, visit func(Entry) error) error {
-	var total tally
+	var total Tally
 	for t := tar.NewReader(r); ; {
 		h, err := t.Next()
 		if errors.Is(err, io.EOF) {
@@ -189,7 +177,7 @@ func walkPlainTar(r io.Reader, visit func(Entry) error) error {
 		} else if err != nil && !errors.Is(err, tar.ErrInsecurePath) {
 			return damaged(err)
 		}
-		if err := total.add(uint64(max(h.Size, 0))); err != nil {
+		if err := total.Add(h.Name, h.Linkname, uint64(max(h.Size, 0))); err != nil {
 			return err
 		}
 		name, err := cleanName(h.Name)
@@ -227,19 +215,6 @@ func IndexTar(file *io.SectionReader) (map[string]Span, error) {
 // Span is where a file lies in a tar.
 type Span struct{ Offset, Size int64 }
 
-// tally keeps an archive within the limits.
-type tally struct{ entries, bytes uint64 }
-
-func (t *tally) add(size uint64) error {
-	if t.entries++; t.entries > maxEntries {
-		return errTooMany
-	}
-	if t.bytes += min(size, maxUnpacked+1); t.bytes > maxUnpacked {
-		return errTooLarge
-	}
-	return nil
-}
-
 // cleanName takes a backslash for a separator, as Windows does when it unpacks.
 func cleanName(written string) (string, error) {
 	name := strings.ReplaceAll(written, `\`, "/")
@@ -251,8 +226,8 @@ func cleanName(written string) (string, error) {
 }
 
 func damaged(err error) error {
-	if err == nil {
-		return nil
+	if _, pastLimit := errors.AsType[Limit](err); err == nil || pastLimit {
+		return err
 	}
 	return fmt.Errorf("it is cut off or damaged (%w); build or download it again", err)
 }

@@ -40,6 +40,14 @@ func rawZip(t *testing.T, headers ...*zip.FileHeader) string {
 	return out.String()
 }
 
+// extendedHeader is half a mebibyte of a tar that describes the next entry.
+func extendedHeader(t *testing.T) string {
+	var out bytes.Buffer
+	header := &tar.Header{Name: "x", PAXRecords: map[string]string{"comment": strings.Repeat("x", 512<<10)}}
+	kit.Must(t, tar.NewWriter(&out).WriteHeader(header))
+	return out.String()[:out.Len()-512]
+}
+
 func TestOpenRefuses(t *testing.T) {
 	many := make([]*zip.FileHeader, maxEntries+1)
 	for i := range many {
@@ -60,6 +68,9 @@ func TestOpenRefuses(t *testing.T) {
 		"drive":             {kit.Zip(kit.Files{`C:\x`: ""}), "leads outside"},
 		"tar entry":         {kit.Tar(kit.Files{"../x": ""}), "leads outside"},
 		"cut-off tar.gz":    {tgz[:len(tgz)-6], "cut off"},
+		"long name":         {kit.Tar(kit.Files{strings.Repeat("a/", 2500) + "b": ""}), "4,096 bytes"},
+		"long link":         {kit.Tar(kit.Files{"a": "-> " + strings.Repeat("b", 5000)}), "4,096 bytes"},
+		"endless headers":   {strings.Repeat(kit.Gzip(strings.Repeat(extendedHeader(t), 2)), 300), "256 MiB"},
 		"executable":        {kit.Header("linux", "amd64"), "an executable"},
 	} {
 		t.Run(name, func(t *testing.T) {

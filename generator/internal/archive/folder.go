@@ -23,7 +23,7 @@ type folderWalk struct {
 	dir      string
 	leaveOut []fs.FileInfo
 	visit    func(Entry) error
-	total    tally
+	total    Tally
 }
 
 func (w *folderWalk) walk(folder string) error {
@@ -68,7 +68,7 @@ func (w *folderWalk) file(name string, info fs.FileInfo) error {
 		}
 		e.Link = filepath.ToSlash(link)
 	}
-	if err := w.total.add(uint64(max(e.Size, 0))); err != nil {
+	if err := w.total.Add(name, e.Link, uint64(max(e.Size, 0))); err != nil {
 		return err
 	}
 	return w.visit(e)

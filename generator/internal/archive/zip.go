@@ -21,15 +21,16 @@ func openZip(file *io.SectionReader) (*zip.Reader, error) {
 	guard := &directoryGuard{file: file, active: true}
 	z, err := zip.NewReader(guard, file.Size())
 	guard.active = false
-	if errors.Is(err, errTooMany) {
-		return nil, errTooMany
-	} else if err != nil && !errors.Is(err, zip.ErrInsecurePath) {
+	if err != nil && !errors.Is(err, zip.ErrInsecurePath) {
 		return nil, damaged(err)
 	}
-	var total tally
+	var total Tally
 	room := uint64(max(file.Size(), 0))
 	for _, f := range z.File {
-		if err := total.add(f.UncompressedSize64); err != nil {
+		if f.Mode()&fs.ModeSymlink != 0 && f.UncompressedSize64 > maxPath {
+			return nil, errLongNames
+		}
+		if err := total.Add(f.Name, "", f.UncompressedSize64); err != nil {
 			return nil, err
 		}
 		if _, err := cleanName(f.Name); err != nil {

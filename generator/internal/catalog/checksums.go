@@ -17,7 +17,9 @@ var (
 // algorithms are passed over.
 func ParseChecksums(text string) (map[string][]Digest, error) {
 	sums := map[string][]Digest{}
-	for i, line := range strings.Split(strings.TrimPrefix(text, "\ufeff"), "\n") {
+	number := 0
+	for line := range strings.Lines(strings.TrimPrefix(text, "\ufeff")) {
+		number++
 		line = strings.TrimSpace(line)
 		var name, sum string
 		if m := gnuChecksum.FindStringSubmatch(line); m != nil {
@@ -25,7 +27,7 @@ func ParseChecksums(text string) (map[string][]Digest, error) {
 		} else if m := bsdChecksum.FindStringSubmatch(line); m != nil {
 			name, sum = m[1], m[2]
 		} else if line != "" && line[0] != '#' {
-			return nil, fmt.Errorf("line %d is not a checksum and a file name", i+1)
+			return nil, fmt.Errorf("line %d is not a checksum and a file name", number)
 		}
 		if digest := Digest(strings.ToLower(sum)); digest.Valid() {
 			name = path.Base(strings.ReplaceAll(name, `\`, "/"))

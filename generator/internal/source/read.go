@@ -1,9 +1,11 @@
 package source
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"hash"
 	"io"
@@ -126,6 +128,18 @@ func (in Input) ReadAll(ctx context.Context) ([]byte, error) {
 	return data, in.check(catalog.Sum(data))
 }
 
+// maxItems bounds the entries of a JSON file, each of which takes many times its size once it is decoded.
+const maxItems = 100_000
+
+// ReadDescriptor reads a JSON file that describes a release, such as an image's manifest.
+func (in Input) ReadDescriptor(ctx context.Context) ([]byte, error) {
+	data, err := in.ReadAll(ctx)
+	if len(data) > maxText || bytes.Count(data, []byte(",")) > maxItems {
+		return nil, errors.New("it is larger than the limit of 4 MiB and 100,000 values; write it again with the tool that made it")
+	}
+	return data, err
+}
+
 // maxText bounds a readme, a docs page, a template or a metadata file.
 const maxText = 4 << 20
 
@@ -136,15 +150,17 @@ func ReadText(path string) ([]byte, error) {
 }
 
 // ReadSmall reads a file within the limit on a readme.
-func ReadSmall(path string) ([]byte, error) {
+func ReadSmall(path string) ([]byte, error) { return readUpTo(path, maxText) }
+
+func readUpTo(path string, limit int) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxText+1))
-	if len(data) > maxText {
-		return nil, fmt.Errorf("%s is larger than the limit of 4 MiB; shorten or split it", path)
+	data, err := io.ReadAll(io.LimitReader(f, int64(limit)+1))
+	if len(data) > limit {
+		return nil, fmt.Errorf("%s is larger than the limit of %d MiB; shorten or split it", path, limit>>20)
 	}
 	return data, err
 }

@@ -44,7 +44,7 @@ func (f *finder) folder(dir string) *sidecars {
 				s.metadataFiles[v] = append(s.metadataFiles[v], path)
 			}
 		} else if !s.inDestination && !e.IsDir() && isChecksums(e.Name()) {
-			text, err := os.ReadFile(path)
+			text, err := readUpTo(path, catalog.MaxDocument)
 			if err == nil {
 				err = addClaims(s.claims, path, text)
 			}
@@ -108,7 +108,7 @@ func (f *finder) metadataFile(path string) func(context.Context) (Metadata, erro
 func (r Rules) Metadata(in Input) func(context.Context) (Metadata, error) {
 	parse := r.ParseMetadata
 	return func(ctx context.Context) (Metadata, error) {
-		data, err := in.ReadAll(ctx)
+		data, err := in.ReadDescriptor(ctx)
 		var m Metadata
 		if err == nil {
 			m, err = parse(decodeText(data))

@@ -59,7 +59,7 @@ func identify(ctx context.Context, job *protocol.Job, in source.Input, version c
 	}
 	w := walker{layout: l, where: in.Where}
 	indexFile := l.input(in.Where+": index.json", "index.json")
-	text, err := indexFile.ReadAll(ctx)
+	text, err := indexFile.ReadDescriptor(ctx)
 	var index node
 	if err == nil {
 		err = json.Unmarshal(text, &index)
@@ -131,7 +131,7 @@ func (w walker) tree(ctx context.Context, root source.Input) (source.Input, erro
 		if !isIndex(all[i].MediaType) && !isManifest(all[i].MediaType) {
 			continue
 		}
-		text, err := all[i].ReadAll(ctx)
+		text, err := all[i].ReadDescriptor(ctx)
 		var n node
 		if err == nil {
 			err = json.Unmarshal(text, &n)
