@@ -32,6 +32,8 @@ func (s *invocation) open(ctx context.Context, address string, write bool) (d de
 	switch {
 	case address == "":
 		err = errors.New("the destination is empty; give a folder, s3://bucket/prefix or git+URL#branch")
+	case strings.HasPrefix(address, "s3://") && Redact(address, nil) != address:
+		err = errors.New("an S3 destination takes no credentials; write s3://bucket/prefix, and set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
 	case strings.HasPrefix(address, "s3://"):
 		d.keepsHeaders = true
 		d.Store, err = s3.Open(ctx, address, func(message string) error {
@@ -42,7 +44,7 @@ func (s *invocation) open(ctx context.Context, address string, write bool) (d de
 		d.name, d.fetchesLazily = git.Redact(address), true
 		s.waiting("fetching " + d.name)
 		d.Store, err = git.Open(ctx, address, s.env.ForChild())
-	case remoteAddress.MatchString(address):
+	case remoteAddress.MatchString(address), Redact(address, nil) != address:
 		err = errors.New("regen cannot write to that kind of address; give a folder, s3://bucket/prefix or git+URL#branch")
 	case write:
 		d.folder = address

@@ -52,6 +52,7 @@ func newInvocation(opts Options) (*invocation, error) {
 
 // warn says a thing once, however many attempts or files meet it.
 func (s *invocation) warn(message string) {
+	message = Redact(message, s.env)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.warned[message] {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/secret"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -49,7 +50,8 @@ type ListedKey struct {
 }
 
 // List reads the catalog at a destination, or of a live registry.
-func List(ctx context.Context, destination string, opts Options) (*Listing, error) {
+func List(ctx context.Context, destination string, opts Options) (_ *Listing, err error) {
+	defer func() { err = secret.RedactError(err, opts.Env) }()
 	s, err := newInvocation(opts)
 	if err != nil {
 		return nil, err

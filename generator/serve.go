@@ -16,7 +16,7 @@ import (
 // host it was built for. It follows later builds, the first one included, and checks no credentials.
 func Handler(folder string) (http.Handler, error) {
 	if info, err := os.Stat(folder); err != nil || !info.IsDir() {
-		return nil, fmt.Errorf("%s is not a folder; run `regen build` first, or name the folder to serve", folder)
+		return nil, fmt.Errorf("%s is not a folder; run `regen build` first, or name the folder to serve", Redact(folder, nil))
 	}
 	return &folderHandler{folder: folder, routes: allRoutes()}, nil
 }

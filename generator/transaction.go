@@ -17,6 +17,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/host"
 	"github.com/regen-registry/regen/generator/internal/protocol"
 	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/secret"
 	"github.com/regen-registry/regen/generator/internal/store"
 )
 
@@ -35,7 +36,8 @@ type run struct {
 }
 
 // update opens a destination for a command.
-func (s *invocation) update(ctx context.Context, address string, command func(*run) error) (*Result, error) {
+func (s *invocation) update(ctx context.Context, address string, command func(*run) error) (_ *Result, err error) {
+	defer func() { err = secret.RedactError(err, s.Env) }()
 	dest, err := s.open(ctx, address, !s.DryRun)
 	if err != nil {
 		return nil, err

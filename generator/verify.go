@@ -17,6 +17,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/probe"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/secret"
 	"github.com/regen-registry/regen/generator/internal/web"
 )
 
@@ -48,7 +49,8 @@ type Finding struct {
 
 // Verify walks the registry in a folder or at a URL as its clients would, and then looks at each file that no
 // client asked for. The error is for a registry that cannot be checked at all; faults are in the report.
-func Verify(ctx context.Context, target string, opts VerifyOptions) (*Report, error) {
+func Verify(ctx context.Context, target string, opts VerifyOptions) (_ *Report, err error) {
+	defer func() { err = secret.RedactError(err, opts.Env) }()
 	s, err := newInvocation(opts.Options)
 	if err != nil {
 		return nil, err

@@ -94,7 +94,7 @@ func (c *console) warn(message string) {
 const maxErrorLines = 600
 
 func (c *console) printError(err error) {
-	lines := strings.Split(err.Error(), "\n")
+	lines := strings.Split(generator.Redact(err.Error(), c.env), "\n")
 	for _, line := range lines[:min(len(lines), maxErrorLines)] {
 		if !strings.HasPrefix(line, " ") {
 			line = "regen: " + line

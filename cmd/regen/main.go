@@ -12,6 +12,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/regen-registry/regen/generator"
 )
 
 // The exit statuses.
@@ -76,7 +78,7 @@ func run(ctx context.Context, c *console, args []string) int {
 	case err == nil:
 		return exitDone
 	case !failed:
-		fmt.Fprintf(c.log, "regen: %v\nSee `%s --help`.\n", err, cmd.CommandPath())
+		fmt.Fprintf(c.log, "regen: %s\nSee `%s --help`.\n", generator.Redact(err.Error(), c.env), cmd.CommandPath())
 		return exitUsage
 	case ctx.Err() != nil:
 		fmt.Fprintln(c.log, "regen: interrupted; the registry still works, and running the command again completes it")

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/environ"
+	"github.com/regen-registry/regen/generator/internal/secret"
 )
 
 // remote is a branch on a server. Its url has no credentials, since git shows it in its arguments and errors.
@@ -23,13 +24,16 @@ func parseRemote(address string) (remote, error) {
 		return remote{}, errors.New("a git destination needs a repository and a branch; write it like git+https://github.com/acme/registry.git#gh-pages")
 	}
 	r := remote{url: address[len("git+"):i], branch: address[i+1:]}
-	if strings.HasPrefix(r.url, "https://") || strings.HasPrefix(r.url, "http://") {
+	if scheme, _, _ := strings.Cut(strings.ToLower(r.url), "://"); scheme == "https" || scheme == "http" {
 		u, err := url.Parse(r.url)
 		if err != nil {
 			return remote{}, errors.New("the git destination is not a valid URL; escape any special characters in it")
 		}
 		r.user, u.User = u.User, nil
 		r.url, r.origin = u.String(), u.Scheme+"://"+u.Host
+	}
+	if secret.Redact(r.url, nil) != r.url {
+		return remote{}, errors.New("the git destination has a credential that git would show in its arguments; give it only before the host of an https URL, with any / in it as %2F")
 	}
 	return r, nil
 }
