@@ -114,6 +114,9 @@ func (p *offered) compare(ctx context.Context, o *offer, published *catalog.Rele
 
 // newRelease prepares an offer, and returns a copy of it for this attempt.
 func (p *offered) newRelease(ctx context.Context, d *draft, o *offer) (*catalog.Release, error) {
+	if o.Fault != nil {
+		return nil, o.Fault
+	}
 	completers := completersOf(&d.settings, p.Kind)
 	prepared, err := p.prepare(ctx, o, completers)
 	if err != nil {

@@ -2,6 +2,7 @@ package generator
 
 import (
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -237,4 +238,32 @@ func TestOneLineForAllThatShareACause(t *testing.T) {
 	if _, err := p.tryBuild(); err == nil || strings.Contains(err.Error(), "\n") {
 		t.Errorf("want one line: %v", err)
 	}
+}
+
+func TestLinksBringNothingFromOutsideTheProject(t *testing.T) {
+	t.Parallel()
+	outside := kit.NewShell(t)
+	outside.WriteTree(".", kit.Files{"notes.md": "private", "p.zip": pluginZip("private"), "docs/index.md": "# Meant"})
+	for link, target := range map[string]string{
+		"README.md": "notes.md", "docs/faq.md": "notes.md", "docs": "docs", "theme/assets/a.css": "notes.md",
+		"theme/home.html": "notes.md", "dist/aws_1.0.0_linux_arm64.zip": "p.zip",
+	} {
+		p := newProject(t, pluginEntry+", readme: README.md, docs: docs")
+		p.registry += ", templates: theme"
+		p.plugin("1.0.0")
+		p.WriteTree(".", kit.Files{"README.md": "", "docs/index.md": "", "theme/assets/b.css": ""})
+		p.Delete(link)
+		kit.Must(t, os.Symlink(outside.Path(target), p.Path(link)))
+		p.refused(link, "outside the project")
+	}
+
+	// A link within the repository is followed, but not to its credentials. A path outside is the user's own wish.
+	p := newProject(t, pluginEntry+", readme: README.md, docs: '"+outside.Path("docs")+"'")
+	p.plugin("1.0.0")
+	p.WriteTree(".", kit.Files{".git/config": "token", "guide/intro.md": "# Inside"})
+	p.Run("ln", "-s", ".git/config", "README.md")
+	p.refused("README.md", "link to .git/config")
+	p.Run("ln", "-sf", "guide/intro.md", "README.md")
+	p.build()
+	kit.Contains(t, p.tree()[p.file("acme/aws/index.html")]+p.tree()[p.file("docs/index.html")], "Inside", "Meant")
 }

@@ -110,7 +110,7 @@ func (in *intake) settled(e *edit, v catalog.Version) bool {
 // find asks the sources, once. settled tells the versions that need no download.
 func (in *intake) find(ctx context.Context, d *draft, packages []*offered, settled func(*edit, catalog.Version) bool) error {
 	var leaveOut []fs.FileInfo
-	m := in.manifest
+	m, project := in.manifest, source.ProjectOf(in.manifest)
 	paths := []string{d.store.folder, m.Path(m.Output), m.File}
 	if m.Signing.KeyFile != "" {
 		paths = append(paths, m.Path(m.Signing.KeyFile))
@@ -126,7 +126,7 @@ func (in *intake) find(ctx context.Context, d *draft, packages []*offered, settl
 			return nil
 		}
 		found, err := source.Find(ctx, source.Query{
-			Manifest: m, Package: p.Package, Rules: p.kind.Rules(p.job), LeaveOut: leaveOut,
+			Manifest: m, Project: project, Package: p.Package, Rules: p.kind.Rules(p.job), LeaveOut: leaveOut,
 			Settled:     func(v catalog.Version) bool { return settled(p.edit, v) },
 			HasReleases: len(p.edit.Releases)+len(p.edit.Removed) > 0,
 			Env:         d.env, Web: d.web, Log: &d.log,

@@ -63,6 +63,9 @@ func (d *draft) readReadme(ctx context.Context, m *manifest.Manifest, file strin
 	if file == "" {
 		return nil, nil
 	}
+	if err := source.ProjectOf(m).CheckLinks(m.Path(file), m.Path(file)); err != nil {
+		return nil, remark.At(m.Path(file), err)
+	}
 	content, err := readMarkdown(m.Path(file), e.original.Texts())
 	if err != nil {
 		return nil, err
@@ -71,21 +74,25 @@ func (d *draft) readReadme(ctx context.Context, m *manifest.Manifest, file strin
 	return &t, err
 }
 
-// filesIn lists a folder's files, without hidden ones.
-func filesIn(dir string) ([]string, error) {
+// filesIn lists the files of a folder that the manifest names, without hidden ones. It refuses those that are
+// wanted and that links take out of the project.
+func filesIn(m *manifest.Manifest, folder string, wanted func(name string) bool) ([]string, error) {
 	var names []string
+	var strays []error
+	dir, project := m.Path(folder), source.ProjectOf(m)
 	err := fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
 		switch hidden := name != "." && strings.HasPrefix(path.Base(name), "."); {
 		case err != nil:
 			return fmt.Errorf("cannot read the folder %s (%w); correct the path, which counts from the manifest's folder", dir, errors.Unwrap(err))
 		case hidden && entry.IsDir():
 			return fs.SkipDir
-		case !hidden && !entry.IsDir():
-			names = append(names, name)
+		case !hidden && !entry.IsDir() && wanted(name):
+			file := filepath.Join(dir, name)
+			names, strays = append(names, name), append(strays, remark.At(file, project.CheckLinks(file, dir)))
 		}
 		return nil
 	})
-	return names, err
+	return names, remark.Join(append(strays, err)...)
 }
 
 var unsafeInName = regexp.MustCompile(`[^A-Za-z0-9._/-]+`)
@@ -94,7 +101,7 @@ func (d *draft) readDocs(ctx context.Context, m *manifest.Manifest, folder strin
 	if folder == "" {
 		return nil, nil
 	}
-	files, err := filesIn(m.Path(folder))
+	files, err := filesIn(m, folder, func(name string) bool { return site.PageName(name) != "" })
 	if err != nil {
 		return nil, err
 	}
@@ -102,9 +109,6 @@ func (d *draft) readDocs(ctx context.Context, m *manifest.Manifest, folder strin
 	for _, file := range files {
 		name := unsafeInName.ReplaceAllString(file, "_")
 		page := strings.ToLower(site.PageName(name))
-		if page == "" {
-			continue
-		}
 		if other, taken := pages[page]; taken || !catalog.SafePath(name) {
 			return nil, fmt.Errorf("%s in %s cannot have a page of its own beside %q; rename it", file, m.Path(folder), other)
 		}
@@ -129,7 +133,7 @@ func (d *draft) readTemplates(ctx context.Context, m *manifest.Manifest, folder 
 	if folder == "" {
 		return nil, nil
 	}
-	files, err := filesIn(m.Path(folder))
+	files, err := filesIn(m, folder, func(string) bool { return true })
 	if err != nil {
 		return nil, err
 	}

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -26,6 +27,7 @@ func (f *finder) match(glob string) ([]string, error) {
 	// macOS decomposes the accents in names, and editors do not.
 	for _, form := range slices.Compact([]string{glob, norm.NFC.String(glob), norm.NFD.String(glob)}) {
 		if info, err := os.Stat(f.Manifest.Path(form)); err == nil && (!info.IsDir() || f.Rules.Shape == SelfDescribing) {
+			f.checkLinks(f.Manifest.Path(form), filepath.Dir(f.Manifest.Path(form)))
 			return []string{f.Manifest.Path(form)}, nil
 		}
 		base, pattern := doublestar.SplitPattern(form)
@@ -40,6 +42,9 @@ func (f *finder) match(glob string) ([]string, error) {
 			// "._x.zip" is the resource fork that macOS leaves beside x.zip on other disks.
 			if !strings.HasPrefix(d.Name(), "._") && (isArchive && !isFolder || isFolder && f.Rules.Shape == SelfDescribing) {
 				paths = append(paths, filepath.Join(dir, name))
+				if d.Type() != 0 || strings.Contains(name, "/") {
+					f.checkLinks(filepath.Join(dir, name), dir)
+				}
 			}
 			return nil
 		}, options...)
@@ -52,6 +57,14 @@ func (f *finder) match(glob string) ([]string, error) {
 	}
 	slices.Sort(paths)
 	return slices.DeleteFunc(paths, func(path string) bool { return f.folder(filepath.Dir(path)).inDestination }), nil
+}
+
+// checkLinks remembers an archive that links take elsewhere. The folder that it was looked for in may be a link
+// itself, as build tools make one.
+func (f *finder) checkLinks(path, folder string) {
+	if err := f.Project.checkLinks(path, folder); err != nil {
+		f.strays[path] = remark.At(path, err)
+	}
 }
 
 // local describes a file, with what the files beside it claim.
@@ -129,7 +142,10 @@ func (f *finder) addLocal(ctx context.Context, path string, name Name, version c
 		if err != nil {
 			f.fail(path, err)
 		}
-		f.found = append(f.found, found...)
+		for _, c := range found {
+			c.Fault = f.strays[path]
+			f.found = append(f.found, c)
+		}
 		return
 	}
 	var err error
@@ -144,7 +160,7 @@ func (f *finder) addLocal(ctx context.Context, path string, name Name, version c
 		return
 	}
 	metadata := f.metadataFile(f.folder(filepath.Dir(path)).metadata(name.Project, version))
-	f.found = append(f.found, Candidate{Version: version, Inputs: []Input{in}, Metadata: metadata})
+	f.found = append(f.found, Candidate{Version: version, Inputs: []Input{in}, Metadata: metadata, Fault: f.strays[path]})
 }
 
 // versionOf takes the version from the file's name, or else from its folder's.

@@ -53,10 +53,15 @@ func (f *finder) goreleaser(context.Context) error {
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	inputs, err := f.goreleaserArchives(dist)
-	if err == nil {
-		f.found = append(f.found, Candidate{Version: version, Inputs: inputs, Metadata: f.goreleaserMetadata(dist, run, version)})
+	if err != nil {
+		return err
 	}
-	return err
+	c := Candidate{Version: version, Inputs: inputs, Metadata: f.goreleaserMetadata(dist, run, version)}
+	for _, in := range inputs {
+		c.Fault = errors.Join(c.Fault, remark.At(in.Path, f.Project.checkLinks(in.Path, dist)))
+	}
+	f.found = append(f.found, c)
+	return nil
 }
 
 func (f *finder) goreleaserArchives(dist string) ([]Input, error) {

@@ -22,6 +22,7 @@ func (f *finder) merge(ctx context.Context) []Candidate {
 		}
 		m := &merged[i]
 		m.Inputs = append(m.Inputs, c.Inputs...)
+		m.History, m.Fault = m.History && c.History, errors.Join(m.Fault, c.Fault)
 		if m.Metadata == nil {
 			m.Metadata = c.Metadata
 		}

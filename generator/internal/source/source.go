@@ -30,6 +30,10 @@ type Candidate struct {
 	Published time.Time
 	// Origin is set for a release that comes with its own signature.
 	Origin *Origin
+	// History is set for a git tag or a GitHub release, which its user cannot change.
+	History bool
+	// Fault refuses the release, unless it is published already.
+	Fault error
 }
 
 // Metadata is what a plugin's release says of itself.
@@ -121,6 +125,7 @@ type Rules struct {
 // Query asks for the releases of one package.
 type Query struct {
 	Manifest *manifest.Manifest
+	Project  Project
 	Package  *manifest.Package
 	Rules    Rules
 	// Settled reports whether a version needs no download, because it is published or was removed.
@@ -136,7 +141,7 @@ type Query struct {
 
 // Find returns the package's releases in listing order, and every fault that it met.
 func Find(ctx context.Context, q Query) ([]Candidate, error) {
-	f := &finder{Query: q, folders: map[string]*sidecars{}, named: map[string]bool{}}
+	f := &finder{Query: q, folders: map[string]*sidecars{}, named: map[string]bool{}, strays: map[string]error{}}
 	for _, find := range []func(context.Context) error{f.releases, f.globs, f.goreleaser, f.module, f.github, f.upstream} {
 		if err := find(ctx); err != nil {
 			f.errs = append(f.errs, err)
@@ -162,7 +167,8 @@ type finder struct {
 	errs    []error
 	empty   []error // Sources that had nothing.
 	folders map[string]*sidecars
-	named   map[string]bool // Files that a releases entry names, which globs pass over.
+	named   map[string]bool  // Files that a releases entry names, which globs pass over.
+	strays  map[string]error // Files that links lead to from outside the project.
 }
 
 func (f *finder) fail(where string, err error) {

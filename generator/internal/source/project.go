@@ -1,0 +1,86 @@
+package source
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/regen-registry/regen/generator/internal/secret"
+	"github.com/regen-registry/regen/manifest"
+)
+
+// Project is the git repository that a manifest lies in, or else the manifest's folder. Whoever can commit to it
+// can add a link, so no link may bring a file from elsewhere into the registry.
+type Project struct {
+	// Root has no links in it. written is the same folder by the path that the manifest was read from.
+	Root, written string
+	// Git is set for a repository.
+	Git bool
+}
+
+// ProjectOf finds a manifest's project.
+func ProjectOf(m *manifest.Manifest) Project {
+	written, _ := filepath.Abs(m.Path("."))
+	start := resolved(written)
+	for dir := start; ; dir = filepath.Dir(dir) {
+		if _, err := os.Lstat(filepath.Join(dir, ".git")); err == nil {
+			up, _ := filepath.Rel(start, dir)
+			return Project{Root: dir, written: filepath.Join(written, up), Git: true}
+		}
+		if dir == filepath.Dir(dir) {
+			return Project{Root: start, written: written}
+		}
+	}
+}
+
+// resolved is a path from the root without links, or as it is if it does not exist.
+func resolved(path string) string {
+	path, _ = filepath.Abs(path)
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		return target
+	}
+	return path
+}
+
+// within returns a path as it is seen from a folder, with slashes, and whether it is inside.
+func within(folder, path string) (string, bool) {
+	path, _ = filepath.Abs(path)
+	relative, err := filepath.Rel(folder, path)
+	return filepath.ToSlash(relative), err == nil && filepath.IsLocal(relative)
+}
+
+var errLinkOutside = errors.New("a link leads from it to outside the project, and what is there would be published; replace the link with a copy, or name its target in the manifest")
+
+// CheckLinks refuses a file that links take outside the project, or to a secret. named is the file or folder
+// that the manifest gives: where that is outside the project itself, the user means it.
+func (p Project) CheckLinks(file, named string) error {
+	if _, inside := within(p.written, named); inside {
+		named = p.Root
+	}
+	return p.checkLinks(file, named)
+}
+
+// checkLinks lets links lead into the project and into one more folder.
+func (p Project) checkLinks(file, allowed string) error {
+	info, err := os.Stat(file)
+	if err != nil {
+		return nil //nolint:nilerr // Reading it will say so.
+	}
+	if !info.Mode().IsRegular() && !info.IsDir() {
+		return errors.New("it is a pipe or a device; replace it with a file")
+	}
+	target := resolved(file)
+	name, inside := within(p.Root, target)
+	if _, meant := within(resolved(allowed), target); !inside && !meant {
+		return errLinkOutside
+	}
+	written, _ := within(p.written, file)
+	isSecret := secret.Named(name) || slices.Contains(strings.Split(name, "/"), ".git")
+	if inside && written != name && isSecret {
+		return fmt.Errorf("it is a link to %s, which may hold credentials; remove the link", name)
+	}
+	return nil
+}
