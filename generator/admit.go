@@ -10,6 +10,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/parallel"
+	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -38,12 +39,12 @@ func (in *intake) admit(ctx context.Context, d *draft, packages []*offered) erro
 	advance := d.step("reading releases", len(work))
 	errs := []error{parallel.All(ctx, cores(), len(work), func(ctx context.Context, i int) (err error) {
 		defer advance(1)
-		if w := work[i]; w.published != nil {
-			err = w.compare(ctx, w.offer, w.published)
-		} else {
-			w.fresh, err = w.newRelease(ctx, d, w.offer)
+		w := work[i]
+		if w.published != nil {
+			return w.review(ctx, w.offer, w.published)
 		}
-		return err
+		w.fresh, err = w.newRelease(ctx, d, w.offer)
+		return w.unlessHistory(w.offer, err)
 	})}
 	for _, w := range work {
 		if w.published != nil {
@@ -81,6 +82,25 @@ func checkVersions(e *edit) error {
 		claims[r.Version.Claim()] = r.Version
 	}
 	return nil
+}
+
+// unlessHistory turns the refusal of an old tag into a warning, since its user cannot change it.
+func (p *offered) unlessHistory(o *offer, refusal error) error {
+	cause := remark.Cause(refusal)
+	if cause == "" || !o.Old {
+		return refusal
+	}
+	p.job.Log.Warn(p.ID+": the old {release|releases} {} {is|are} skipped: "+cause+"; set versions to leave {it|them} out", string(o.Version))
+	return nil
+}
+
+// review makes sure that an offer is the published release, and has its kind look it over.
+func (p *offered) review(ctx context.Context, o *offer, published *catalog.Release) error {
+	err := p.compare(ctx, o, published)
+	if err == nil && p.kind.Review != nil && published.Yanked == "" {
+		p.kind.Review(ctx, p.job, o.Candidate, published)
+	}
+	return err
 }
 
 // compare makes sure that an offer is the published release, or a part of it.
@@ -165,19 +185,29 @@ func (p *offered) setMetadata(ctx context.Context, o *offer, r *catalog.Release)
 		}
 		take(own)
 	}
+	// Where the package and the repository both speak for a release, one of them is out of date.
+	disputed := len(r.Protocols) == 0 && len(p.Protocols) > 0 && !o.Old
 	take(source.Metadata{Protocols: p.Protocols, Dependencies: p.Dependencies})
 	for _, name := range rules.MetadataFiles {
-		if len(r.Protocols) > 0 {
+		if len(r.Protocols) > 0 && !disputed {
 			break
 		}
-		m, err := rules.Metadata(source.Input{Where: p.manifest.Path(name), Path: p.manifest.Path(name)})(ctx)
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		path := p.manifest.Path(name)
+		m, err := rules.Metadata(source.Input{Where: path, Path: path})(ctx)
+		switch {
+		case errors.Is(err, fs.ErrNotExist):
+		case !disputed && err != nil:
 			return err
+		case !disputed:
+			take(m)
+		case len(m.Protocols) > 0 && !slices.Equal(slices.Sorted(slices.Values(m.Protocols)), slices.Sorted(slices.Values(p.Protocols))):
+			p.job.Log.Warn(fmt.Sprintf("%s: %s has the protocols %s, and %s says %s; remove protocols from the package, or correct one of them",
+				p.At, p.ID, remark.List(p.Protocols), name, remark.List(m.Protocols)))
 		}
-		take(m)
 	}
 	if len(r.Protocols) == 0 && o.Origin == nil {
-		return fmt.Errorf("%s: %s %s does not say which plugin protocols it speaks; add protocols to the package, or release a *%s with the archives", p.At, p.ID, o.Version, rules.MetadataSuffix)
+		err := fmt.Errorf("it does not say which plugin protocols it speaks; add protocols to the package at %s, or release a *%s with the archives", p.At, rules.MetadataSuffix)
+		return remark.At(p.ID+" "+string(o.Version), err)
 	}
 	return nil
 }

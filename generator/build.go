@@ -66,7 +66,7 @@ func (b *build) change(ctx context.Context, d *draft) error {
 	if err := d.configure(ctx, b.manifest); err != nil {
 		return err
 	}
-	packages, err := b.open(ctx, d)
+	packages, err := b.open(ctx, d, b.ring)
 	if err != nil {
 		return err
 	}

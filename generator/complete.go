@@ -77,7 +77,7 @@ func (d *draft) completePublished(ctx context.Context, ring *keyring, e *edit, p
 		}
 	}
 	r := published.Clone()
-	if err := completeRelease(ctx, d.job(e, ""), r, completersOf(&d.settings, e.Kind)); err != nil {
+	if err := completeRelease(ctx, d.job(e), r, completersOf(&d.settings, e.Kind)); err != nil {
 		return nil, fmt.Errorf("%s %s: %w", e.ID, r.Version, err)
 	}
 	if !slices.Contains(r.Signers(), catalog.Signer{}) {

@@ -5,10 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/url"
+	"path"
 	"reflect"
 	"slices"
+	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/protocol"
 )
 
 // describe applies what the manifest says of a package and of its published releases.
@@ -31,7 +35,11 @@ func (p *offered) describe(ctx context.Context, d *draft) error {
 		d.note(Updated, e.Ref, nil)
 	}
 	for i, r := range e.Releases {
-		e.Releases[i] = p.amend(d, r)
+		moved, err := p.readdress(d, r)
+		if err != nil {
+			return err
+		}
+		e.Releases[i] = p.amend(d, moved)
 	}
 	named := slices.Sorted(maps.Keys(p.Yanked))
 	for _, r := range p.Releases {
@@ -42,7 +50,7 @@ func (p *offered) describe(ctx context.Context, d *draft) error {
 	for _, version := range named {
 		v := catalog.Version(version)
 		_, removed := e.Removal(v)
-		refused := slices.ContainsFunc(p.offers, func(o *offer) bool { return o.Version == v })
+		refused := p.offer(v) != nil
 		if e.Release(v) == nil && !removed && !refused {
 			d.log.Warn(fmt.Sprintf("%s: %s has no {version|versions} {} to yank or correct; check the version", p.At, p.ID), version)
 		}
@@ -74,4 +82,42 @@ func (p *offered) amend(d *draft, r *catalog.Release) *catalog.Release {
 		r.Dependencies = entry.Dependencies
 	}
 	return r
+}
+
+// readdress returns a release with the addresses that its entry under releases gives. The package's own
+// download_url is for new releases, since old archives may well stay where they are.
+func (p *offered) readdress(d *draft, r *catalog.Release) (*catalog.Release, error) {
+	entry, pattern := p.entry(r.Version), p.job.DownloadURL(r.Version)
+	elsewhere := func(a catalog.Archive) bool { return !protocol.HostedBy(pattern, r.Version, a) }
+	switch {
+	case pattern == "", entry.DownloadURL == "" && r.Archives[0].URL == "", !slices.ContainsFunc(r.Archives, elsewhere):
+		return r, nil
+	case entry.DownloadURL == "":
+		d.log.Note(p.ID+" {} {keeps its|keep their} published address, which is not what download_url gives now; "+
+			"to correct that, give download_url in an entry under releases", string(r.Version))
+		return r, nil
+	case r.Archives[0].URL == "":
+		return nil, fmt.Errorf("%s: the archives of %s %s are in the registry, and their addresses have to stay; remove download_url here", entry.At, p.ID, r.Version)
+	}
+	moved := r.Clone()
+	for i, a := range moved.Archives {
+		moved.Archives[i].URL = protocol.HostedURL(pattern, r.Version, p.fileName(r.Version, a), a.Platforms)
+	}
+	d.note(Updated, p.edit.Ref, moved)
+	return moved, nil
+}
+
+// fileName is the name that a hosted archive's file had, which need not be the one that it is signed under.
+func (p *offered) fileName(v catalog.Version, a catalog.Archive) string {
+	if o := p.offer(v); o != nil {
+		for _, in := range o.Inputs {
+			if slices.Contains(in.Platforms, a.Platforms[0]) {
+				return in.Name
+			}
+		}
+	}
+	if old, err := url.Parse(a.URL); err == nil && path.Ext(old.Path) == ".zip" && !strings.Contains(a.URL, a.Name) {
+		return path.Base(old.Path)
+	}
+	return a.Name
 }

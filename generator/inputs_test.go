@@ -50,7 +50,9 @@ func TestArchivesAsPeopleHaveThem(t *testing.T) {
 	const name = "p_1.0.0_linux_amd64.zip"
 	const plain = "1.0.0 linux/amd64 " + name
 	good := pluginZip(name)
-	binary := func(os, arch string) string { return kit.Zip(kit.Files{"plugin": kit.Header(os, arch)}) }
+	binary := func(os, arch string) string {
+		return kit.Zip(kit.Files{"plugin" + map[string]string{"windows": ".exe"}[os]: kit.Header(os, arch)})
+	}
 	for title, test := range map[string]struct {
 		dist            kit.Files
 		entry, registry string
@@ -59,7 +61,7 @@ func TestArchivesAsPeopleHaveThem(t *testing.T) {
 	}{
 		"leading v":                    {dist: zips("p_v1.2.3_linux_amd64.zip"), served: "1.2.3 linux/amd64 p_v1.2.3_linux_amd64.zip"},
 		"underscores and a prerelease": {dist: zips("my_plugin_1.2.3-rc.1_linux_amd64.zip"), served: "1.2.3-rc.1 linux/amd64 my_plugin_1.2.3-rc.1_linux_amd64.zip"},
-		"dashes and tar.gz":            {dist: kit.Files{"p-1.2.3-linux-amd64.tar.gz": kit.Gzip(kit.Tar(kit.Files{"./plugin": "x"}))}, served: "1.2.3 linux/amd64 repacked"},
+		"dashes and tar.gz":            {dist: kit.Files{"p-1.2.3-linux-amd64.tar.gz": kit.Gzip(kit.Tar(kit.Files{"./plugin": kit.Script("x")}))}, served: "1.2.3 linux/amd64 repacked"},
 		"other spellings": {
 			dist:   zips("p_1.2.3_Linux_x86_64.zip", "p_1.2.3_macos_aarch64.zip", "p_1.2.3_windows_i386.zip", "p_1.2.3_freebsd_amd64_v1.zip"),
 			served: "1.2.3 darwin/arm64 p_1.2.3_macos_aarch64.zip; 1.2.3 freebsd/amd64 p_1.2.3_freebsd_amd64_v1.zip; 1.2.3 linux/amd64 p_1.2.3_Linux_x86_64.zip; 1.2.3 windows/386 p_1.2.3_windows_i386.zip",

@@ -75,12 +75,12 @@ func newIntake(m *manifest.Manifest, restore []string) (*intake, error) {
 	return in, nil
 }
 
-func (d *draft) job(e *edit, downloadURL string) *protocol.Job {
-	return &protocol.Job{Ref: e.Ref, Settings: &d.settings, Published: e.original, DownloadURL: downloadURL, Workshop: d.shop, Log: &d.log}
+func (d *draft) job(e *edit) *protocol.Job {
+	return &protocol.Job{Ref: e.Ref, Settings: &d.settings, Published: e.original, Workshop: d.shop, Log: &d.log}
 }
 
 // open opens the manifest's packages in a draft.
-func (in *intake) open(ctx context.Context, d *draft) ([]*offered, error) {
+func (in *intake) open(ctx context.Context, d *draft, ring *keyring) ([]*offered, error) {
 	var refs []catalog.Ref
 	for _, p := range in.packages {
 		refs = append(refs, catalog.Ref{Kind: p.Kind, ID: p.ID})
@@ -90,7 +90,9 @@ func (in *intake) open(ctx context.Context, d *draft) ([]*offered, error) {
 		return nil, err
 	}
 	for i, p := range in.packages {
-		p.edit, p.job = edits[i], d.job(edits[i], p.DownloadURL)
+		p.edit, p.job = edits[i], d.job(edits[i])
+		p.job.Manifest = p.Package
+		p.job.IsSigningKey = func(fingerprint string) bool { return d.base.Key(fingerprint).Armor != "" || ring.holds(fingerprint) }
 		p.edit.again = p.again
 	}
 	return in.packages, nil
@@ -127,9 +129,9 @@ func (in *intake) find(ctx context.Context, d *draft, packages []*offered, settl
 		}
 		found, err := source.Find(ctx, source.Query{
 			Manifest: m, Project: project, Package: p.Package, Rules: p.kind.Rules(p.job), LeaveOut: leaveOut,
-			Settled:     func(v catalog.Version) bool { return settled(p.edit, v) },
-			HasReleases: len(p.edit.Releases)+len(p.edit.Removed) > 0,
-			Env:         d.env, Web: d.web, Log: &d.log,
+			Settled:   func(v catalog.Version) bool { return settled(p.edit, v) },
+			Published: p.edit.Package,
+			Env:       d.env, Web: d.web, Log: &d.log,
 		})
 		p.searched, p.offers = err == nil, make([]*offer, len(found))
 		for j, c := range found {
@@ -152,10 +154,19 @@ func (p *offered) prepare(ctx context.Context, o *offer, completers []protocol.C
 	return o.release, o.err
 }
 
+// offer finds a version among the offers, or returns nil.
+func (p *offered) offer(v catalog.Version) *offer {
+	i, found := slices.BinarySearchFunc(p.offers, v, func(o *offer, v catalog.Version) int { return o.Version.Compare(v) })
+	if !found {
+		return nil
+	}
+	return p.offers[i]
+}
+
 // again implements [edit.again].
 func (p *offered) again(ctx context.Context, published *catalog.Release) (*catalog.Release, error) {
-	i, found := slices.BinarySearchFunc(p.offers, published.Version, func(o *offer, v catalog.Version) int { return o.Version.Compare(v) })
-	if !found {
+	o := p.offer(published.Version)
+	if o == nil {
 		return nil, nil
 	}
 	// It gets what the published release has, whatever the settings are now.
@@ -165,5 +176,5 @@ func (p *offered) again(ctx context.Context, published *catalog.Release) (*catal
 			completers = append(completers, c)
 		}
 	}
-	return p.prepare(ctx, p.offers[i], completers)
+	return p.prepare(ctx, o, completers)
 }

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
@@ -20,6 +21,8 @@ import (
 type keyring struct {
 	current  func() (signer.Signer, error)
 	previous func() ([]*signer.PublicKey, error)
+	// inFile is the manifest's key file, even where a variable wins over it.
+	inFile func() ([]*signer.PublicKey, error)
 	// signatures are kept across attempts, so that a lost race costs no second touch of a hardware key.
 	signatures sync.Map
 }
@@ -29,6 +32,7 @@ var errNoKey = errors.New("set signing.key_file in the manifest, or REGEN_SIGNIN
 func (s *invocation) newKeyring(ctx context.Context, m *manifest.Manifest) *keyring {
 	return &keyring{
 		current: sync.OnceValues(func() (signer.Signer, error) { return s.loadSigner(ctx, m) }),
+		inFile:  sync.OnceValues(func() ([]*signer.PublicKey, error) { return readPublicKeys(m.Path(m.Signing.KeyFile)) }),
 		previous: sync.OnceValues(func() (keys []*signer.PublicKey, _ error) {
 			for _, file := range m.Signing.PreviousKeys {
 				parsed, err := readPublicKeys(m.Path(file))
@@ -40,6 +44,17 @@ func (s *invocation) newKeyring(ctx context.Context, m *manifest.Manifest) *keyr
 			return keys, nil
 		}),
 	}
+}
+
+// holds reports whether a fingerprint is that of a key which the user gave. One that cannot be read signs nothing.
+func (ring *keyring) holds(fingerprint string) bool {
+	previous, _ := ring.previous()
+	inFile, _ := ring.inFile()
+	keys := slices.Concat(previous, inFile)
+	if current, err := ring.current(); err == nil {
+		keys = append(keys, current.Public())
+	}
+	return slices.ContainsFunc(keys, func(k *signer.PublicKey) bool { return k.Fingerprint() == fingerprint })
 }
 
 func readPublicKeys(file string) ([]*signer.PublicKey, error) {

@@ -60,7 +60,7 @@ func (d *draft) resignAll(ctx context.Context, ring *keyring, in *intake) error 
 	if _, err := d.edit(ctx, refsOf(d.base.Packages)...); err != nil {
 		return err
 	}
-	if err := in.offerOriginals(ctx, d); err != nil {
+	if err := in.offerOriginals(ctx, d, ring); err != nil {
 		return err
 	}
 	type item struct {
@@ -105,8 +105,8 @@ func (d *draft) resignAll(ctx context.Context, ring *keyring, in *intake) error 
 
 // offerOriginals lets the manifest's sources vouch for releases. A source is asked only if a release needs it,
 // and one that fails just vouches for nothing.
-func (in *intake) offerOriginals(ctx context.Context, d *draft) error {
-	packages, err := in.open(ctx, d)
+func (in *intake) offerOriginals(ctx context.Context, d *draft, ring *keyring) error {
+	packages, err := in.open(ctx, d, ring)
 	for _, p := range packages {
 		var once sync.Once
 		p.edit.again = func(ctx context.Context, published *catalog.Release) (*catalog.Release, error) {

@@ -192,7 +192,8 @@ func (d *decoder) checkDownloadURL(link, path string) {
 func (d *decoder) checkRelease(kind Kind, r *Release, path string) {
 	r.At = d.place(path)
 	d.checkVersion(kind, &r.Version, path+".version")
-	d.checkKeysApply(kind, path, "protocols", "dependencies")
+	d.checkKeysApply(kind, path, "protocols", "dependencies", "download_url")
+	d.checkDownloadURL(r.DownloadURL, path+".download_url")
 	d.checkMetadata(&r.Protocols, r.Dependencies, path)
 	for i, a := range r.Archives {
 		at := fmt.Sprintf("%s.archives.%d", path, i)

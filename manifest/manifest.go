@@ -128,6 +128,7 @@ type Release struct {
 	Protocols    []string          `yaml:"protocols" doc:"Sets or corrects this release's protocols."`
 	Dependencies map[string]string `yaml:"dependencies" doc:"Sets or corrects this release's dependencies."`
 	Archives     []Archive         `yaml:"archives" doc:"This release's archives."`
+	DownloadURL  string            `yaml:"download_url" doc:"Sets or corrects where this release's archives are hosted."`
 
 	// At is where the release starts in the manifest.
 	At Position

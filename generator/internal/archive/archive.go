@@ -54,7 +54,7 @@ func sniff(head []byte) (Format, error) {
 		return Xz, nil
 	case len(head) == 0:
 		return 0, errors.New("it is empty; build or download it again")
-	case starts("version https://git-lfs"):
+	case IsLFSPointer(head):
 		return 0, errors.New("it is a Git LFS pointer, not the archive; run `git lfs pull`")
 	case bytes.HasPrefix(text, []byte("<")):
 		return 0, errors.New("it is an HTML or XML page, probably a download's error message; download it again with `curl --fail --location`")

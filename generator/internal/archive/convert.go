@@ -99,6 +99,25 @@ func rawMember(out io.Writer, f *zip.File) error {
 	return err
 }
 
+// Rezip writes a zip or a tar as a zip, the same way each time. The entry named executable gets that bit.
+func Rezip(to io.Writer, file *io.SectionReader, executable string) error {
+	tree, format, err := Open(file)
+	if err != nil {
+		return err
+	}
+	if format == Zip {
+		return copyZip(to, file, executable)
+	}
+	return WriteZip(to, func(visit func(Entry) error) error {
+		return tree(func(e Entry) error {
+			if e.Name == executable {
+				e.Mode |= 0o111
+			}
+			return visit(e)
+		})
+	})
+}
+
 // WriteZip packs a tree, the same way each time.
 func WriteZip(to io.Writer, tree Tree) error {
 	z := zip.NewWriter(to)
@@ -121,6 +140,24 @@ func WriteZip(to io.Writer, tree Tree) error {
 	})
 	if err != nil {
 		return err
+	}
+	return z.Close()
+}
+
+// copyZip does not compress again.
+func copyZip(to io.Writer, file *io.SectionReader, executable string) error {
+	from, err := openZip(file)
+	if err != nil {
+		return err
+	}
+	z := zip.NewWriter(to)
+	for _, f := range from.File {
+		if name, _ := cleanName(f.Name); name == executable { // openZip has checked the names.
+			f.SetMode(0o755)
+		}
+		if err := z.Copy(f); err != nil {
+			return err
+		}
 	}
 	return z.Close()
 }

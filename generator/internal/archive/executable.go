@@ -75,3 +75,65 @@ func Executable(head []byte) []Target {
 func machoTarget(cpu uint32) Target {
 	return Target{"darwin", map[macho.Cpu]string{macho.CpuAmd64: "amd64", macho.Cpu386: "386", macho.CpuArm: "arm", macho.CpuArm64: "arm64"}[macho.Cpu(cpu)]}
 }
+
+// NoProgram says what a file is that surely cannot be started, from its head. It returns "" for any other.
+func NoProgram(head []byte) string {
+	starts := func(prefix string) bool { return bytes.HasPrefix(head, []byte(prefix)) }
+	switch _, noArchive := sniff(head); {
+	case len(head) == 0:
+		return "empty"
+	case isLibrary(head):
+		return "a library or an object file"
+	case starts("#!"), len(Executable(head)) > 0:
+		return ""
+	case noArchive == nil, starts("\x28\xb5\x2f\xfd"), starts("7z\xbc\xaf"), starts("!<arch>"):
+		return "an archive"
+	case IsLFSPointer(head):
+		return "a Git LFS pointer"
+	case starts("<"):
+		return "a web page"
+	}
+	return ""
+}
+
+// IsLFSPointer reports whether a file only stands for one that Git LFS keeps.
+func IsLFSPointer(head []byte) bool { return bytes.HasPrefix(head, []byte("version https://git-lfs")) }
+
+// isLibrary cannot tell an ELF shared library, which has the same type as a position-independent executable.
+func isLibrary(head []byte) bool {
+	if len(Executable(head)) == 0 {
+		return false
+	}
+	little := binary.LittleEndian
+	switch head[0] {
+	case elf.ELFMAG[0]:
+		return elf.Type(little.Uint16(head[16:])) == elf.ET_REL
+	case 'M':
+		at := int(little.Uint32(head[60:])) + 22
+		return at+2 <= len(head) && little.Uint16(head[at:])&pe.IMAGE_FILE_DLL != 0
+	}
+	isFat := binary.BigEndian.Uint32(head) == macho.MagicFat
+	return !isFat && slices.Contains([]macho.Type{macho.TypeObj, macho.TypeDylib, macho.TypeBundle}, macho.Type(little.Uint32(head[12:])))
+}
+
+// NeedsLoader reports whether an ELF file names a dynamic loader. Linkers put that entry among the first.
+func NeedsLoader(head []byte) bool {
+	if len(head) < 64 || !bytes.HasPrefix(head, []byte(elf.ELFMAG)) {
+		return false
+	}
+	var order binary.ByteOrder = binary.LittleEndian
+	if elf.Data(head[elf.EI_DATA]) == elf.ELFDATA2MSB {
+		order = binary.BigEndian
+	}
+	table, size, count := order.Uint64(head[32:]), order.Uint16(head[54:]), order.Uint16(head[56:])
+	if elf.Class(head[elf.EI_CLASS]) == elf.ELFCLASS32 {
+		table, size, count = uint64(order.Uint32(head[28:])), order.Uint16(head[42:]), order.Uint16(head[44:])
+	}
+	for i := range uint64(count) {
+		at := min(table, headSize) + i*uint64(size)
+		if at+4 <= uint64(len(head)) && elf.ProgType(order.Uint32(head[at:])) == elf.PT_INTERP {
+			return true
+		}
+	}
+	return false
+}

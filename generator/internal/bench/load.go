@@ -71,7 +71,12 @@ func writeZip(name string, size int64, deflater *flate.Writer) error {
 		deflater.Reset(w)
 		return deflater, nil
 	})
-	w, err := z.Create("plugin")
+	header := &zip.FileHeader{Name: "plugin", Method: zip.Deflate}
+	header.SetMode(0o755)
+	w, err := z.CreateHeader(header)
+	if err == nil {
+		_, err = io.WriteString(w, "#!/bin/sh\n")
+	}
 	block := make([]byte, min(size*4/3, 64<<10))
 	for left := size * 4 / 3; left > 0 && err == nil; left -= int64(len(block)) {
 		for i, bits := 0, uint64(0); i < len(block); i, bits = i+1, bits>>6 {

@@ -71,6 +71,12 @@ func (v Version) semantic() *semver.Version {
 // Stable reports whether v is a semantic version and no prerelease.
 func (v Version) Stable() bool { return rank(v.semantic()) == 0 }
 
+// Before reports whether v is an earlier semantic version than other.
+func (v Version) Before(other Version) bool {
+	a, b := v.semantic(), other.semantic()
+	return a != nil && b != nil && a.LessThan(b)
+}
+
 // HasBuild reports whether v carries +build metadata.
 func (v Version) HasBuild() bool { return strings.Contains(string(v), "+") }
 

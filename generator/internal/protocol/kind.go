@@ -20,8 +20,11 @@ type Kind struct {
 	Host func(catalog.Address) string
 	// Rules tell the sources what to look for.
 	Rules func(job *Job) source.Rules
-	// Admit checks a new release and prepares its files. It leaves signatures for the pipeline to make.
+	// Admit checks a new release and prepares its files. It leaves signatures for the pipeline to make. For a
+	// version that is published it makes the same files again, by the rules that they were made by.
 	Admit func(ctx context.Context, job *Job, c source.Candidate) (*catalog.Release, error)
+	// Review, if set, notes what is wrong with a published release that a source still has. It refuses nothing.
+	Review func(ctx context.Context, job *Job, c source.Candidate, published *catalog.Release)
 }
 
 // Address is the name by which users install a package.
@@ -47,10 +50,22 @@ type Job struct {
 	Settings *catalog.Settings
 	// Published is the package's record so far.
 	Published *catalog.Package
-	// DownloadURL is the manifest's pattern for archives that are hosted elsewhere.
-	DownloadURL string
+	// Manifest is the package's entry. It is nil in a job that only completes published releases.
+	Manifest *manifest.Package
+	// IsSigningKey reports whether a fingerprint is that of the user's key, or of one that the registry publishes.
+	IsSigningKey func(fingerprint string) bool
 	Workshop
 	Log *remark.Log
+}
+
+// DownloadURL is the manifest's pattern for a release's archives if they are hosted elsewhere, or else "".
+func (j *Job) DownloadURL(v catalog.Version) string {
+	for _, r := range j.Manifest.Releases {
+		if r.Version == string(v) && r.DownloadURL != "" {
+			return r.DownloadURL
+		}
+	}
+	return j.Manifest.DownloadURL
 }
 
 // Workshop holds files until they are published. It is safe for concurrent use.

@@ -2,11 +2,12 @@ package protocol
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
-	"fmt"
 	"io"
-	"io/fs"
-	"net/url"
+	"os"
+	"path"
 	"runtime"
 	"slices"
 	"strings"
@@ -22,8 +23,8 @@ import (
 type Plugin struct {
 	// Project starts the names of the files that regen names.
 	Project func(catalog.Ref) string
-	// IsExecutable reports whether an entry is the one that the client runs.
-	IsExecutable func(ref catalog.Ref, entry string) bool
+	// IsExecutable reports whether an entry has a name under which the client on some system looks for it.
+	IsExecutable func(ref catalog.Ref, entry, os string) bool
 	// Missing is called for an archive without it, with an entry that would be it at the root, or "".
 	Missing func(job *Job, in source.Input, nested string) error
 }
@@ -33,10 +34,8 @@ func (p Plugin) Admit(ctx context.Context, job *Job, c source.Candidate) (*catal
 	r := &catalog.Release{Version: c.Version}
 	r.Archives = make([]catalog.Archive, len(c.Inputs))
 	err := parallel.All(ctx, runtime.GOMAXPROCS(0), len(c.Inputs), func(ctx context.Context, i int) (err error) {
-		if r.Archives[i], err = p.admitArchive(ctx, job, c, c.Inputs[i]); err != nil {
-			return remark.At(c.Inputs[i].Where, err)
-		}
-		return nil
+		r.Archives[i], err = p.admitArchive(ctx, job, c, c.Inputs[i])
+		return remark.At(c.Inputs[i].Where, err)
 	})
 	if err != nil {
 		return nil, err
@@ -73,73 +72,147 @@ func (p Plugin) Seal(ctx context.Context, job *Job, v catalog.Version, b *catalo
 }
 
 func (p Plugin) admitArchive(ctx context.Context, job *Job, c source.Candidate, in source.Input) (catalog.Archive, error) {
-	blob, err := job.Take(ctx, in, job.DownloadURL == "")
+	hostedAt := job.DownloadURL(c.Version)
+	given, err := job.Take(ctx, in, hostedAt == "")
 	if err != nil {
 		return catalog.Archive{}, err
 	}
-	a := catalog.Archive{Blob: blob, Platforms: in.Platforms}
-	err = job.Read(blob, func(file *io.SectionReader) error {
-		tree, format, err := archive.Open(file)
-		if err == nil {
-			err = p.inspect(job, in, tree)
+	a := catalog.Archive{Blob: given, Platforms: in.Platforms}
+	err = job.Read(given, func(file *io.SectionReader) (err error) {
+		if published := job.Published.Release(c.Version); published != nil {
+			a.Blob, err = p.remake(ctx, job, in, file, given, published)
+		} else {
+			a.Blob, err = p.makeZip(ctx, job, in, file, given, hostedAt == "" && c.Origin == nil)
 		}
-		if err != nil || format == archive.Zip {
-			return err
-		}
-		if job.DownloadURL != "" || c.Origin != nil {
-			return errors.New("it is a tar, and clients need a zip, which regen can make only for an archive that it hosts and signs; release a zip (in goreleaser: formats: [zip])")
-		}
-		a.Input = blob.SHA256
-		a.Blob, err = job.Make(ctx, "", func(w io.Writer) error { return archive.WriteZip(w, tree) })
 		return err
 	})
-	arch := in.Platforms[0].Arch
-	if len(in.Platforms) > 1 {
-		arch = "all"
+	if a.SHA256 != given.SHA256 {
+		a.Input = given.SHA256
 	}
 	// The signature covers names, so a name has to say which version and platform its digest is for.
 	stem, _ := source.Stem(in.Name)
 	if a.Name = stem + ".zip"; c.Origin != nil {
 		a.Name = in.Name
 	} else if !catalog.SafeName(stem+".tar.gz") || !source.ParseName(a.Name).Says(c.Version, in.Platforms) {
-		a.Name = p.prefix(job, c.Version) + "_" + in.Platforms[0].OS + "_" + arch + ".zip"
+		a.Name = p.prefix(job, c.Version) + "_" + in.Platforms[0].OS + "_" + archName(in.Platforms) + ".zip"
 	}
-	if job.DownloadURL != "" {
-		escape := func(s string) string { return strings.ReplaceAll(url.PathEscape(s), "+", "%2B") }
-		a.URL = strings.NewReplacer("{version}", escape(string(c.Version)), "{filename}", escape(in.Name),
-			"{os}", in.Platforms[0].OS, "{arch}", arch).Replace(job.DownloadURL)
+	if hostedAt != "" {
+		a.URL = HostedURL(hostedAt, c.Version, in.Name, in.Platforms)
 	}
 	return a, err
 }
 
-// inspect checks that the executable is at the root, and was built for the platforms that will get it.
-func (p Plugin) inspect(job *Job, in source.Input, tree archive.Tree) error {
-	found, nested := false, ""
-	err := tree(func(e archive.Entry) error {
-		if e.Mode&fs.ModeSymlink != 0 {
-			_, err := e.Target()
-			return err
-		}
-		folder := strings.LastIndexByte(e.Name, '/') + 1
-		if !e.Mode.IsRegular() || !p.IsExecutable(job.Ref, e.Name[folder:]) {
-			return nil
-		}
-		if folder > 0 {
-			nested = e.Name
-			return nil
-		}
-		found = true
-		head, err := e.Head()
-		targets := archive.Executable(head)
-		for _, platform := range in.Platforms {
-			if len(targets) > 0 && !slices.ContainsFunc(targets, func(t archive.Target) bool { return t.Runs(platform.OS, platform.Arch) }) {
-				return fmt.Errorf("it is for %s, but %s in it was built for %s; correct the name, or the build's GOOS and GOARCH", platform, e.Name, targets[0])
-			}
-		}
-		return err
-	})
-	if err == nil && !found {
-		return p.Missing(job, in, nested)
+// open reads what a plugin's archive holds.
+func (p Plugin) open(job *Job, in source.Input, file *io.SectionReader) (*contents, archive.Format, error) {
+	tree, format, err := archive.Open(file)
+	if err != nil {
+		return nil, format, remark.Unusable("an archive cannot be unpacked", err)
 	}
-	return err
+	c, err := p.readContents(job, in, tree)
+	return c, format, err
+}
+
+// makeZip judges a new archive, and returns the zip that clients get: the given one, if that will do.
+func (p Plugin) makeZip(ctx context.Context, job *Job, in source.Input, file *io.SectionReader, given catalog.Blob, mayRepack bool) (catalog.Blob, error) {
+	c, format, err := p.open(job, in, file)
+	if err == nil {
+		err = c.fault(in.Platforms)
+	}
+	if err != nil {
+		return given, err
+	}
+	exe, found := c.started(in.Platforms[0].OS)
+	if !found {
+		if err := p.Missing(job, in, c.nested); err != nil {
+			return given, remark.Unusable("an archive has no executable", err)
+		}
+	}
+	c.advise(job.Log, in)
+	const onlyHosted = "which regen can mend only in an archive that it hosts and signs, not with download_url or upstream"
+	switch lacksBit := found && exe.lacksExecuteBit(in.Platforms[0].OS); {
+	case format == archive.Zip && !lacksBit:
+		return given, nil
+	case mayRepack:
+		return repack(ctx, job, file, c.toMakeExecutable(in))
+	case lacksBit:
+		return given, remark.Unusable("an executable lacks the execute bit",
+			errors.New("its executable lacks the execute bit, "+onlyHosted+"; run chmod +x before packing it, and pack it on Linux or macOS"))
+	}
+	return given, remark.Unusable("an archive is a tar",
+		errors.New("it is a tar where clients need a zip, "+onlyHosted+"; release a zip (in goreleaser: formats: [zip])"))
+}
+
+// toMakeExecutable is the entry that needs the execute bit, or "".
+func (c *contents) toMakeExecutable(in source.Input) string {
+	if exe, found := c.started(in.Platforms[0].OS); found && exe.lacksExecuteBit(in.Platforms[0].OS) {
+		return exe.name
+	}
+	return ""
+}
+
+func repack(ctx context.Context, job *Job, file *io.SectionReader, executable string) (catalog.Blob, error) {
+	return job.Make(ctx, "", func(w io.Writer) error { return archive.Rezip(w, file, executable) })
+}
+
+// remake gives the zip of a published release again. That is not judged anew, and may be older than the mending
+// of execute bits.
+func (p Plugin) remake(ctx context.Context, job *Job, in source.Input, file *io.SectionReader, given catalog.Blob, published *catalog.Release) (catalog.Blob, error) {
+	was, _ := published.Archive(in.Platforms[0])
+	if was.Input == "" {
+		return given, nil
+	}
+	c, _, err := p.open(job, in, file)
+	if err != nil {
+		return given, err
+	}
+	mended, err := repack(ctx, job, file, c.toMakeExecutable(in))
+	if err != nil || mended.SHA256 == was.SHA256 {
+		return mended, err
+	}
+	return repack(ctx, job, file, "")
+}
+
+// Review is a [Kind.Review]. Looking into a tar takes unpacking it, so of those only the latest release's are read.
+func (p Plugin) Review(_ context.Context, job *Job, c source.Candidate, published *catalog.Release) {
+	for _, in := range c.Inputs {
+		was, _ := published.Archive(in.Platforms[0])
+		isZip := strings.EqualFold(path.Ext(in.Name), ".zip")
+		if in.Path == "" || !isZip && published != job.Published.Latest() {
+			continue
+		}
+		if cause := p.publishedFault(job, in, was); cause != "" {
+			job.Log.Note(job.ID+" {} {is|are} published, but "+cause+"; release a new version, and yank {it|them}", string(c.Version))
+		}
+	}
+}
+
+// publishedFault says what is wrong with the archive that was published from an input, or returns "".
+func (p Plugin) publishedFault(job *Job, in source.Input, was catalog.Archive) string {
+	f, err := os.Open(in.Path)
+	if err != nil {
+		return ""
+	}
+	defer f.Close()
+	info, err := f.Stat()
+	if err != nil {
+		return ""
+	}
+	file := io.NewSectionReader(f, 0, info.Size())
+	c, format, err := p.open(job, in, file)
+	if err != nil {
+		return ""
+	}
+	if err := c.fault(in.Platforms); err != nil {
+		return remark.Cause(err)
+	}
+	if c.toMakeExecutable(in) == "" || format == archive.Zip && was.Input != "" {
+		return ""
+	}
+	if format != archive.Zip {
+		unmended := sha256.New()
+		if archive.Rezip(unmended, file, "") != nil || hex.EncodeToString(unmended.Sum(nil)) != string(was.SHA256) {
+			return ""
+		}
+	}
+	return "an executable lacks the execute bit, so it cannot start"
 }

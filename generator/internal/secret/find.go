@@ -103,8 +103,11 @@ func readings(content []byte) [][]byte {
 	}
 	all := [][]byte{content}
 	for at := 0; at < len(content) && len(all) < maxKeys; at++ {
+		if c := content[at]; c != 'L' && c != 'l' && c != 'x' {
+			continue
+		}
 		startsWord := at == 0 || strings.IndexByte(" \t\n\"'=:", content[at-1]) >= 0
-		if c := content[at]; !startsWord || c != 'L' && c != 'l' && c != 'x' || !looksEncoded(content[at:]) {
+		if !startsWord || !looksEncoded(content[at:]) {
 			continue
 		}
 		if run := encodedKey.Find(content[at:]); run != nil {

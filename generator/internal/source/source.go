@@ -10,6 +10,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
@@ -30,8 +31,9 @@ type Candidate struct {
 	Published time.Time
 	// Origin is set for a release that comes with its own signature.
 	Origin *Origin
-	// History is set for a git tag or a GitHub release, which its user cannot change.
-	History bool
+	// History is set for a git tag or a GitHub release, which its user cannot change. Old is set too if the
+	// package has a later version.
+	History, Old bool
 	// Fault refuses the release, unless it is published already.
 	Fault error
 }
@@ -130,8 +132,8 @@ type Query struct {
 	Rules    Rules
 	// Settled reports whether a version needs no download, because it is published or was removed.
 	Settled func(catalog.Version) bool
-	// HasReleases makes an empty glob a warning.
-	HasReleases bool
+	// Published is the package's record so far.
+	Published *catalog.Package
 	// LeaveOut are files and folders that are never input: the destination, the key and the manifest.
 	LeaveOut []fs.FileInfo
 	Env      environ.Env
@@ -148,7 +150,10 @@ func Find(ctx context.Context, q Query) ([]Candidate, error) {
 		}
 	}
 	candidates := f.merge(ctx)
-	if len(candidates) == 0 && len(f.errs) == 0 && !q.HasReleases {
+	if slices.ContainsFunc(candidates, func(c Candidate) bool { return c.History }) {
+		markOld(candidates, q.Published)
+	}
+	if len(candidates)+len(f.errs)+len(q.Published.Releases)+len(q.Published.Removed) == 0 {
 		f.errs = f.empty
 		if len(f.empty) == 0 {
 			f.errs = []error{fmt.Errorf("%s: %s has no release to publish; check its sources", q.Package.At, q.Package.ID)}
@@ -159,6 +164,28 @@ func Find(ctx context.Context, q Query) ([]Candidate, error) {
 		}
 	}
 	return candidates, errors.Join(f.errs...)
+}
+
+// markOld leaves out the newest stable version, and a prerelease that is newer still.
+func markOld(candidates []Candidate, published *catalog.Package) {
+	var newest, newestStable catalog.Version
+	consider := func(v catalog.Version) {
+		if newest == "" || newest.Before(v) {
+			newest = v
+		}
+		if v.Stable() && (newestStable == "" || newestStable.Before(v)) {
+			newestStable = v
+		}
+	}
+	for _, c := range candidates {
+		consider(c.Version)
+	}
+	for _, r := range published.Releases {
+		consider(r.Version)
+	}
+	for i, c := range candidates {
+		candidates[i].Old = c.History && c.Version != newest && c.Version != newestStable
+	}
 }
 
 type finder struct {

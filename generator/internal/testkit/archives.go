@@ -7,19 +7,23 @@ import (
 	"compress/gzip"
 	"crypto/sha256"
 	"fmt"
+	"io/fs"
 	"strings"
 )
 
 // These write to memory, which does not fail.
 
 // Zip packs files as executables. A name that ends in a slash is a folder's.
-func Zip(files Files) string {
+func Zip(files Files) string { return ZipWithMode(files, 0o755) }
+
+// ZipWithMode packs files with some permissions, or for 0 with none, as on Windows.
+func ZipWithMode(files Files, mode fs.FileMode) string {
 	var out bytes.Buffer
 	z := zip.NewWriter(&out)
 	for _, name := range files.Paths() {
 		header := &zip.FileHeader{Name: name, Method: zip.Deflate}
-		if !strings.HasSuffix(name, "/") {
-			header.SetMode(0o755)
+		if !strings.HasSuffix(name, "/") && mode != 0 {
+			header.SetMode(mode)
 		}
 		w, _ := z.CreateHeader(header)
 		_, _ = w.Write([]byte(files[name]))
@@ -29,11 +33,14 @@ func Zip(files Files) string {
 }
 
 // Tar packs files. Content that starts with "-> " makes a link.
-func Tar(files Files) string {
+func Tar(files Files) string { return TarWithMode(files, 0o755) }
+
+// TarWithMode is [Tar] with other permissions.
+func TarWithMode(files Files, mode int64) string {
 	var out bytes.Buffer
 	t := tar.NewWriter(&out)
 	for _, name := range files.Paths() {
-		header := &tar.Header{Name: name, Mode: 0o755, Size: int64(len(files[name]))}
+		header := &tar.Header{Name: name, Mode: mode, Size: int64(len(files[name]))}
 		if target, isLink := strings.CutPrefix(files[name], "-> "); isLink {
 			header.Typeflag, header.Linkname, header.Size = tar.TypeSymlink, target, 0
 		}

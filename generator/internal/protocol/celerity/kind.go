@@ -9,19 +9,22 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/manifest"
 )
 
 // The kinds of plugin.
 var (
-	Provider    = protocol.Kind{Name: manifest.CelerityProvider, Title: "Celerity provider", Rules: rules, Admit: admit}
-	Transformer = protocol.Kind{Name: manifest.CelerityTransformer, Title: "Celerity transformer", Rules: rules, Admit: admit}
+	Provider    = protocol.Kind{Name: manifest.CelerityProvider, Title: "Celerity provider", Rules: rules, Admit: admit, Review: plugin.Review}
+	Transformer = protocol.Kind{Name: manifest.CelerityTransformer, Title: "Celerity transformer", Rules: rules, Admit: admit, Review: plugin.Review}
 )
 
 var plugin = protocol.Plugin{
-	Project:      func(ref catalog.Ref) string { return string(ref.Kind) + "-" + ref.Name() },
-	IsExecutable: func(_ catalog.Ref, entry string) bool { return entry == "plugin" || entry == "plugin.exe" },
+	Project: func(ref catalog.Ref) string { return string(ref.Kind) + "-" + ref.Name() },
+	IsExecutable: func(_ catalog.Ref, entry, os string) bool {
+		return entry == "plugin" || entry == "plugin.exe" && os == "windows"
+	},
 	Missing: func(job *protocol.Job, in source.Input, _ string) error {
 		job.Log.Warn(`{} {has|have} no executable named "plugin" at {its|their} root, where the deploy engine looks; name the binary plugin, and pack it without a folder`, in.Where)
 		return nil
@@ -59,7 +62,8 @@ func parseRegistryInfo(data []byte) (source.Metadata, error) {
 
 func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
 	if c.Version.HasBuild() && job.Settings.Bluelink == manifest.BluelinkClient && job.Published.Release(c.Version) == nil {
-		return nil, fmt.Errorf("%s: the Bluelink CLI cannot parse the version %s; publish it without its +build part", c.Inputs[0].Where, c.Version)
+		err := fmt.Errorf("%s: the Bluelink CLI cannot parse the version %s; publish it without its +build part", c.Inputs[0].Where, c.Version)
+		return nil, remark.Unusable("the Bluelink CLI cannot parse +build versions", err)
 	}
 	return plugin.Admit(ctx, job, c)
 }

@@ -16,7 +16,7 @@ import (
 
 // The kinds.
 var (
-	Provider = protocol.Kind{Name: manifest.TerraformProvider, Title: "Terraform provider", Host: catalog.Address.DisplayHost, Rules: providerRules, Admit: provider.Admit}
+	Provider = protocol.Kind{Name: manifest.TerraformProvider, Title: "Terraform provider", Host: catalog.Address.DisplayHost, Rules: providerRules, Admit: provider.Admit, Review: provider.Review}
 	Module   = protocol.Kind{Name: manifest.TerraformModule, Title: "Terraform module", Host: catalog.Address.DisplayHost, Rules: moduleRules, Admit: admitModule}
 )
 
@@ -25,7 +25,7 @@ func executableName(ref catalog.Ref) string { return "terraform-provider-" + ref
 var provider = protocol.Plugin{
 	Project: executableName,
 	// Terraform takes the type, then nothing, a version after _, or an extension.
-	IsExecutable: func(ref catalog.Ref, entry string) bool {
+	IsExecutable: func(ref catalog.Ref, entry, _ string) bool {
 		rest, ok := strings.CutPrefix(entry, executableName(ref))
 		return ok && (rest == "" || rest[0] == '_' || rest[0] == '.')
 	},
