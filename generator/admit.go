@@ -41,7 +41,7 @@ func (in *intake) admit(ctx context.Context, d *draft, packages []*offered) erro
 		defer advance(1)
 		w := work[i]
 		if w.published != nil {
-			return w.review(ctx, w.offer, w.published)
+			return w.kind.Review(ctx, w.job, w.offer.Candidate, w.published)
 		}
 		w.fresh, err = w.newRelease(ctx, d, w.offer)
 		return w.unlessHistory(w.offer, err)
@@ -92,44 +92,6 @@ func (p *offered) unlessHistory(o *offer, refusal error) error {
 	}
 	p.job.Log.Warn(p.ID+": the old {release|releases} {} {is|are} skipped: "+cause+"; set versions to leave {it|them} out", string(o.Version))
 	return nil
-}
-
-// review makes sure that an offer is the published release, and has its kind look it over.
-func (p *offered) review(ctx context.Context, o *offer, published *catalog.Release) error {
-	err := p.compare(ctx, o, published)
-	if err == nil && p.kind.Review != nil && published.Yanked == "" {
-		p.kind.Review(ctx, p.job, o.Candidate, published)
-	}
-	return err
-}
-
-// compare makes sure that an offer is the published release, or a part of it.
-func (p *offered) compare(ctx context.Context, o *offer, published *catalog.Release) error {
-	archives := published.Archives
-	if published.Image != nil {
-		archives = []catalog.Archive{{Blob: catalog.Blob{SHA256: published.Content()}, Platforms: []catalog.Platform{{}}}}
-	}
-	return parallel.All(ctx, cores(), len(o.Inputs), func(ctx context.Context, i int) error {
-		in := &o.Inputs[i]
-		digest, err := in.Digest(ctx)
-		if err != nil {
-			return fmt.Errorf("%s: %w", in.Where, err)
-		}
-		in.Known = digest
-		var rivals []catalog.Digest
-		for _, a := range archives {
-			if slices.ContainsFunc(a.Platforms, func(platform catalog.Platform) bool { return slices.Contains(in.Platforms, platform) }) {
-				rivals = append(rivals, a.Given())
-			}
-		}
-		switch {
-		case slices.Contains(rivals, digest):
-			return nil
-		case len(rivals) == 0:
-			return fmt.Errorf("%s (SHA-256 %s): %s %s is published without %s, and a published release never changes; release all platforms together under a new version", in.Where, digest, p.ID, o.Version, in.Platforms[0])
-		}
-		return fmt.Errorf("%s: %s %s is published with the SHA-256 %s, and this has %s; a published release never changes, so give the new build a new version", in.Where, p.ID, o.Version, rivals[0], digest)
-	})
 }
 
 // newRelease prepares an offer, and returns a copy of it for this attempt.

@@ -3,6 +3,7 @@ package manifest
 import (
 	"fmt"
 	"maps"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -105,9 +106,6 @@ func (d *decoder) checkSources(p *Package, path string) {
 	if !has(sourceKeys...) {
 		d.fail(path+".archives", "the package has no source; add one of "+strings.Join(sourceKeys, ", "))
 	}
-	for i, glob := range p.Archives {
-		d.checkGlob(glob, fmt.Sprintf("%s.archives.%d", path, i))
-	}
 	for _, rule := range []struct {
 		key   string
 		needs []string
@@ -115,7 +113,7 @@ func (d *decoder) checkSources(p *Package, path string) {
 		{"dir", []string{"version", "git_tags"}},
 		{"version", []string{"dir"}},
 		{"upstream", []string{"versions"}},
-		{"versions", []string{"upstream", "github"}},
+		{"versions", []string{"upstream", "github", "git_tags"}},
 		{"assets", []string{"goreleaser", "github"}},
 		{"snapshots", []string{"goreleaser"}},
 	} {
@@ -126,9 +124,22 @@ func (d *decoder) checkSources(p *Package, path string) {
 	if has("version") && has("git_tags") {
 		d.fail(path+".version", "git_tags takes versions from the tags; remove version")
 	}
-	for key, glob := range map[string]string{"assets": p.Assets, "git_tags": p.GitTags} {
-		if has(key) {
-			d.checkGlob(glob, path+"."+key)
+	if has("assets") {
+		d.checkGlob(p.Assets, path+".assets")
+	}
+	for key, globs := range map[string][]string{"archives": p.Archives, "git_tags": p.Tags, "include": p.Include} {
+		for i, glob := range globs {
+			d.checkGlob(glob, fmt.Sprintf("%s.%s.%d", path, key, i))
+		}
+	}
+	if len(p.Tags) > 0 {
+		p.GitTags = p.Tags[0]
+	} else if has("git_tags") {
+		d.fail(path+".git_tags", "git_tags is empty; give a pattern such as v*")
+	}
+	for i, glob := range p.Include {
+		if !filepath.IsLocal(strings.ReplaceAll(glob, `\`, "/")) {
+			d.fail(fmt.Sprintf("%s.include.%d", path, i), "include counts from the module's folder, and stays inside it; for a file elsewhere, put a link to it in the folder")
 		}
 	}
 	if has("github") && !repositoryForm.MatchString(p.GitHub) {

@@ -69,7 +69,7 @@ var (
 			idAdvice: "Terraform takes namespace/name/system, where system has only lowercase letters and digits",
 			keepCase: true,
 			space:    "modules",
-			keys:     []string{"dir", "version", "git_tags", "github", "assets", "versions"},
+			keys:     []string{"dir", "version", "git_tags", "include", "github", "assets", "versions"},
 		},
 		AppcImage: {
 			id:       whole(appcPart + "(?:/" + appcPart + ")*"),

@@ -102,10 +102,11 @@ type Package struct {
 	GitHub     string    `yaml:"github" doc:"owner/repo whose GitHub Releases hold the archives."`
 	Assets     string    `yaml:"assets" doc:"A pattern that picks this package's archives out of a goreleaser or GitHub release."`
 	Upstream   string    `yaml:"upstream" doc:"host/namespace/type of a provider to copy with its original signature."`
-	Versions   string    `yaml:"versions" doc:"A version constraint for upstream or github."`
+	Versions   string    `yaml:"versions" doc:"A version constraint for upstream, github or git_tags."`
 	Dir        string    `yaml:"dir" doc:"A module's source folder."`
 	Version    string    `yaml:"version" doc:"The version to publish dir as."`
-	GitTags    string    `yaml:"git_tags" doc:"A pattern of git tags, such as net/v*, to publish dir at."`
+	Tags       []string  `yaml:"git_tags" doc:"Patterns of git tags, such as net/v*, to publish dir at."`
+	Include    []string  `yaml:"include" doc:"Patterns of a module's files that are packed though regen would leave them out."`
 	Releases   []Release `yaml:"releases" doc:"Releases whose names do not tell, or whose metadata differs."`
 
 	Protocols    []string          `yaml:"protocols" doc:"Plugin protocol versions of new releases, as MAJOR.MINOR."`
@@ -118,8 +119,21 @@ type Package struct {
 	Deprecated  string            `yaml:"deprecated" doc:"Why users should move on, and where to."`
 	Yanked      map[string]string `yaml:"yanked" doc:"Version to reason. A yanked version is unlisted and keeps its files."`
 
+	// GitTags is the first of Tags. A program that changes it replaces them all.
+	GitTags string
 	// At is where the package starts in the manifest.
 	At Position
+}
+
+// TagPatterns are the patterns of git_tags.
+func (p *Package) TagPatterns() []string {
+	if p.GitTags == "" {
+		return nil
+	}
+	if len(p.Tags) == 0 || p.Tags[0] != p.GitTags {
+		return []string{p.GitTags}
+	}
+	return p.Tags
 }
 
 // Release describes one version by hand.

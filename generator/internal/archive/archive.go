@@ -80,8 +80,20 @@ type Entry struct {
 	Head func() ([]byte, error)
 }
 
-// Tree visits entries. It can be walked more than once.
-type Tree func(visit func(Entry) error) error
+// IsLink reports whether the entry is a symbolic or a hard link.
+func (e Entry) IsLink() bool { return e.Mode&fs.ModeSymlink != 0 }
+
+// ReadHead returns a file's content, or as much of its start as a limit allows.
+func (e Entry) ReadHead(limit int64) ([]byte, error) {
+	r, err := e.Open()
+	if err != nil {
+		return nil, err
+	}
+	defer r.Close()
+	content := bytes.NewBuffer(make([]byte, 0, min(max(e.Size, 0), limit)+bytes.MinRead))
+	_, err = content.ReadFrom(io.LimitReader(r, limit))
+	return content.Bytes(), damaged(err)
+}
 
 // Read returns a file's content, which must fit a limit.
 func (e Entry) Read(limit int64) ([]byte, error) {
@@ -156,7 +168,7 @@ func WalkTar(r io.Reader, visit func(Entry) error) error {
 		return err
 	}
 	stream := &allowance{stream: r, left: maxHeaders}
-	err = walkPlainTar(stream, func(e Entry) error {
+	err = WalkPlainTar(stream, func(e Entry) error {
 		stream.left += e.Size
 		return visit(e)
 	})
@@ -168,7 +180,8 @@ func WalkTar(r io.Reader, visit func(Entry) error) error {
 	return err
 }
 
-func walkPlainTar(r io.Reader, visit func(Entry) error) error {
+// WalkPlainTar visits the entries of a tar that is not compressed, and may have none.
+func WalkPlainTar(r io.Reader, visit func(Entry) error) error {
 	var total Tally
 	for t := tar.NewReader(r); ; {
 		h, err := t.Next()
@@ -202,7 +215,7 @@ func walkPlainTar(r io.Reader, visit func(Entry) error) error {
 func IndexTar(file *io.SectionReader) (map[string]Span, error) {
 	r := io.NewSectionReader(file, 0, file.Size())
 	spans := map[string]Span{}
-	err := walkPlainTar(r, func(e Entry) error {
+	err := WalkPlainTar(r, func(e Entry) error {
 		offset, err := r.Seek(0, io.SeekCurrent)
 		if e.Mode.IsRegular() {
 			spans[e.Name] = Span{offset, e.Size}

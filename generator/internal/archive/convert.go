@@ -162,10 +162,10 @@ func copyZip(to io.Writer, file *io.SectionReader, executable string) error {
 	return z.Close()
 }
 
-// WriteTarGz packs and compresses a tree, the same way each time.
-func WriteTarGz(to io.Writer, tree Tree) error {
+// WriteTarGz packs and compresses a tree, the same way each time. plain gets the tar as well.
+func WriteTarGz(to, plain io.Writer, tree Tree) error {
 	compressed := gzip.NewWriter(to)
-	return cmp.Or(WriteTar(compressed, tree), compressed.Close())
+	return cmp.Or(WriteTar(io.MultiWriter(compressed, plain), tree), compressed.Close())
 }
 
 // WriteTar packs a tree, the same way each time.

@@ -2,6 +2,7 @@ package archive
 
 import (
 	"cmp"
+	"errors"
 	"io"
 	"io/fs"
 	"os"
@@ -10,24 +11,38 @@ import (
 	"slices"
 )
 
-// Folder is a folder as a tree, in git's order, so that it packs like the same files at a tag. It does not
-// enter what a module never ships, nor the files and folders in leaveOut.
-func Folder(dir string, leaveOut []fs.FileInfo) Tree {
+// Folder is the file or folder at a path below root, with names from root, or nothing if it does not exist. It
+// goes in git's order, so that it packs like the same files at a tag. It passes over what skip, if set, picks.
+func Folder(root, name string, skip func(name string, info fs.FileInfo) bool) Tree {
 	return func(visit func(Entry) error) error {
-		w := folderWalk{dir: dir, leaveOut: leaveOut, visit: visit}
-		return w.walk(".")
+		info, err := os.Lstat(filepath.Join(root, name))
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		w := folderWalk{root: root, skip: skip, visit: visit}
+		return w.walk(name, info)
 	}
 }
 
 type folderWalk struct {
-	dir      string
-	leaveOut []fs.FileInfo
-	visit    func(Entry) error
-	total    Tally
+	root  string
+	skip  func(name string, info fs.FileInfo) bool
+	visit func(Entry) error
+	total Tally
 }
 
-func (w *folderWalk) walk(folder string) error {
-	entries, err := os.ReadDir(filepath.Join(w.dir, folder))
+func (w *folderWalk) walk(name string, info fs.FileInfo) error {
+	if w.skip != nil && w.skip(name, info) {
+		return nil
+	}
+	if name != "." {
+		if err := w.entry(name, info); err != nil || !info.IsDir() {
+			return err
+		}
+	}
+	entries, err := os.ReadDir(filepath.Join(w.root, name))
 	if err != nil {
 		return err
 	}
@@ -40,16 +55,8 @@ func (w *folderWalk) walk(folder string) error {
 	slices.SortFunc(entries, func(a, b fs.DirEntry) int { return cmp.Compare(key(a), key(b)) })
 	for _, d := range entries {
 		info, err := d.Info()
-		if err != nil {
-			return err
-		}
-		name := path.Join(folder, d.Name())
-		switch {
-		case neverShipped(name), slices.ContainsFunc(w.leaveOut, func(out fs.FileInfo) bool { return os.SameFile(out, info) }):
-		case d.IsDir():
-			err = w.walk(name)
-		default:
-			err = w.file(name, info)
+		if err == nil {
+			err = w.walk(path.Join(name, d.Name()), info)
 		}
 		if err != nil {
 			return err
@@ -58,10 +65,13 @@ func (w *folderWalk) walk(folder string) error {
 	return nil
 }
 
-func (w *folderWalk) file(name string, info fs.FileInfo) error {
-	full := filepath.Join(w.dir, name)
+func (w *folderWalk) entry(name string, info fs.FileInfo) error {
+	full := filepath.Join(w.root, name)
 	e := Entry{Name: name, Mode: info.Mode(), Size: info.Size(), Open: func() (io.ReadCloser, error) { return os.Open(full) }}
-	if e.Mode&fs.ModeSymlink != 0 {
+	if info.IsDir() {
+		return w.visit(e)
+	}
+	if e.IsLink() {
 		link, err := os.Readlink(full)
 		if err != nil {
 			return err

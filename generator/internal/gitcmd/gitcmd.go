@@ -30,6 +30,11 @@ func New(env []string, options ...string) Git {
 	return Git{options, append(env, "LC_ALL=C")}
 }
 
+// In returns a Git that runs in a folder.
+func (g Git) In(folder string) Git {
+	return Git{options: slices.Concat(g.options, []string{"-C", folder}), env: g.env}
+}
+
 // Stream runs a command between a reader, which may be nil, and a writer.
 func (g Git) Stream(ctx context.Context, in io.Reader, out io.Writer, args ...string) error {
 	cmd := exec.CommandContext(ctx, "git", slices.Concat(g.options, args)...)

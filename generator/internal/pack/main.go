@@ -5,6 +5,7 @@ package main
 import (
 	"bytes"
 	"errors"
+	"io"
 	"log"
 	"os"
 	"path/filepath"
@@ -31,12 +32,12 @@ func pack(dist, checksums string) error {
 	var bundle catalog.Bundle
 	for _, folder := range folders {
 		dir := filepath.Join(dist, folder.Name())
-		name, write := folder.Name()+".tar.gz", archive.WriteTarGz
+		name, write := folder.Name()+".tar.gz", func(to io.Writer, tree archive.Tree) error { return archive.WriteTarGz(to, io.Discard, tree) }
 		if strings.Contains(name, "_windows_") {
 			name, write = folder.Name()+".zip", archive.WriteZip
 		}
 		var packed bytes.Buffer
-		if err := write(&packed, archive.Folder(dir, nil)); err != nil {
+		if err := write(&packed, archive.Folder(dir, ".", nil)); err != nil {
 			return err
 		}
 		if err := errors.Join(os.WriteFile(filepath.Join(dist, name), packed.Bytes(), 0o644), os.RemoveAll(dir)); err != nil {

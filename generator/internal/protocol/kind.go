@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/module"
 	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/manifest"
@@ -23,8 +24,9 @@ type Kind struct {
 	// Admit checks a new release and prepares its files. It leaves signatures for the pipeline to make. For a
 	// version that is published it makes the same files again, by the rules that they were made by.
 	Admit func(ctx context.Context, job *Job, c source.Candidate) (*catalog.Release, error)
-	// Review, if set, notes what is wrong with a published release that a source still has. It refuses nothing.
-	Review func(ctx context.Context, job *Job, c source.Candidate, published *catalog.Release)
+	// Review makes sure that a candidate is the published release, as [Compare] does. What is wrong with that
+	// release it only notes.
+	Review func(ctx context.Context, job *Job, c source.Candidate, published *catalog.Release) error
 }
 
 // Address is the name by which users install a package.
@@ -56,6 +58,8 @@ type Job struct {
 	IsSigningKey func(fingerprint string) bool
 	Workshop
 	Log *remark.Log
+	// Modules is shared by the releases of a module.
+	Modules module.Reader
 }
 
 // DownloadURL is the manifest's pattern for a release's archives if they are hosted elsewhere, or else "".

@@ -173,7 +173,10 @@ func (p Plugin) remake(ctx context.Context, job *Job, in source.Input, file *io.
 }
 
 // Review is a [Kind.Review]. Looking into a tar takes unpacking it, so of those only the latest release's are read.
-func (p Plugin) Review(_ context.Context, job *Job, c source.Candidate, published *catalog.Release) {
+func (p Plugin) Review(ctx context.Context, job *Job, c source.Candidate, published *catalog.Release) error {
+	if err := Compare(ctx, job, c, published); err != nil || published.Yanked != "" {
+		return err
+	}
 	for _, in := range c.Inputs {
 		was, _ := published.Archive(in.Platforms[0])
 		isZip := strings.EqualFold(path.Ext(in.Name), ".zip")
@@ -184,6 +187,7 @@ func (p Plugin) Review(_ context.Context, job *Job, c source.Candidate, publishe
 			job.Log.Note(job.ID+" {} {is|are} published, but "+cause+"; release a new version, and yank {it|them}", string(c.Version))
 		}
 	}
+	return nil
 }
 
 // publishedFault says what is wrong with the archive that was published from an input, or returns "".

@@ -44,8 +44,7 @@ func (p Plugin) readContents(job *Job, in source.Input, tree archive.Tree) (*con
 	c := &contents{executables: map[string]entryHead{}}
 	var searched int64
 	err := tree(func(e archive.Entry) (err error) {
-		isLink := e.Mode&fs.ModeSymlink != 0
-		if isLink {
+		if e.IsLink() {
 			_, err = e.Target()
 		}
 		_, isArchive := source.Stem(e.Name)
@@ -59,7 +58,7 @@ func (p Plugin) readContents(job *Job, in source.Input, tree archive.Tree) (*con
 			c.archive = e.Name
 		case named:
 			c.nested = e.Name
-		case !isLink && e.Size <= maxKeyFile && searched < maxSearched:
+		case !e.IsLink() && e.Size <= maxKeyFile && searched < maxSearched:
 			searched += e.Size
 			err = c.search(job, e)
 		}

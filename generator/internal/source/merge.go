@@ -21,7 +21,11 @@ func (f *finder) merge(ctx context.Context) []Candidate {
 			continue
 		}
 		m := &merged[i]
-		m.Inputs = append(m.Inputs, c.Inputs...)
+		if f.Rules.Shape == Single {
+			m.Twins = slices.Concat(m.Twins, c.Inputs, c.Twins)
+		} else {
+			m.Inputs = append(m.Inputs, c.Inputs...)
+		}
 		m.History, m.Fault = m.History && c.History, errors.Join(m.Fault, c.Fault)
 		if m.Metadata == nil {
 			m.Metadata = c.Metadata

@@ -17,18 +17,18 @@ import (
 type Project struct {
 	// Root has no links in it. written is the same folder by the path that the manifest was read from.
 	Root, written string
-	// Git is set for a repository.
-	Git bool
 }
 
 // ProjectOf finds a manifest's project.
-func ProjectOf(m *manifest.Manifest) Project {
-	written, _ := filepath.Abs(m.Path("."))
+func ProjectOf(m *manifest.Manifest) Project { return projectAround(m.Path(".")) }
+
+func projectAround(folder string) Project {
+	written, _ := filepath.Abs(folder)
 	start := resolved(written)
 	for dir := start; ; dir = filepath.Dir(dir) {
 		if _, err := os.Lstat(filepath.Join(dir, ".git")); err == nil {
 			up, _ := filepath.Rel(start, dir)
-			return Project{Root: dir, written: filepath.Join(written, up), Git: true}
+			return Project{Root: dir, written: filepath.Join(written, up)}
 		}
 		if dir == filepath.Dir(dir) {
 			return Project{Root: start, written: written}

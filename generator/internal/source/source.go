@@ -15,6 +15,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/environ"
+	"github.com/regen-registry/regen/generator/internal/module"
 	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/web"
 	"github.com/regen-registry/regen/manifest"
@@ -25,6 +26,9 @@ import (
 type Candidate struct {
 	Version catalog.Version
 	Inputs  []Input
+	// Twins are further tags or archives of a module's version, which must have the same files. Copies are
+	// known to have them. A published release may have come from any of these.
+	Twins, Copies []Input
 	// Metadata is read only for a release that is not published yet. It may be nil.
 	Metadata func(context.Context) (Metadata, error)
 	// Published is zero where the source does not say.
@@ -65,8 +69,11 @@ type Input struct {
 	Claims []Claim
 	// Known is the file's digest, where it has been read already.
 	Known catalog.Digest
-	// Rooted is set for a module that was packed here, and so has no wrapper folder.
-	Rooted bool
+	// Module is set, in place of Path and Fetch, for a module's folder or tag.
+	Module func(context.Context) module.Source
+	// Tracked is set for an archive that git made. Folders, if any, are where its module may be.
+	Tracked bool
+	Folders []string
 	// MediaType and Size are what a descriptor says of a blob. Parts are the blobs that it leads to.
 	MediaType string
 	Size      int64
@@ -144,7 +151,7 @@ type Query struct {
 // Find returns the package's releases in listing order, and every fault that it met.
 func Find(ctx context.Context, q Query) ([]Candidate, error) {
 	f := &finder{Query: q, folders: map[string]*sidecars{}, named: map[string]bool{}, strays: map[string]error{}}
-	for _, find := range []func(context.Context) error{f.releases, f.globs, f.goreleaser, f.module, f.github, f.upstream} {
+	for _, find := range []func(context.Context) error{f.releases, f.globs, f.goreleaser, f.moduleFolder, f.gitTags, f.github, f.upstream} {
 		if err := find(ctx); err != nil {
 			f.errs = append(f.errs, err)
 		}

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"crypto/sha256"
+	"encoding/pem"
 	"fmt"
 	"io/fs"
 	"strings"
@@ -119,4 +120,9 @@ func Layout(tag, content string, architectures ...string) Files {
 	}
 	files["index.json"] = index(root)
 	return files
+}
+
+// PEMKey has the form of an SSH or TLS private key, and is none.
+func PEMKey() string {
+	return string(pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: bytes.Repeat([]byte("no key"), 40)}))
 }

@@ -16,7 +16,7 @@ import (
 )
 
 // Image is the kind.
-var Image = protocol.Kind{Name: manifest.AppcImage, Title: "appc image", Host: catalog.Address.Hostname, Rules: rules, Admit: admit}
+var Image = protocol.Kind{Name: manifest.AppcImage, Title: "appc image", Host: catalog.Address.Hostname, Rules: rules, Admit: admit, Review: protocol.Compare}
 
 // identity is what an image's manifest says.
 type identity struct {

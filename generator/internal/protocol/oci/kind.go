@@ -21,7 +21,7 @@ import (
 )
 
 // Image is the kind.
-var Image = protocol.Kind{Name: manifest.OCIImage, Title: "OCI image", Rules: rules, Admit: admit}
+var Image = protocol.Kind{Name: manifest.OCIImage, Title: "OCI image", Rules: rules, Admit: admit, Review: protocol.Compare}
 
 // node is an index or a manifest.
 type node struct {

@@ -1,13 +1,10 @@
 package terraform
 
 import (
-	"context"
 	"encoding/json"
 	"fmt"
-	"io"
 	"strings"
 
-	"github.com/regen-registry/regen/generator/internal/archive"
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
@@ -17,7 +14,7 @@ import (
 // The kinds.
 var (
 	Provider = protocol.Kind{Name: manifest.TerraformProvider, Title: "Terraform provider", Host: catalog.Address.DisplayHost, Rules: providerRules, Admit: provider.Admit, Review: provider.Review}
-	Module   = protocol.Kind{Name: manifest.TerraformModule, Title: "Terraform module", Host: catalog.Address.DisplayHost, Rules: moduleRules, Admit: admitModule}
+	Module   = protocol.Kind{Name: manifest.TerraformModule, Title: "Terraform module", Host: catalog.Address.DisplayHost, Rules: moduleRules, Admit: admitModule, Review: reviewModule}
 )
 
 func executableName(ref catalog.Ref) string { return "terraform-provider-" + ref.Name() }
@@ -57,37 +54,4 @@ func parseRegistryManifest(data []byte) (source.Metadata, error) {
 	}
 	protocols, err := manifest.ParseProtocols(file.Metadata.Protocols)
 	return source.Metadata{Protocols: protocols}, err
-}
-
-func moduleRules(*protocol.Job) source.Rules { return source.Rules{Shape: source.Single} }
-
-func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
-	in := c.Inputs[0]
-	r := &catalog.Release{Version: c.Version}
-	given, err := job.Take(ctx, in, true)
-	a := catalog.Archive{Blob: given, Platforms: in.Platforms}
-	if err == nil {
-		err = job.Read(given, func(file *io.SectionReader) error {
-			tree, format, err := archive.Open(file)
-			if err != nil {
-				return err
-			}
-			tree, differs, err := archive.Module(tree, !in.Rooted)
-			if err != nil {
-				return err
-			}
-			if r.Module, err = readModule(tree, func(problem string) { job.Log.Warn(in.Where + ": " + problem) }); err != nil || format == archive.Gzip && !differs {
-				return err
-			}
-			a.Input = given.SHA256
-			a.Blob, err = job.Make(ctx, "", func(w io.Writer) error { return archive.WriteTarGz(w, tree) })
-			return err
-		})
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", in.Where, err)
-	}
-	a.Name = strings.Split(job.ID, "/")[1] + "-" + string(c.Version) + ".tar.gz"
-	r.Archives = []catalog.Archive{a}
-	return r, nil
 }

@@ -1,0 +1,67 @@
+package archive
+
+import (
+	"bytes"
+	"io"
+)
+
+// Tree visits entries. It can be walked more than once.
+type Tree func(visit func(Entry) error) error
+
+// Rename gives the entries other names, and drops those for which rename returns false.
+func (t Tree) Rename(rename func(name string) (string, bool)) Tree {
+	return func(visit func(Entry) error) error {
+		return t(func(e Entry) error {
+			name, keep := rename(e.Name)
+			if !keep {
+				return nil
+			}
+			e.Name = name
+			return visit(e)
+		})
+	}
+}
+
+// maxCached is more than nearly any module has.
+const maxCached = 32 << 20
+
+// Cached keeps a small tree in memory from its first walk, so that the later ones unpack nothing. It is not safe
+// for concurrent use.
+func (t Tree) Cached() Tree {
+	var entries []Entry
+	var size int64
+	whole := false
+	fill := func(visit func(Entry) error) error {
+		entries, size = nil, 0
+		err := t(func(e Entry) error {
+			if size += e.Size; size > maxCached {
+				entries = nil
+				return visit(e)
+			}
+			content, err := e.ReadHead(maxCached)
+			if err != nil {
+				return err
+			}
+			e.Open = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(content)), nil }
+			e.Head = func() ([]byte, error) { return content[:min(len(content), headSize)], nil }
+			entries = append(entries, e)
+			return visit(e)
+		})
+		whole = err == nil && size <= maxCached
+		return err
+	}
+	return func(visit func(Entry) error) error {
+		if size > maxCached {
+			return t(visit)
+		}
+		if !whole {
+			return fill(visit)
+		}
+		for _, e := range entries {
+			if err := visit(e); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}

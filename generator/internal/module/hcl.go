@@ -1,0 +1,192 @@
+package module
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/hashicorp/hcl/v2"
+	"github.com/hashicorp/hcl/v2/hclsyntax"
+	hcljson "github.com/hashicorp/hcl/v2/json"
+	"github.com/zclconf/go-cty/cty"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+)
+
+// configuration is what one file of a module says.
+type configuration struct {
+	inputs, outputs []catalog.Variable
+	// calls has the source of each module block, by the block's name.
+	calls map[string]string
+	// reads are the files, from the module's folder, that it cannot be planned without.
+	reads []string
+	// syntax is the first error, and oldSyntax is set if Terraform 0.11 reads the file all the same.
+	syntax    error
+	oldSyntax bool
+	// limit is set for a file that is past one, and unread for one that is merely too large to look at.
+	limit  error
+	unread bool
+}
+
+var (
+	fileSchema = &hcl.BodySchema{Blocks: []hcl.BlockHeaderSchema{
+		{Type: "variable", LabelNames: []string{"name"}},
+		{Type: "output", LabelNames: []string{"name"}},
+		{Type: "module", LabelNames: []string{"name"}},
+	}}
+	blockSchema = &hcl.BodySchema{Attributes: []hcl.AttributeSchema{
+		{Name: "description"}, {Name: "type"}, {Name: "default"}, {Name: "sensitive"}, {Name: "source"},
+	}}
+)
+
+// parseConfiguration reads a file. complete is false where text is only its start.
+func parseConfiguration(name string, text []byte, complete bool) *configuration {
+	text = bytes.TrimPrefix(text, []byte("\ufeff"))
+	isJSON, head := strings.HasSuffix(name, ".json"), withinTokenLimit(text)
+	if isJSON && jsonTooComplex(head) || !isJSON && tooComplex(head) {
+		return &configuration{limit: fmt.Errorf("%s: %w", name, errComplex)}
+	}
+	if !complete || len(head) < len(text) {
+		return &configuration{unread: true}
+	}
+	var file *hcl.File
+	var problems hcl.Diagnostics
+	if isJSON {
+		file, problems = hcljson.Parse(text, name)
+	} else {
+		file, problems = hclsyntax.ParseConfig(text, name, hcl.InitialPos)
+	}
+	c := &configuration{calls: map[string]string{}}
+	if !problems.HasErrors() {
+		problems = c.read(file.Body, text)
+	}
+	if problems.HasErrors() {
+		c.syntax, c.oldSyntax = firstProblem(problems), !isJSON && parsesAsHCL1(text)
+	}
+	return c
+}
+
+func firstProblem(problems hcl.Diagnostics) error {
+	p := problems[slices.IndexFunc(problems, func(p *hcl.Diagnostic) bool { return p.Severity == hcl.DiagError })]
+	if p.Subject == nil {
+		return p
+	}
+	return fmt.Errorf("%s:%d: %s", p.Subject.Filename, p.Subject.Start.Line, p.Summary)
+}
+
+func (c *configuration) read(body hcl.Body, text []byte) hcl.Diagnostics {
+	content, _, problems := body.PartialContent(fileSchema)
+	for _, block := range content.Blocks {
+		body, _, _ := block.Body.PartialContent(blockSchema) // What cannot be read is left out.
+		written := func(key string) string {
+			if a := body.Attributes[key]; a != nil {
+				return string(a.Expr.Range().SliceBytes(text))
+			}
+			return ""
+		}
+		v := catalog.Variable{Name: block.Labels[0], Description: strings.TrimSpace(literal(body.Attributes["description"]))}
+		switch block.Type {
+		case "module":
+			if body.Attributes["source"] != nil {
+				c.calls[v.Name] = literal(body.Attributes["source"])
+			}
+		case "output":
+			c.outputs = append(c.outputs, v)
+		default:
+			v.Type, v.Default, v.Required = strings.Trim(written("type"), `"`), written("default"), written("default") == ""
+			if written("sensitive") == "true" && !v.Required {
+				v.Default = "(sensitive)"
+			}
+			c.inputs = append(c.inputs, v)
+		}
+	}
+	if native, ok := body.(*hclsyntax.Body); ok {
+		reads := &fileReads{}
+		_ = hclsyntax.Walk(native, reads) // It reports nothing.
+		c.reads = reads.paths
+	}
+	return problems
+}
+
+// literal is an attribute's value if that is plain text. Anything else could take any time to evaluate.
+func literal(a *hcl.Attribute) string {
+	if a == nil {
+		return ""
+	}
+	if native, ok := a.Expr.(hclsyntax.Expression); ok {
+		template, ok := native.(*hclsyntax.TemplateExpr)
+		if !ok {
+			return ""
+		}
+		text, _ := literalParts(template.Parts)
+		return text
+	}
+	value, problems := a.Expr.Value(nil) // Without a context, JSON stays as it is written.
+	if problems.HasErrors() || value.Type() != cty.String || value.IsNull() {
+		return ""
+	}
+	return value.AsString()
+}
+
+func literalParts(parts []hclsyntax.Expression) (string, bool) {
+	var text strings.Builder
+	for _, part := range parts {
+		plain, ok := part.(*hclsyntax.LiteralValueExpr)
+		if !ok || plain.Val.Type() != cty.String || !plain.Val.IsKnown() || plain.Val.IsNull() {
+			return "", false
+		}
+		text.WriteString(plain.Val.AsString())
+	}
+	return text.String(), true
+}
+
+// fileReads finds calls such as file("${path.module}/x"), other than those that may fail or never be made.
+type fileReads struct {
+	paths   []string
+	guarded int
+}
+
+func isGuard(node hclsyntax.Node) bool {
+	call, isCall := node.(*hclsyntax.FunctionCallExpr)
+	_, isChoice := node.(*hclsyntax.ConditionalExpr)
+	return isChoice || isCall && (call.Name == "try" || call.Name == "can")
+}
+
+func (f *fileReads) Enter(node hclsyntax.Node) hcl.Diagnostics {
+	if isGuard(node) {
+		f.guarded++
+	}
+	call, ok := node.(*hclsyntax.FunctionCallExpr)
+	if !ok || f.guarded > 0 || len(call.Args) == 0 || !readsFile(call.Name) {
+		return nil
+	}
+	template, ok := call.Args[0].(*hclsyntax.TemplateExpr)
+	if !ok || len(template.Parts) < 2 || !isModulePath(template.Parts[0]) {
+		return nil
+	}
+	if rest, ok := literalParts(template.Parts[1:]); ok {
+		f.paths = append(f.paths, rest)
+	}
+	return nil
+}
+
+func (f *fileReads) Exit(node hclsyntax.Node) hcl.Diagnostics {
+	if isGuard(node) {
+		f.guarded--
+	}
+	return nil
+}
+
+func readsFile(function string) bool {
+	return function == "templatefile" || strings.HasPrefix(function, "file") && function != "fileexists" && function != "fileset"
+}
+
+func isModulePath(expr hclsyntax.Expression) bool {
+	reference, ok := expr.(*hclsyntax.ScopeTraversalExpr)
+	if !ok || len(reference.Traversal) != 2 || reference.Traversal.RootName() != "path" {
+		return false
+	}
+	attribute, ok := reference.Traversal[1].(hcl.TraverseAttr)
+	return ok && attribute.Name == "module"
+}

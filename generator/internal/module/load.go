@@ -1,0 +1,140 @@
+package module
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// loading is what a client meets when it loads one folder, with all that it calls.
+type loading struct {
+	// cause and err are the first reason that it fails. Where hard is set, that refuses the whole module.
+	cause     string
+	err       error
+	hard      bool
+	oldSyntax error
+}
+
+func (l *loading) add(other loading) {
+	if l.err == nil || other.hard && !l.hard {
+		l.cause, l.err, l.hard = other.cause, other.err, other.hard
+	}
+	l.oldSyntax = cmp.Or(l.oldSyntax, other.oldSyntax)
+}
+
+// showcase are the folders of a module that are not for its users to call.
+var showcase = regexp.MustCompile(`^(examples?|tests?|fixtures|samples?|templates?|docs?|[._].*)$`)
+
+// checkLoading loads the module and each of its submodules, as a client would.
+func (in *inspection) checkLoading() {
+	loaded := map[string]loading{}
+	root := in.load(".", loaded)
+	in.report.OldSyntax = root.oldSyntax
+	if root.err != nil {
+		in.fail(root.cause, root.err)
+	}
+	for _, folder := range slices.Sorted(maps.Keys(in.folders)) {
+		// Without a module at the root, the top folders are the submodules.
+		standsAlone := in.folders["."] == nil && path.Dir(folder) == "." && !showcase.MatchString(folder)
+		if path.Dir(folder) != "modules" && !standsAlone {
+			continue
+		}
+		switch sub := in.load(folder, loaded); {
+		case sub.hard:
+			in.fail(sub.cause, sub.err)
+		case sub.err != nil:
+			in.report.Broken = append(in.report.Broken, folder)
+		}
+	}
+}
+
+func (in *inspection) load(folder string, loaded map[string]loading) loading {
+	if result, done := loaded[folder]; done {
+		return result
+	}
+	loaded[folder] = loading{} // A module may call itself.
+	var result loading
+	for _, link := range in.packed.Dangling {
+		if IsConfiguration(link) && path.Dir(link) == folder {
+			err := fmt.Errorf("the link %s leads to no file of the project; replace it with a copy, or add it to .terraformignore", link)
+			result.add(loading{cause: "a link leads to no file", err: err})
+		}
+	}
+	calls := map[string]Call{}
+	for _, file := range in.folders[folder] {
+		c := in.parse(file)
+		result.add(in.checkFile(file.name, c))
+		for name, source := range c.calls {
+			if _, taken := calls[name]; !taken || strings.Contains(path.Base(file.name), "override.t") {
+				calls[name] = Call{File: file.name, Name: name, Source: source}
+			}
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(calls)) {
+		result.add(in.checkCall(calls[name], loaded))
+	}
+	loaded[folder] = result
+	return result
+}
+
+func (in *inspection) checkFile(name string, c *configuration) loading {
+	for _, read := range c.reads {
+		file := path.Join(path.Dir(name), read)
+		if inside("..", file) || slices.Contains(in.packed.LeftOut, file) {
+			in.report.Lacking = append(in.report.Lacking, file)
+		}
+	}
+	switch {
+	case c.unread:
+		in.report.Unread = append(in.report.Unread, name)
+	case c.limit != nil:
+		return loading{cause: "a file is past the limits on HCL", err: c.limit, hard: true}
+	case c.oldSyntax:
+		return loading{oldSyntax: c.syntax}
+	case c.syntax != nil:
+		return loading{cause: "a .tf file has a syntax error", err: SyntaxError(c.syntax)}
+	}
+	return loading{}
+}
+
+// SyntaxError adds the advice to a parser's error.
+func SyntaxError(err error) error {
+	return fmt.Errorf("%w, so clients cannot load it; `terraform validate` shows more, and the file must be UTF-8", err)
+}
+
+var absolute = regexp.MustCompile(`^(/|[A-Za-z]:/|file://)`)
+
+func (in *inspection) checkCall(call Call, loaded map[string]loading) loading {
+	source := strings.ReplaceAll(call.Source, `\`, "/")
+	target := path.Join(path.Dir(call.File), source)
+	isLocal := strings.HasPrefix(source, "./") || strings.HasPrefix(source, "../")
+	switch {
+	case absolute.MatchString(source):
+		err := fmt.Errorf("module %q in %s has the source %q, which only its author's machine has; write a relative path or an address", call.Name, call.File, call.Source)
+		return loading{cause: "a module's source is an absolute path", err: err}
+	case !isLocal:
+		return loading{}
+	case inside("..", target):
+		in.report.Escape = cmp.Or(in.report.Escape, &call)
+		err := fmt.Errorf("module %q in %s has the source %q, which is outside the module, so `terraform init` would fail", call.Name, call.File, call.Source)
+		return loading{cause: "a module outside its folder is called", err: err, hard: true}
+	case in.folders[target] == nil && !in.hasFolder(target):
+		err := fmt.Errorf("module %q in %s has the source %q, and no such folder is packed; correct the path and its case, or .terraformignore and export-ignore", call.Name, call.File, call.Source)
+		return loading{cause: "a module that is called is missing", err: err}
+	}
+	return in.load(target, loaded)
+}
+
+// hasFolder finds a folder without configuration, which clients load as an empty module.
+func (in *inspection) hasFolder(folder string) bool {
+	for name := range in.packed.Files {
+		if inside(folder, name) && name != folder {
+			return true
+		}
+	}
+	return false
+}
