@@ -10,23 +10,64 @@ import (
 	"github.com/rogpeppe/go-internal/txtar"
 
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	"github.com/regen-registry/regen/manifest"
 )
 
-// format1 is a project whose registry is the stored tree. Its key is lost, but for the public half.
-func format1(t *testing.T) *project {
-	archive, err := txtar.ParseFile("testdata/format1.txtar")
-	kit.Must(t, err)
-	p := newProject(t)
-	p.registry = ""
+// unpack writes a frozen fixture into a folder of the project.
+func (p *project) unpack(fixture, dir string) {
+	archive, err := txtar.ParseFile("testdata/" + fixture)
+	kit.Must(p.t, err)
 	for _, f := range archive.Files {
 		name, encoded := strings.CutSuffix(f.Name, " (base64)")
 		if encoded {
 			f.Data, err = base64.StdEncoding.DecodeString(string(f.Data))
-			kit.Must(t, err)
+			kit.Must(p.t, err)
 		}
-		p.Write("public/"+name, string(f.Data))
+		p.Write(dir+"/"+name, string(f.Data))
 	}
+}
+
+// format1 is a project whose registry is the stored tree. Its key is lost, but for the public half.
+func format1(t *testing.T) *project {
+	p := newProject(t)
+	p.registry = ""
+	p.unpack("format1.txtar", "public")
 	return p
+}
+
+func TestReleasesOfTheFirstRulesStayWhatTheyAre(t *testing.T) {
+	t.Parallel()
+	p := newRepository(t, "")
+	p.unpack("first-rules.txtar", ".")
+	p.Delete("key.asc")
+	p.Run("git", "add", "dns", "calls")
+	p.tag(nil, "v1.0.0")
+	m, err := manifest.Load(p.Path("regen.yaml"))
+	kit.Must(t, err)
+	p.opts.Strict = true
+	build := func() (*Result, error) { return Build(t.Context(), m, p.dest, p.options()) }
+	result := p.succeed(build())
+	kit.Contains(t, strings.Join(result.Notes, "\n"),
+		"acme/net/aws 1.0.0 is published with terraform.tfvars, which may hold secrets",
+		"acme/dns/aws 1.0.0 is published without s3.tfstate.tf",
+		"acme/calls/aws 1.0.0 is published but cannot be installed",
+		"acme/packed/aws 1.0.0 is published with terraform.tfvars",
+		"acme/cloud 1.0.0 and 1.1.0 are published, but an executable lacks the execute bit")
+	if len(result.Changes) > 0 {
+		t.Errorf("%+v", result.Changes)
+	}
+
+	// Their archives can still be made again, byte for byte, and other bytes are still refused.
+	published := p.tree()
+	for _, path := range published.Paths() {
+		if strings.HasSuffix(path, ".tar.gz") || strings.HasSuffix(path, ".zip") {
+			p.Delete("public/" + path)
+		}
+	}
+	p.succeed(build())
+	p.same(published)
+	p.Write("net/main.tf", "# changed")
+	p.unchangedBy(build, "acme/net/aws 1.0.0 is published with the SHA-256")
 }
 
 func TestFormat1OpensAndGrows(t *testing.T) {

@@ -131,7 +131,7 @@ func (in *intake) find(ctx context.Context, d *draft, packages []*offered, settl
 			Manifest: m, Project: project, Package: p.Package, Rules: p.kind.Rules(p.job), LeaveOut: leaveOut,
 			Settled:   func(v catalog.Version) bool { return settled(p.edit, v) },
 			Published: p.edit.Package,
-			Env:       d.env, Web: d.web, Log: &d.log,
+			Now:       d.now, Env: d.env, Web: d.web, Log: &d.log,
 		})
 		p.searched, p.offers = err == nil, make([]*offer, len(found))
 		for j, c := range found {

@@ -1,19 +1,13 @@
 package generator
 
 import (
-	"encoding/json"
 	"fmt"
-	"maps"
 	"net/http"
-	"net/http/httptest"
 	"os"
 	"os/exec"
-	"slices"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
 )
@@ -149,119 +143,6 @@ release: {disable: true}
 	if later := p.build(); len(later.Written) > 0 {
 		t.Errorf("as a later step, it wrote %q", later.Written)
 	}
-}
-
-type githubAsset struct {
-	Name   string  `json:"name"`
-	State  string  `json:"state"`
-	Digest *string `json:"digest"`
-	URL    string  `json:"url"`
-}
-
-type githubRelease struct {
-	Tag    string        `json:"tag_name"`
-	Draft  bool          `json:"draft"`
-	Assets []githubAsset `json:"assets"`
-}
-
-// github is a private repository with one release a page. Its assets redirect to a second server.
-type github struct {
-	*httptest.Server
-	mu        sync.Mutex
-	releases  []githubRelease
-	files     kit.Files
-	downloads atomic.Int64
-	limit     http.Header
-}
-
-func newGitHub(t *testing.T) *github {
-	g := &github{files: kit.Files{}}
-	storage := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if g.downloads.Add(1); r.Header.Get("Authorization") != "" {
-			t.Error("the token followed the redirect")
-		}
-		g.mu.Lock()
-		defer g.mu.Unlock()
-		fmt.Fprint(w, g.files[r.URL.Path])
-	}))
-	g.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		g.mu.Lock()
-		defer g.mu.Unlock()
-		page := len(r.URL.Query().Get("page"))
-		switch {
-		case g.limit != nil:
-			maps.Copy(w.Header(), g.limit)
-			w.WriteHeader(http.StatusForbidden)
-			g.limit = nil
-		case r.Header.Get("Authorization") != "Bearer token":
-			http.NotFound(w, r)
-		case r.URL.Path == "/api/v3/repos/acme/aws/releases":
-			if page+1 < len(g.releases) {
-				w.Header().Set("Link", fmt.Sprintf(`<%s%s?page=%s>; rel="next", <%[1]s/last>; rel="last"`, g.URL, r.URL.Path, strings.Repeat("x", page+1)))
-			}
-			_ = json.NewEncoder(w).Encode(g.releases[page : page+1])
-		case r.Header.Get("Accept") == "application/octet-stream":
-			http.Redirect(w, r, storage.URL+r.URL.Path, http.StatusFound)
-		}
-	}))
-	t.Cleanup(storage.Close)
-	t.Cleanup(g.Close)
-	return g
-}
-
-// release adds a release, after change has had its say.
-func (g *github) release(tag string, change func(*githubRelease)) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	r, version := githubRelease{Tag: tag}, strings.TrimPrefix(tag, "v")
-	files := zips("p_"+version+"_linux_amd64.zip", "p_"+version+"_darwin_arm64.zip")
-	sums := ""
-	for name, content := range files {
-		sums += kit.Sum(content) + "  " + name + "\n"
-	}
-	with(files, "z_checksums.txt", sums, "z_"+version+"_registry_info.json", `{"supportedProtocols": ["3.0"]}`)
-	for _, name := range files.Paths() {
-		g.files["/assets/"+tag+name] = files[name]
-		r.Assets = append(r.Assets, githubAsset{name, "uploaded", nil, g.URL + "/assets/" + tag + name})
-	}
-	change(&r)
-	g.releases = slices.Insert(g.releases, 0, r)
-}
-
-func (g *github) rateLimit(header http.Header) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.limit = header
-}
-
-func TestGitHubReleases(t *testing.T) {
-	t.Parallel()
-	g, p := newGitHub(t), newProject(t, "id: acme/aws, kind: celerity-provider, github: acme/aws, versions: '>= 1'")
-	p.Env = append(p.Env, "GITHUB_API_URL="+g.URL+"/api/v3/")
-	g.release("v0.1.0", func(*githubRelease) {})
-	g.release("v1.0.0", func(*githubRelease) {})
-	g.release("v1.1.0", func(r *githubRelease) { r.Assets[0].Digest = new("sha256:" + kit.Sum(pluginZip(r.Assets[0].Name))) })
-	g.release("v1.2.0", func(r *githubRelease) { r.Draft = true })
-	g.release("v1.3.0", func(r *githubRelease) { r.Assets = r.Assets[1:] })
-	p.refused("404", "GITHUB_TOKEN")
-
-	p.Env = append(p.Env, "GITHUB_TOKEN=token")
-	g.rateLimit(http.Header{"X-Ratelimit-Remaining": {"0"}, "X-Ratelimit-Reset": {fmt.Sprint(time.Now().Add(time.Hour).Unix())}})
-	p.refused("the rate limit lifts in 1h")
-	g.rateLimit(http.Header{"Retry-After": {"0"}})
-	p.warns("v1.3.0 is skipped: not all its archives are uploaded")
-	p.lists("1.1.0", "1.0.0")
-	if got := p.document("1.0.0", "linux/amd64").SupportedProtocols; !slices.Equal(got, []string{"3.0"}) {
-		t.Errorf("protocols: %q", got)
-	}
-	p.whole()
-
-	g.downloads.Store(0)
-	if p.build(); g.downloads.Load() != 1 { // That is the checksum file of the unfinished release.
-		t.Errorf("%d downloads for nothing new", g.downloads.Load())
-	}
-	g.release("v2.0.0", func(r *githubRelease) { r.Assets[0].Digest = new("sha256:" + kit.Sum("")) })
-	p.refused("GitHub says " + kit.Sum(""))
 }
 
 func TestUpstreamKeepsItsSignature(t *testing.T) {

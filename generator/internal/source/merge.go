@@ -22,7 +22,7 @@ func (f *finder) merge(ctx context.Context) []Candidate {
 		}
 		m := &merged[i]
 		if f.Rules.Shape == Single {
-			m.Twins = slices.Concat(m.Twins, c.Inputs, c.Twins)
+			m.Twins, m.Copies = slices.Concat(m.Twins, c.Inputs, c.Twins), append(m.Copies, c.Copies...)
 		} else {
 			m.Inputs = append(m.Inputs, c.Inputs...)
 		}

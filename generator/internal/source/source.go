@@ -143,6 +143,7 @@ type Query struct {
 	Published *catalog.Package
 	// LeaveOut are files and folders that are never input: the destination, the key and the manifest.
 	LeaveOut []fs.FileInfo
+	Now      time.Time
 	Env      environ.Env
 	Web      web.Client
 	Log      *remark.Log

@@ -1,0 +1,206 @@
+package source
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/web"
+)
+
+type githubRelease struct {
+	Tag        string        `json:"tag_name"`
+	Draft      bool          `json:"draft"`
+	Prerelease bool          `json:"prerelease"`
+	Immutable  bool          `json:"immutable"`
+	Published  time.Time     `json:"published_at"`
+	Page       string        `json:"html_url"`
+	Tarball    string        `json:"tarball_url"`
+	Assets     []githubAsset `json:"assets"`
+}
+
+type githubAsset struct {
+	Name    string    `json:"name"`
+	State   string    `json:"state"`
+	Digest  string    `json:"digest"`
+	Updated time.Time `json:"updated_at"`
+	API     string    `json:"url"`
+	Public  string    `json:"browser_download_url"`
+}
+
+func (a githubAsset) uploaded() bool { return a.State == "" || a.State == "uploaded" }
+
+// githubFiles downloads the files of one repository.
+type githubFiles struct {
+	// api has the token, and anyone has none.
+	api, anyone web.Client
+	private     atomic.Bool
+}
+
+// opener prefers a file's public address, which does not count against the rate limit. Only the API serves a
+// private repository's files: its public addresses answer 404, or on GitHub Enterprise with a page to sign in.
+func (g *githubFiles) opener(public, api, accept string) func(context.Context) (io.ReadCloser, error) {
+	return func(ctx context.Context) (io.ReadCloser, error) {
+		if public != "" && !g.private.Load() {
+			resp, err := g.anyone.Get(ctx, public, "")
+			if err == nil && !strings.HasPrefix(resp.Header.Get("Content-Type"), "text/html") {
+				return resp.Body, nil
+			}
+			if err == nil {
+				_ = resp.Body.Close()
+			} else if api == "" {
+				return nil, err
+			}
+			g.private.Store(true)
+		}
+		return g.api.Opener(cmp.Or(api, public), accept)(ctx)
+	}
+}
+
+func (g *githubFiles) asset(a githubAsset) Input {
+	in := Input{Name: a.Name, Where: cmp.Or(a.Public, a.API), Fetch: g.opener(a.Public, a.API, "application/octet-stream")}
+	if digest, ok := strings.CutPrefix(a.Digest, "sha256:"); ok {
+		in.Claims = []Claim{{By: "GitHub", Digests: []catalog.Digest{catalog.Digest(digest)}}}
+	}
+	return in
+}
+
+// source offers a tag's files as a module. The API's archive has another top folder than the public one.
+func (g *githubFiles) source(c *Candidate, r githubRelease, folders []string) {
+	in := Input{Where: r.Tarball, Platforms: []catalog.Platform{{}}, Tracked: true, Folders: folders, Fetch: g.api.Opener(r.Tarball, "")}
+	if repository, _, ok := strings.Cut(r.Page, "/releases/tag/"); ok {
+		c.Copies = []Input{in}
+		in.Fetch = g.opener(repository+"/archive/refs/tags/"+(&url.URL{Path: r.Tag}).EscapedPath()+".tar.gz", r.Tarball, "")
+	}
+	c.Inputs = []Input{in}
+}
+
+func (f *finder) hasArchives(r githubRelease) bool {
+	return slices.ContainsFunc(r.Assets, func(a githubAsset) bool { return f.isAsset(a.Name) })
+}
+
+// githubRelease offers one release. folders say where in its source a module is.
+func (f *finder) githubRelease(ctx context.Context, files *githubFiles, r githubRelease, folders []string) error {
+	version, ok := f.tagVersion(r.Tag)
+	if !ok {
+		return nil
+	}
+	if f.Settled(version) {
+		f.warnOfMorePlatforms(version, f.platformsOf(r))
+		return nil
+	}
+	if r.Prerelease && version.Stable() {
+		f.Log.Note(f.Package.GitHub+" {} {is|are} skipped while marked as {a prerelease|prereleases}, since clients would take {it|them} for stable", r.Tag)
+		return nil
+	}
+	c := Candidate{Version: version, Published: r.Published, History: true}
+	if !f.hasArchives(r) {
+		files.source(&c, r, folders)
+	}
+	claims, err := githubClaims(ctx, files, r.Assets)
+	if err != nil {
+		return err
+	}
+	if wait := f.reasonToWait(r, claims); wait != "" { // A release cannot gain a platform later.
+		f.Log.Warn(f.Package.GitHub+" {} {is|are} skipped: "+wait, r.Tag)
+		return nil
+	}
+	for _, a := range r.Assets {
+		in := files.asset(a)
+		in.Claims = append(in.Claims, claims[a.Name]...)
+		if f.isAsset(a.Name) {
+			if err := f.place(&in, ParseName(a.Name)); err != nil {
+				return fmt.Errorf("%s: %w", a.Name, err)
+			}
+			c.Inputs = append(c.Inputs, in)
+		} else if f.Rules.MetadataSuffix != "" && strings.HasSuffix(a.Name, f.Rules.MetadataSuffix) {
+			c.Metadata = f.Rules.Metadata(in)
+		}
+	}
+	f.found = append(f.found, c)
+	return nil
+}
+
+// uploadPause is longer than a release pipeline rests between two uploads.
+const uploadPause = time.Hour
+
+// reasonToWait says why a release may not have all its archives yet, or returns "". GitHub does not list an
+// asset whose upload has not begun, so only a checksum file of all the archives shows that there are no more.
+func (f *finder) reasonToWait(r githubRelease, claims map[string][]Claim) string {
+	const unfinished = "not all {its|their} archives are uploaded; run again when they are"
+	latest, listed := r.Published, false
+	for _, a := range r.Assets {
+		if !a.uploaded() {
+			return unfinished
+		}
+		if a.Updated.After(latest) {
+			latest = a.Updated
+		}
+	}
+	for name, by := range claims {
+		if !f.isAsset(name) {
+			continue
+		}
+		if !slices.ContainsFunc(r.Assets, func(a githubAsset) bool { return a.Name == name }) {
+			return unfinished
+		}
+		// x.zip.sha256 says nothing of the others.
+		listed = listed || slices.ContainsFunc(by, func(c Claim) bool { return ParseName(strings.TrimSuffix(c.By, path.Ext(c.By))).Platform.OS == "" })
+	}
+	if f.Rules.Shape != PerPlatform || listed || r.Immutable || f.Now.Sub(latest) >= uploadPause {
+		return ""
+	}
+	return "with no checksum file of all the archives, more may be on their way; upload one last, or run again an hour after the last upload"
+}
+
+func (f *finder) platformsOf(r githubRelease) []catalog.Platform {
+	var platforms []catalog.Platform
+	for _, a := range r.Assets {
+		var in Input
+		if f.Rules.Shape == PerPlatform && f.isAsset(a.Name) && f.place(&in, ParseName(a.Name)) == nil {
+			platforms = append(platforms, in.Platforms...)
+		}
+	}
+	return platforms
+}
+
+// warnOfMorePlatforms compares a published release with what a source that is not read again has of it now.
+func (f *finder) warnOfMorePlatforms(v catalog.Version, offered []catalog.Platform) {
+	published := f.Published.Release(v)
+	if published == nil || published.Yanked != "" {
+		return
+	}
+	more := slices.DeleteFunc(slices.Clone(offered), func(p catalog.Platform) bool {
+		return slices.Contains(published.Platforms(), p) || f.Rules.Supports != nil && !f.Rules.Supports(p)
+	})
+	if len(more) > 0 {
+		f.Log.Warn(f.Package.ID+" {} {is|are} published without "+remark.List(catalog.PlatformNames(more))+", which {its|their} source has now; "+
+			"a release never changes, so release a new version, or use `regen remove` and --restore", string(v))
+	}
+}
+
+func githubClaims(ctx context.Context, files *githubFiles, assets []githubAsset) (map[string][]Claim, error) {
+	claims := map[string][]Claim{}
+	for _, a := range assets {
+		if !isChecksums(a.Name) || !a.uploaded() {
+			continue
+		}
+		text, err := files.asset(a).ReadAll(ctx)
+		if err == nil {
+			err = addClaims(claims, a.Name, text)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", a.Name, err)
+		}
+	}
+	return claims, nil
+}
