@@ -1,6 +1,7 @@
 package generator
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -27,7 +28,7 @@ func TestInitWritesAManifestThatBuilds(t *testing.T) {
 		"a module": {func(p *project) {
 			p.WriteTree(".", moduleFiles("1"))
 			p.Run("sh", "-ec", "git init -q; git remote add origin git@github.com:Big_Corp/terraform-aws-net.git")
-		}, "big-corp/net/aws terraform-module"},
+		}, "Big_Corp/net/aws terraform-module"},
 		"a monorepo": {func(p *project) {
 			p.WriteTree("modules", kit.Files{"dns/main.tf": "", "vpc/main.tf": ""})
 			p.Run("sh", "-ec", "git init -q; git add modules; git commit -qm start; git tag vpc/v1.0.0")
@@ -90,5 +91,37 @@ func TestInitWritesAWorkflowThatPublishes(t *testing.T) {
 			}
 		}
 		p.whole()
+	}
+}
+
+func TestInitOfModulesSaysOnlyWhatApplies(t *testing.T) {
+	t.Parallel()
+	p := newRepository(t, "")
+	p.Run("git", "remote", "add", "origin", "https://github.com/acme/terraform-aws-net")
+	p.tag(kit.Files{"modules/a/main.tf": "# one", ".goreleaser.yaml": ""}, "0.1.0")
+	p.tag(kit.Files{"modules/a/main.tf": "# two"}, "v0.2.0")
+	scaffold, err := Init(t.Context(), p.Path("regen.yaml"), InitOptions{Options: p.options().Options, URL: "registry.example.com", Host: manifest.S3})
+	kit.Must(t, err)
+	said := strings.ToLower(fmt.Sprint(*scaffold))
+	if strings.Contains(said, "sign") || strings.Contains(said, "goreleaser") || len(scaffold.Guesses) > 0 {
+		t.Errorf("%+v", scaffold)
+	}
+	kit.Contains(t, p.Read(".github/workflows/registry.yml"), `- "[0-9]*"`)
+	m, err := manifest.Load(p.Path("regen.yaml"))
+	kit.Must(t, err)
+	p.succeed(Build(t.Context(), m, p.dest, p.options()))
+	p.moduleVersions("0.2.0 0.1.0")
+}
+
+func TestInitSaysThatItFoundNothing(t *testing.T) {
+	t.Parallel()
+	p := newProject(t)
+	p.Write(".goreleaser.yaml", "")
+	scaffold, err := Init(t.Context(), p.Path("regen.yaml"), InitOptions{Options: p.options().Options})
+	kit.Must(t, err)
+	kit.Contains(t, strings.Join(scaffold.Next, "\n"), "Found nothing to publish")
+	m, err := manifest.Load(p.Path("regen.yaml"))
+	if kit.Must(t, err); len(m.Packages) > 0 {
+		t.Errorf("%+v", m.Packages)
 	}
 }

@@ -20,8 +20,8 @@ func initCommand(c *console) *cobra.Command {
 		Use:   "init",
 		Short: "Write a manifest for the releases that are in this folder",
 		Long: `Write a manifest for what is here: archives in dist/, a goreleaser project, Terraform modules or
-images. With --host github-pages or s3, also write a GitHub Actions workflow and print a goreleaser
-hook. No file is overwritten.`,
+images. With --host github-pages or s3, also write a GitHub Actions workflow and, for plugins, print a
+goreleaser hook. No file is overwritten.`,
 		Example: "  regen init --url https://registry.example.com\n  regen init --host github-pages",
 		Args: cobra.MatchAll(cobra.NoArgs, func(*cobra.Command, []string) error {
 			if host != "" && !slices.Contains(hosts, host) {
@@ -54,11 +54,19 @@ func (c *console) printScaffold(s *generator.Scaffold, dryRun bool) {
 			fmt.Fprintf(c.out, "Wrote %s\n", file.Path)
 		}
 	}
+	c.printSection("Found", s.Found)
+	c.printSection("Check", s.Guesses)
 	if s.Hook != "" {
 		fmt.Fprintf(c.out, "\nTo publish from goreleaser itself, and not in a step of its own, add this to its configuration:\n\n%s", s.Hook)
 	}
-	fmt.Fprintln(c.out, "\nNext:")
-	for _, step := range s.Next {
-		fmt.Fprintln(c.out, "  "+step)
+	c.printSection("Next", s.Next)
+}
+
+func (c *console) printSection(title string, lines []string) {
+	if len(lines) > 0 {
+		fmt.Fprintf(c.out, "\n%s:\n", title)
+	}
+	for _, line := range lines {
+		fmt.Fprintln(c.out, "  "+printable(line))
 	}
 }
