@@ -317,7 +317,7 @@ func TestRemovingTheLastReleaseWithdrawsTheService(t *testing.T) {
 	p := newProject(t, pluginEntry, strings.Replace(providerEntry, "acme/cloud", "acme/aws", 1))
 	p.registry += ", site: false"
 	p.plugin("1.0.0")
-	p.Write("dist/terraform-provider-cloud_1.0.0_linux_amd64.zip", kit.Zip(kit.Files{"terraform-provider-aws": ""}))
+	p.Write("dist/terraform-provider-cloud_1.0.0_linux_amd64.zip", kit.Zip(kit.Files{"terraform-provider-aws": kit.Script("aws")}))
 	p.build()
 	p.unchangedBy(func() (*Result, error) { return p.tryRemove("acme/aws@1.0.0") }, "--kind: celerity-provider, terraform-provider")
 	p.succeed(Remove(t.Context(), p.dest, "acme/aws@1.0.0", "terraform-provider", Options{}))

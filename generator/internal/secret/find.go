@@ -90,7 +90,8 @@ func Fingerprints(content []byte) []string {
 			found = append(found, fingerprints(block)...)
 		}
 	}
-	return found
+	slices.Sort(found)
+	return slices.Compact(found)
 }
 
 // maxKeys bounds the pieces of one file that are tried as keys.
