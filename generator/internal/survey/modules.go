@@ -12,6 +12,7 @@ import (
 
 	"github.com/bmatcuk/doublestar/v4"
 
+	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -132,6 +133,14 @@ func (p Project) module(dir, name string, tags []string) Package {
 		return guess
 	}
 	guess.TagPatterns, guess.Tags = p.patternsFor(tags), len(tags)
+	prefix := source.ParseTag(tags[0]).Prefix
+	odd := slices.DeleteFunc(slices.Clone(p.Tags), func(name string) bool {
+		tag := source.ParseTag(name)
+		return tag.Prefix != prefix || tag.Version == "" || isVersion(name)
+	})
+	if len(odd) > 0 {
+		guess.Guesses = append(guess.Guesses, remark.Line("{} {is|are} not MAJOR.MINOR.PATCH, and will not be published.", odd...))
+	}
 	var quoted []string
 	for _, pattern := range guess.TagPatterns {
 		quoted = append(quoted, strconv.Quote(pattern))

@@ -15,7 +15,7 @@ func TestPackages(t *testing.T) {
 		},
 		"both kinds of tag, and a moving one": {
 			remote: "git@github.com:Azure/terraform-azurerm-key_vault.git", files: "main.tofu", tags: "1.0.0 v2.0.0 v2 nightly",
-			want: `Azure/key_vault/azurerm dir: "." git_tags: ["v[0-9]*.*.*", "[0-9]*"]`,
+			want: `Azure/key_vault/azurerm dir: "." git_tags: ["v[0-9]*.*.*", "[0-9]*"]`, guess: "v2 is not MAJOR.MINOR.PATCH",
 		},
 		"only submodules": {
 			remote: "ssh://git@gitlab.example:22/group/sub/terraform-aws-iam.git", files: "modules/a/main.tf modules/b/main.tf.json .goreleaser.yml", tags: "v1.0.0",
