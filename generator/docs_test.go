@@ -116,6 +116,9 @@ func TestManualHasNoDeadLink(t *testing.T) {
 	for _, doc := range manual(t) {
 		for _, m := range regexp.MustCompile(`\]\(([^)#]*)#?([^)]*)\)`).FindAllStringSubmatch(readDoc(t, doc), -1) {
 			target := filepath.Join(filepath.Dir(doc), m[1])
+			if m[1] == "" {
+				target = doc
+			}
 			if _, err := os.Stat(filepath.Join("..", target)); err != nil {
 				t.Errorf("%s links to %s", doc, m[1])
 			} else if m[2] != "" && !strings.Contains(strings.ReplaceAll(strings.ToLower(readDoc(t, target)), " ", "-"), "#-"+m[2]+"\n") {
