@@ -42,7 +42,7 @@ fuzz:
 	done
 
 bench: build
-	go run ./generator/internal/bench -regen bin/regen $(BENCHFLAGS)
+	go run ./generator/internal/tools/bench -regen bin/regen $(BENCHFLAGS)
 
 dist:
 	rm -rf dist
@@ -51,7 +51,7 @@ dist:
 		GOOS=$${target%_*} GOARCH=$${target#*_} $(BUILD) -o dist/$$name/ ./cmd/regen || exit 1; \
 		cp -R README.md docs dist/$$name/; \
 	done
-	go run ./generator/internal/pack dist regen_$(VERSION)_checksums.txt
+	go run ./generator/internal/tools/pack dist regen_$(VERSION)_checksums.txt
 
 clean:
 	rm -rf bin dist example-site/dist example-site/public example-site/*.asc

@@ -11,6 +11,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -37,7 +38,7 @@ func (in *intake) admit(ctx context.Context, d *draft, packages []*offered) erro
 		}
 	}
 	advance := d.step("reading releases", len(work))
-	errs := []error{parallel.All(ctx, cores(), len(work), func(ctx context.Context, i int) (err error) {
+	errs := []error{parallel.All(ctx, parallel.Cores(), len(work), func(ctx context.Context, i int) (err error) {
 		defer advance(1)
 		w := work[i]
 		if w.published != nil {
@@ -99,7 +100,7 @@ func (p *offered) newRelease(ctx context.Context, d *draft, o *offer) (*catalog.
 	if o.Fault != nil {
 		return nil, o.Fault
 	}
-	completers := completersOf(&d.settings, p.Kind)
+	completers := render.Completers(&d.settings, p.Kind)
 	prepared, err := p.prepare(ctx, o, completers)
 	if err != nil {
 		return nil, err

@@ -20,6 +20,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/render"
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -157,7 +158,7 @@ func manyPackages(t testing.TB) browser {
 		state.Packages = append(state.Packages, catalog.Entry{Ref: ref, Releases: 1, Latest: "1.0.0", Description: "Resources for one of very many services"})
 	}
 	sh := kit.NewShell(t)
-	for _, f := range newTree(state, allRoutes(), nil).rootFiles() {
+	for _, f := range render.NewTree(state, nil).RootFiles() {
 		content, err := f.Render()
 		kit.Must(t, err)
 		sh.Write(f.Path, string(content))

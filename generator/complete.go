@@ -8,19 +8,8 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/protocol"
-	"github.com/regen-registry/regen/manifest"
+	"github.com/regen-registry/regen/generator/internal/render"
 )
-
-// completersOf lists the protocols that need more of a kind's releases than the kind prepares.
-func completersOf(s *catalog.Settings, kind manifest.Kind) []protocol.Completer {
-	var completers []protocol.Completer
-	for _, p := range serving(s, kind) {
-		if c, ok := p.(protocol.Completer); ok {
-			completers = append(completers, c)
-		}
-	}
-	return completers
-}
 
 func completeRelease(ctx context.Context, job *protocol.Job, r *catalog.Release, completers []protocol.Completer) error {
 	for _, c := range completers {
@@ -35,7 +24,7 @@ func completeRelease(ctx context.Context, job *protocol.Job, r *catalog.Release,
 
 // complete gives published releases what a protocol that was just turned on needs of them.
 func (d *draft) complete(ctx context.Context, ring *keyring) error {
-	if !sameStored(d.settings, d.base.Settings) {
+	if !d.settings.Equal(&d.base.Settings) {
 		if _, err := d.edit(ctx, refsOf(d.base.Offered())...); err != nil {
 			return err
 		}
@@ -46,7 +35,7 @@ func (d *draft) complete(ctx context.Context, ring *keyring) error {
 	}
 	var work []item
 	for _, e := range d.edits() {
-		completers := completersOf(&d.settings, e.Kind)
+		completers := render.Completers(&d.settings, e.Kind)
 		for i, r := range e.Releases {
 			if slices.ContainsFunc(completers, func(c protocol.Completer) bool { return c.Incomplete(r) }) {
 				work = append(work, item{e, i})
@@ -54,7 +43,7 @@ func (d *draft) complete(ctx context.Context, ring *keyring) error {
 		}
 	}
 	advance := d.step("converting published releases", len(work))
-	err := parallel.All(ctx, cores(), len(work), func(ctx context.Context, i int) (err error) {
+	err := parallel.All(ctx, parallel.Cores(), len(work), func(ctx context.Context, i int) (err error) {
 		defer advance(1)
 		e := work[i].edit
 		completed, err := d.completePublished(ctx, ring, e, e.Releases[work[i].index])
@@ -77,7 +66,7 @@ func (d *draft) completePublished(ctx context.Context, ring *keyring, e *edit, p
 		}
 	}
 	r := published.Clone()
-	if err := completeRelease(ctx, d.job(e), r, completersOf(&d.settings, e.Kind)); err != nil {
+	if err := completeRelease(ctx, d.job(e), r, render.Completers(&d.settings, e.Kind)); err != nil {
 		return nil, fmt.Errorf("%s %s: %w", e.ID, r.Version, err)
 	}
 	if !slices.Contains(r.Signers(), catalog.Signer{}) {

@@ -1,10 +1,8 @@
 package generator
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"maps"
 	"path"
@@ -14,6 +12,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/parallel"
+	"github.com/regen-registry/regen/generator/internal/render"
 )
 
 // draft is the next state of a registry while a command works on it. It is thrown away if another run is first.
@@ -53,7 +52,7 @@ func (r *run) newDraft(base *catalog.State) *draft {
 // edit opens some packages for change. One that is not published yet starts empty.
 func (d *draft) edit(ctx context.Context, refs ...catalog.Ref) ([]*edit, error) {
 	edits := make([]*edit, len(refs))
-	err := parallel.Each(ctx, requests(), len(refs), func(ctx context.Context, i int) (err error) {
+	err := parallel.Each(ctx, parallel.Requests(), len(refs), func(ctx context.Context, i int) (err error) {
 		if edits[i] = d.packages[refs[i]]; edits[i] != nil {
 			return nil
 		}
@@ -102,7 +101,7 @@ func (d *draft) note(action Action, ref catalog.Ref, r *catalog.Release) {
 func (d *draft) finish(ctx context.Context) (*catalog.State, error) {
 	edits := d.edits()
 	entries := make([]catalog.Entry, len(edits))
-	err := parallel.Each(ctx, cores(), len(edits), func(ctx context.Context, i int) (err error) {
+	err := parallel.Each(ctx, parallel.Cores(), len(edits), func(ctx context.Context, i int) (err error) {
 		entries[i], err = d.enter(ctx, edits[i])
 		return err
 	})
@@ -110,7 +109,7 @@ func (d *draft) finish(ctx context.Context) (*catalog.State, error) {
 		return nil, err
 	}
 	next := &catalog.State{Serial: d.base.Serial, Settings: d.settings, Keys: []catalog.Key{}}
-	next.Settings.Renderer = max(next.Settings.Renderer, renderer)
+	next.Settings.Renderer = max(next.Settings.Renderer, render.Revision)
 	next.Packages = slices.DeleteFunc(entries, func(e catalog.Entry) bool { return e.ID == "" })
 	for _, e := range d.base.Packages {
 		if d.packages[e.Ref] == nil {
@@ -122,7 +121,7 @@ func (d *draft) finish(ctx context.Context) (*catalog.State, error) {
 		next.Keys = append(next.Keys, d.keys[s.Fingerprint])
 	}
 	next.Keys = slices.Compact(next.Keys)
-	if sameStored(next.Settings, d.base.Settings) && slices.Equal(next.Keys, d.base.Keys) &&
+	if next.Settings.Equal(&d.base.Settings) && slices.Equal(next.Keys, d.base.Keys) &&
 		slices.EqualFunc(next.Packages, d.base.Packages, func(a, b catalog.Entry) bool { return a.Record == b.Record && slices.Equal(a.Signers, b.Signers) }) {
 		return d.base, nil
 	}
@@ -188,11 +187,4 @@ func checkFolders(next *catalog.State) error {
 		}
 	}
 	return nil
-}
-
-// sameStored compares settings as they are stored, where an empty list and none are the same.
-func sameStored(a, b catalog.Settings) bool {
-	first, errA := json.Marshal(a)
-	second, errB := json.Marshal(b)
-	return cmp.Or(errA, errB) == nil && bytes.Equal(first, second)
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/txtar"
 
+	"github.com/regen-registry/regen/generator/internal/render"
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -125,8 +126,8 @@ func TestChangedOutputRaisesTheRenderer(t *testing.T) {
 			}
 		}
 	}
-	if got := fmt.Sprintf("%x", hash.Sum(nil)[:8]); got != renderings[renderer] {
-		t.Errorf("the output has changed; if that is meant, raise renderer so that published trees get it, and add its digest %q to renderings", got)
+	if got := fmt.Sprintf("%x", hash.Sum(nil)[:8]); got != renderings[render.Revision] {
+		t.Errorf("the output has changed; if that is meant, raise render.Revision so that published trees get it, and add its digest %q to renderings", got)
 	}
 }
 

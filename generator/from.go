@@ -81,7 +81,7 @@ func (c *liveCopy) copyInto(ctx context.Context, d *draft) error {
 	if err := c.download(ctx, d, files); err != nil {
 		return fmt.Errorf("cannot start from %s: %w", c.address, err)
 	}
-	return parallel.All(ctx, requests(), len(checks), func(ctx context.Context, i int) error { return checks[i](ctx) })
+	return parallel.All(ctx, parallel.Requests(), len(checks), func(ctx context.Context, i int) error { return checks[i](ctx) })
 }
 
 func join(e *edit, live *catalog.Package) error {
@@ -108,7 +108,7 @@ func (c *liveCopy) download(ctx context.Context, d *draft, files []catalog.Store
 		return repeat
 	})
 	advance := d.step("copying from "+c.address, len(files))
-	return parallel.Each(ctx, requests(), len(files), func(ctx context.Context, i int) error {
+	return parallel.Each(ctx, parallel.Requests(), len(files), func(ctx context.Context, i int) error {
 		defer advance(1)
 		return d.fetch(ctx, c.stored(files[i]))
 	})

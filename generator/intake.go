@@ -11,6 +11,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -57,7 +58,7 @@ func newIntake(m *manifest.Manifest, restore []string) (*intake, error) {
 		if id, err := p.Kind.ParseID(p.ID); err != nil || id != p.ID {
 			return nil, fmt.Errorf("%q is not the ID of a %q; read the manifest with manifest.Load or manifest.Parse", p.ID, p.Kind)
 		}
-		in.packages = append(in.packages, &offered{Package: &m.Packages[i], manifest: m, kind: kindOf(p.Kind)})
+		in.packages = append(in.packages, &offered{Package: &m.Packages[i], manifest: m, kind: render.KindOf(p.Kind)})
 		refs = append(refs, catalog.Ref{Kind: p.Kind, ID: p.ID})
 	}
 	for _, name := range restore {
@@ -122,7 +123,7 @@ func (in *intake) find(ctx context.Context, d *draft, packages []*offered, settl
 			leaveOut = append(leaveOut, info)
 		}
 	}
-	return parallel.All(ctx, cores(), len(packages), func(ctx context.Context, i int) error {
+	return parallel.All(ctx, parallel.Cores(), len(packages), func(ctx context.Context, i int) error {
 		p := packages[i]
 		if p.searched {
 			return nil
@@ -169,12 +170,5 @@ func (p *offered) again(ctx context.Context, published *catalog.Release) (*catal
 	if o == nil {
 		return nil, nil
 	}
-	// It gets what the published release has, whatever the settings are now.
-	var completers []protocol.Completer
-	for _, each := range protocols {
-		if c, ok := each.(protocol.Completer); ok && len(published.Variants) > 0 && !c.Incomplete(published) {
-			completers = append(completers, c)
-		}
-	}
-	return p.prepare(ctx, o, completers)
+	return p.prepare(ctx, o, render.CompletersOf(published))
 }

@@ -3,7 +3,6 @@ package generator
 import (
 	"errors"
 	"fmt"
-	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -95,8 +94,3 @@ func (s *invocation) waiting(what string) {
 		s.Progress(what, 0, 0)
 	}
 }
-
-// cores is the number of workers for a step that computes, and requests for one that may wait on a network.
-func cores() int { return runtime.GOMAXPROCS(0) }
-
-func requests() int { return max(cores(), 8) }

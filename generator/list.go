@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/secret"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -90,7 +91,7 @@ func List(ctx context.Context, destination string, opts Options) (_ *Listing, er
 }
 
 func listPackage(state *catalog.State, p *catalog.Package) ListedPackage {
-	listed := ListedPackage{p.ID, p.Kind, kindOf(p.Kind).Address(state.Settings.Address(), p.ID), p.Description, p.Deprecated, []ListedRelease{}, nil}
+	listed := ListedPackage{p.ID, p.Kind, render.KindOf(p.Kind).Address(state.Settings.Address(), p.ID), p.Description, p.Deprecated, []ListedRelease{}, nil}
 	for _, r := range p.Releases {
 		var keys []string
 		for _, s := range r.Signers() {

@@ -13,6 +13,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/protocol"
 	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/store"
 )
 
@@ -22,7 +23,7 @@ import (
 // regen keeps no list of the files that it wrote. A file is regen's if the earlier state has it.
 type plan struct {
 	*run
-	from, to *tree
+	from, to *render.Tree
 	// draft is nil when the plan finishes a change that is published already.
 	draft *draft
 	// resettled is set when the settings differ, on which every file may depend.
@@ -51,8 +52,8 @@ type unit struct {
 func (r *run) newPlan(ctx context.Context, from, to *catalog.State, d *draft) *plan {
 	text := func(dir string, t catalog.Text) ([]byte, error) { return r.text(ctx, dir, t) }
 	return &plan{
-		run: r, from: newTree(from, r.routes(), text), to: newTree(to, r.routes(), text), draft: d,
-		resettled: !sameStored(from.Settings, to.Settings),
+		run: r, from: render.NewTree(from, text), to: render.NewTree(to, text), draft: d,
+		resettled: !from.Settings.Equal(&to.Settings),
 		owned:     map[string]protocol.File{}, wanted: map[string]struct{}{},
 	}
 }
@@ -76,8 +77,8 @@ func (p *plan) repairing() bool { return p.draft != nil && p.draft.repair }
 
 // make fills in the plan.
 func (p *plan) make(ctx context.Context) error {
-	if p.resettled && p.to.Settings.Site {
-		if err := p.to.site.Check(); err != nil {
+	if p.resettled {
+		if err := p.to.CheckTemplates(); err != nil {
 			return err
 		}
 	}
@@ -85,7 +86,7 @@ func (p *plan) make(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	err = parallel.All(ctx, requests(), len(units), func(ctx context.Context, i int) error {
+	err = parallel.All(ctx, parallel.Requests(), len(units), func(ctx context.Context, i int) error {
 		files, workers := units[i].files(), 1
 		if p.store.folder == "" {
 			workers = 4
@@ -110,8 +111,8 @@ func (p *plan) own(files []protocol.File) {
 // units lists what has to be looked at, and fills in owned.
 func (p *plan) units(ctx context.Context) ([]unit, error) {
 	everything := p.resettled || p.repairing()
-	units := []unit{{files: p.to.rootFiles, unchanged: p.from.State == p.to.State}}
-	p.own(p.from.rootFiles())
+	units := []unit{{files: p.to.RootFiles, unchanged: p.from.State == p.to.State}}
+	p.own(p.from.RootFiles())
 
 	type pair struct {
 		before, after *catalog.Package
@@ -131,7 +132,7 @@ func (p *plan) units(ctx context.Context) ([]unit, error) {
 			pairs = append(pairs, pair{entry: e, whole: everything || renewed})
 		}
 	}
-	err := parallel.Each(ctx, requests(), len(pairs), func(ctx context.Context, i int) (err error) {
+	err := parallel.Each(ctx, parallel.Requests(), len(pairs), func(ctx context.Context, i int) (err error) {
 		if pairs[i].after, err = p.record(ctx, pairs[i].entry); err != nil {
 			return err
 		}
@@ -158,23 +159,23 @@ func (p *plan) packageUnits(before, after *catalog.Package, whole bool) []unit {
 	if p.draft != nil {
 		e = p.draft.packages[after.Ref]
 	}
-	units := []unit{{files: func() []protocol.File { return p.to.packageFiles(after) }, unchanged: before == after && !whole}}
+	units := []unit{{files: func() []protocol.File { return p.to.PackageFiles(after) }, unchanged: before == after && !whole}}
 	same := map[catalog.Version]bool{}
 	if before != nil {
-		p.own(p.from.packageFiles(before))
+		p.own(p.from.PackageFiles(before))
 		now := map[catalog.Version]*catalog.Release{}
 		for _, r := range after.Releases {
 			now[r.Version] = r
 		}
 		for _, old := range before.Releases {
 			if same[old.Version] = !whole && reflect.DeepEqual(old, now[old.Version]); !same[old.Version] {
-				p.own(p.from.releaseFiles(before.Ref, old))
+				p.own(p.from.ReleaseFiles(before.Ref, old))
 			}
 		}
 	}
 	for _, r := range after.Releases {
 		if !same[r.Version] || e != nil && e.recheck[r.Version] {
-			units = append(units, unit{func() []protocol.File { return p.to.releaseFiles(after.Ref, r) }, same[r.Version], e, r})
+			units = append(units, unit{func() []protocol.File { return p.to.ReleaseFiles(after.Ref, r) }, same[r.Version], e, r})
 		}
 	}
 	return units
@@ -193,7 +194,7 @@ func (p *plan) deleteStale(ctx context.Context) error {
 			return err
 		}
 	}
-	return parallel.Each(ctx, requests(), len(stale), func(ctx context.Context, i int) error {
+	return parallel.Each(ctx, parallel.Requests(), len(stale), func(ctx context.Context, i int) error {
 		f := stale[i]
 		if _, wanted := p.wanted[f.Path]; wanted {
 			return nil
@@ -217,7 +218,7 @@ func (p *plan) wantShared(ctx context.Context) error {
 			return err
 		}
 		for _, r := range record.Releases {
-			for _, f := range p.to.releaseFiles(e.Ref, r) {
+			for _, f := range p.to.ReleaseFiles(e.Ref, r) {
 				p.wanted[f.Path] = struct{}{}
 			}
 		}

@@ -81,7 +81,7 @@ func (r *reader) whole(ctx context.Context) (state *catalog.State, records []*ca
 			return err
 		}
 		state, records = &s.State, make([]*catalog.Package, len(s.Packages))
-		err = parallel.Each(ctx, requests(), len(records), func(ctx context.Context, i int) (err error) {
+		err = parallel.Each(ctx, parallel.Requests(), len(records), func(ctx context.Context, i int) (err error) {
 			records[i], err = r.record(ctx, s.Packages[i])
 			return err
 		})

@@ -6,18 +6,19 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/manifest"
 )
 
 // advise warns of what will not work in the packages that a draft has opened.
-func (d *draft) advise(t *tree) {
+func (d *draft) advise(t *render.Tree) {
 	var packages []*catalog.Package
 	var entries []catalog.Entry
 	for _, e := range d.edits() {
 		entry, _ := t.Entry(e.Ref)
 		packages, entries = append(packages, e.Package), append(entries, entry)
 	}
-	for _, advice := range t.advise(packages) {
+	for _, advice := range t.Advise(packages) {
 		if advice.Certain {
 			d.log.Warn(advice.Text, advice.Subjects...)
 		} else if advice.OnceFor == "" || d.introduces(advice.OnceFor) {
@@ -30,7 +31,7 @@ func (d *draft) advise(t *tree) {
 
 // introduces reports whether the draft has the registry's first package of a kind, or new settings for it.
 func (d *draft) introduces(kind manifest.Kind) bool {
-	return len(d.base.Offered(kind)) == 0 || !sameStored(d.settings, d.base.Settings)
+	return len(d.base.Offered(kind)) == 0 || !d.settings.Equal(&d.base.Settings)
 }
 
 // tell passes on the lines that have gathered.
@@ -55,7 +56,7 @@ func (r *run) remark(note string) {
 func (r *run) report(d *draft, p *plan) {
 	r.result.URL = p.to.Settings.URL
 	for _, c := range d.changes {
-		c.Address = kindOf(c.Kind).Address(p.to.Address, c.ID)
+		c.Address = render.KindOf(c.Kind).Address(p.to.Address, c.ID)
 		r.result.Changes = append(r.result.Changes, c)
 	}
 }

@@ -75,7 +75,7 @@ func (d *draft) resignAll(ctx context.Context, ring *keyring, in *intake) error 
 		}
 	}
 	advance := d.step("checking releases", len(work))
-	err = parallel.All(ctx, requests(), len(work), func(ctx context.Context, i int) (err error) {
+	err = parallel.All(ctx, parallel.Requests(), len(work), func(ctx context.Context, i int) (err error) {
 		defer advance(1)
 		w := &work[i]
 		w.renewed, err = d.unsign(ctx, ring, by, w.edit, w.edit.Releases[w.index])

@@ -49,7 +49,7 @@ func (d *draft) sign(ctx context.Context, ring *keyring) error {
 	}
 	d.store.Scratch().FlushSoon()
 	advance := d.step("signing", len(work))
-	return parallel.Each(ctx, cores(), len(work), func(ctx context.Context, i int) (err error) {
+	return parallel.Each(ctx, parallel.Cores(), len(work), func(ctx context.Context, i int) (err error) {
 		defer advance(1)
 		s := work[i].signature
 		content, err := d.signature(ctx, ring, published, work[i].of)

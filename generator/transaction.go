@@ -9,7 +9,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
-	"sync"
 	"syscall"
 	"time"
 
@@ -27,7 +26,6 @@ type run struct {
 	*reader
 	store  destination
 	shop   *workshop
-	routes func() host.Routes
 	result Result
 	// touched has the paths that the run wrote, as true, or deleted.
 	touched map[string]bool
@@ -47,7 +45,7 @@ func (s *invocation) update(ctx context.Context, address string, command func(*r
 
 func (s *invocation) updateAt(dest destination, command func(*run) error) (*Result, error) {
 	r := &run{
-		invocation: s, reader: &reader{open: dest.Open}, store: dest, routes: sync.OnceValue(allRoutes), touched: map[string]bool{},
+		invocation: s, reader: &reader{open: dest.Open}, store: dest, touched: map[string]bool{},
 		shop:   &workshop{scratch: dest.Scratch(), dryRun: s.DryRun, files: map[catalog.Digest]heldFile{}},
 		result: Result{Destination: dest.name, DryRun: s.DryRun, Changes: []Change{}, Written: []string{}, Deleted: []string{}, Notes: []string{}},
 	}

@@ -8,6 +8,9 @@
 package catalog
 
 import (
+	"bytes"
+	"cmp"
+	"encoding/json"
 	"net/url"
 	"slices"
 	"time"
@@ -172,4 +175,11 @@ func (a Address) DisplayHost() string {
 		return display + a.Host[len(name):]
 	}
 	return a.Host
+}
+
+// Equal compares settings as they are stored, where an empty list and none are the same.
+func (s *Settings) Equal(other *Settings) bool {
+	first, errA := json.Marshal(s)
+	second, errB := json.Marshal(other)
+	return cmp.Or(errA, errB) == nil && bytes.Equal(first, second)
 }

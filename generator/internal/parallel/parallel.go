@@ -4,6 +4,7 @@ package parallel
 import (
 	"context"
 	"errors"
+	"runtime"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
@@ -45,3 +46,9 @@ func All(ctx context.Context, workers, n int, step func(ctx context.Context, i i
 	}
 	return errors.Join(errs...)
 }
+
+// Cores is the number of workers for a step that computes.
+func Cores() int { return runtime.GOMAXPROCS(0) }
+
+// Requests is the number of workers for a step that may wait on a network.
+func Requests() int { return max(Cores(), 8) }

@@ -74,7 +74,14 @@ func (p *Probe) rehome(link string) string {
 }
 
 // Fault reports something that breaks a client.
-func (p *Probe) Fault(link, problem, fix string) { p.Report(Finding{link, problem, fix, false}) }
+func (p *Probe) Fault(link, problem, fix string) {
+	p.Report(Finding{Where: link, Problem: problem, Fix: fix})
+}
+
+// Warn reports something that may break one.
+func (p *Probe) Warn(link, problem, fix string) {
+	p.Report(Finding{Where: link, Problem: problem, Fix: fix, Warning: true})
+}
 
 // Report adds a finding. In a folder, it names files by their paths.
 func (p *Probe) Report(f Finding) {
@@ -182,7 +189,7 @@ func (p *Probe) failed(link string, err error) {
 	switch code := web.Status(err); {
 	case errors.Is(err, context.Canceled):
 	case external && code == 0 && !p.Live:
-		p.Report(Finding{link, "is hosted elsewhere and could not be reached, so it was not checked", "verify again with a network", true})
+		p.Warn(link, "is hosted elsewhere and could not be reached, so it was not checked", "verify again with a network")
 	case external:
 		p.Fault(link, "cannot be fetched: "+err.Error(), "upload the archive to that address, and make it readable")
 	case code == http.StatusNotFound:

@@ -109,6 +109,6 @@ func (p *Probe) Key(link string, key *signer.PublicKey, keyID string) {
 		problem, fix, _ := strings.Cut(err.Error(), "; ")
 		p.Fault(where, problem, fix)
 	} else if notice := Expiring(key, keyID, p.Now); notice != "" {
-		p.Report(Finding{where, notice, Renew, true})
+		p.Warn(where, notice, Renew)
 	}
 }

@@ -3,7 +3,6 @@ package protocol
 import (
 	"context"
 	"fmt"
-	"runtime"
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
@@ -18,7 +17,7 @@ func Compare(ctx context.Context, job *Job, c source.Candidate, published *catal
 	if published.Image != nil {
 		archives = []catalog.Archive{{Blob: catalog.Blob{SHA256: published.Content()}, Platforms: []catalog.Platform{{}}}}
 	}
-	return parallel.All(ctx, runtime.GOMAXPROCS(0), len(c.Inputs), func(ctx context.Context, i int) error {
+	return parallel.All(ctx, parallel.Cores(), len(c.Inputs), func(ctx context.Context, i int) error {
 		in := &c.Inputs[i]
 		digest, err := in.Digest(ctx)
 		if err != nil {

@@ -8,7 +8,6 @@ import (
 	"io"
 	"os"
 	"path"
-	"runtime"
 	"slices"
 	"strings"
 
@@ -33,7 +32,7 @@ type Plugin struct {
 func (p Plugin) Admit(ctx context.Context, job *Job, c source.Candidate) (*catalog.Release, error) {
 	r := &catalog.Release{Version: c.Version}
 	r.Archives = make([]catalog.Archive, len(c.Inputs))
-	err := parallel.All(ctx, runtime.GOMAXPROCS(0), len(c.Inputs), func(ctx context.Context, i int) (err error) {
+	err := parallel.All(ctx, parallel.Cores(), len(c.Inputs), func(ctx context.Context, i int) (err error) {
 		r.Archives[i], err = p.admitArchive(ctx, job, c, c.Inputs[i])
 		return remark.At(c.Inputs[i].Where, err)
 	})

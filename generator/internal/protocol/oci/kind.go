@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"mime"
-	"runtime"
 	"slices"
 	"strings"
 
@@ -157,7 +156,7 @@ func (w walker) tree(ctx context.Context, root source.Input) (source.Input, erro
 func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
 	inputs := append([]source.Input{c.Inputs[0]}, c.Inputs[0].Parts...)
 	image := &catalog.Image{Layers: make([]catalog.Layer, len(inputs)), Platforms: make([]catalog.Platform, len(inputs))}
-	err := parallel.All(ctx, runtime.GOMAXPROCS(0), len(inputs), func(ctx context.Context, i int) error {
+	err := parallel.All(ctx, parallel.Cores(), len(inputs), func(ctx context.Context, i int) error {
 		in := inputs[i]
 		blob, err := job.Take(ctx, in, true)
 		if err == nil && in.Size != 0 && in.Size != blob.Size {

@@ -9,7 +9,6 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"runtime"
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/parallel"
@@ -27,7 +26,7 @@ func (s *Store) Apply(ctx context.Context, writes []store.Write) error {
 	}
 	// sources has the scratch file for each write, or "" where nothing is put.
 	sources := make([]string, len(writes))
-	err := parallel.Each(ctx, runtime.GOMAXPROCS(0), len(writes), func(ctx context.Context, i int) (err error) {
+	err := parallel.Each(ctx, parallel.Cores(), len(writes), func(ctx context.Context, i int) (err error) {
 		sources[i], err = s.prepare(ctx, writes[i])
 		return err
 	})
@@ -41,7 +40,7 @@ func (s *Store) Apply(ctx context.Context, writes []store.Write) error {
 		return err
 	}
 	// A crash from here on leaves each path with its old or its new content.
-	err = parallel.Each(ctx, runtime.GOMAXPROCS(0), len(writes), func(_ context.Context, i int) error {
+	err = parallel.Each(ctx, parallel.Cores(), len(writes), func(_ context.Context, i int) error {
 		if sources[i] == "" {
 			return nil
 		}

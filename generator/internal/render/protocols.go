@@ -1,7 +1,9 @@
-package generator
+// Package render lists the files of a state of the catalog. It has the one table of protocols, and does no I/O.
+package render
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/host"
@@ -14,9 +16,9 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-// renderer is the revision of all that regen renders. Raise it with any change to a document, a page or a host
+// Revision is that of all that regen renders. Raise it with any change to a document, a page or a host
 // file: the next build then renders every tree again.
-const renderer = 1
+const Revision = 1
 
 // These two tables are the only place where the pipeline names a protocol.
 var (
@@ -34,20 +36,43 @@ var (
 	}
 )
 
-// kindOf takes a kind that the manifest or the catalog has checked.
-func kindOf(name manifest.Kind) protocol.Kind {
+// KindOf takes a kind that the manifest or the catalog has checked.
+func KindOf(name manifest.Kind) protocol.Kind {
 	return kinds[slices.IndexFunc(kinds, func(k protocol.Kind) bool { return k.Name == name })]
 }
 
-// serving lists the protocols that serve a kind.
-func serving(s *catalog.Settings, kind manifest.Kind) []protocol.Protocol {
+// Serving lists the protocols that serve a kind.
+func Serving(s *catalog.Settings, kind manifest.Kind) []protocol.Protocol {
 	return slices.DeleteFunc(slices.Clone(protocols), func(p protocol.Protocol) bool { return !slices.Contains(p.Serves(s), kind) })
 }
 
-func allRoutes() host.Routes {
+// Completers lists the protocols that need more of a kind's releases than the kind prepares.
+func Completers(s *catalog.Settings, kind manifest.Kind) []protocol.Completer {
+	return completers(Serving(s, kind))
+}
+
+// CompletersOf lists the protocols whose variants a published release has, whatever the settings are now.
+func CompletersOf(published *catalog.Release) []protocol.Completer {
+	return slices.DeleteFunc(completers(protocols), func(c protocol.Completer) bool {
+		return len(published.Variants) == 0 || c.Incomplete(published)
+	})
+}
+
+func completers(among []protocol.Protocol) []protocol.Completer {
+	var found []protocol.Completer
+	for _, p := range among {
+		if c, ok := p.(protocol.Completer); ok {
+			found = append(found, c)
+		}
+	}
+	return found
+}
+
+// Routes is the table of header rules, which is the same for every registry.
+var Routes = sync.OnceValue(func() host.Routes {
 	var routes []protocol.Route
 	for _, p := range protocols {
 		routes = append(routes, p.Routes()...)
 	}
 	return host.NewRoutes(append(routes, site.Routes()...))
-}
+})

@@ -1,4 +1,4 @@
-package generator
+package render
 
 import (
 	"slices"
@@ -10,22 +10,24 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-// tree lists the files of one state of a registry, in three sizes of unit: the root, a package and a release.
+// Tree lists the files of one state of a registry, in three sizes of unit: the root, a package and a release.
 // Listing is cheap, since a file is rendered only when its content is asked for.
-type tree struct {
+type Tree struct {
 	*protocol.View
 	routes host.Routes
 	site   *site.Site
 }
 
-func newTree(state *catalog.State, routes host.Routes, text func(dir string, t catalog.Text) ([]byte, error)) *tree {
-	t := &tree{View: &protocol.View{State: state, Address: state.Settings.Address(), Host: host.Abilities(state.Settings.Host), Text: text}, routes: routes}
+// NewTree prepares to render a state. text reads a readme, a docs page or a template, when a page needs it.
+func NewTree(state *catalog.State, text func(dir string, t catalog.Text) ([]byte, error)) *Tree {
+	view := &protocol.View{State: state, Address: state.Settings.Address(), Host: host.Abilities(state.Settings.Host), Text: text}
+	t := &Tree{View: view, routes: Routes()}
 	titles := map[manifest.Kind]string{}
 	for _, k := range kinds {
 		titles[k.Name] = k.Title
 	}
 	t.site = site.New(t.View, titles, func(ref catalog.Ref, r *catalog.Release) (snippets []protocol.Snippet) {
-		for _, p := range serving(&state.Settings, ref.Kind) {
+		for _, p := range Serving(&state.Settings, ref.Kind) {
 			snippets = append(snippets, p.Install(t.View, ref, r)...)
 		}
 		return snippets
@@ -33,7 +35,7 @@ func newTree(state *catalog.State, routes host.Routes, text func(dir string, t c
 	return t
 }
 
-func (t *tree) lay(files []protocol.File) []protocol.File {
+func (t *Tree) lay(files []protocol.File) []protocol.File {
 	for i, f := range files {
 		files[i] = t.routes.Lay(t.Host.Name, f)
 	}
@@ -48,7 +50,16 @@ func storedFiles(stored []catalog.Stored) []protocol.File {
 	return files
 }
 
-func (t *tree) rootFiles() []protocol.File {
+// CheckTemplates parses the site's templates, so that a mistake is refused now and not at some later page.
+func (t *Tree) CheckTemplates() error {
+	if !t.Settings.Site {
+		return nil
+	}
+	return t.site.Check()
+}
+
+// RootFiles belong to the whole registry.
+func (t *Tree) RootFiles() []protocol.File {
 	if !t.Exists() {
 		return nil
 	}
@@ -66,7 +77,8 @@ func (t *tree) rootFiles() []protocol.File {
 	return t.lay(slices.Concat(files, t.site.Root(tags), t.routes.Files(t.View)))
 }
 
-func (t *tree) packageFiles(p *catalog.Package) []protocol.File {
+// PackageFiles depend on several releases of a package.
+func (t *Tree) PackageFiles(p *catalog.Package) []protocol.File {
 	entry, _ := t.Entry(p.Ref)
 	record := protocol.Stored(catalog.Stored{Path: entry.RecordPath(), Blob: entry.Record, MediaType: protocol.JSON})
 	record.Stage = protocol.Records
@@ -74,25 +86,26 @@ func (t *tree) packageFiles(p *catalog.Package) []protocol.File {
 	if len(p.Releases) == 0 {
 		return files
 	}
-	for _, served := range serving(&t.Settings, p.Kind) {
+	for _, served := range Serving(&t.Settings, p.Kind) {
 		files = append(files, served.Package(t.View, p)...)
 	}
 	return t.lay(append(files, t.site.Package(p)...))
 }
 
-func (t *tree) releaseFiles(ref catalog.Ref, r *catalog.Release) []protocol.File {
+// ReleaseFiles depend on one release, its keys and the settings.
+func (t *Tree) ReleaseFiles(ref catalog.Ref, r *catalog.Release) []protocol.File {
 	files := storedFiles(r.Stored(ref))
-	for _, p := range serving(&t.Settings, ref.Kind) {
+	for _, p := range Serving(&t.Settings, ref.Kind) {
 		files = append(files, p.Release(t.View, ref, r)...)
 	}
 	return t.lay(append(files, t.site.Release(ref, r)...))
 }
 
-// advise gathers what the host and the protocols say of some packages.
-func (t *tree) advise(packages []*catalog.Package) []protocol.Advice {
+// Advise gathers what the host and the protocols say of some packages.
+func (t *Tree) Advise(packages []*catalog.Package) []protocol.Advice {
 	advice := host.Advise(t.View)
 	for _, p := range packages {
-		for _, served := range serving(&t.Settings, p.Kind) {
+		for _, served := range Serving(&t.Settings, p.Kind) {
 			if len(p.Releases) > 0 {
 				advice = append(advice, served.Advise(t.View, p)...)
 			}

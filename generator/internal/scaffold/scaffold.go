@@ -1,0 +1,158 @@
+// Package scaffold writes the first manifest and workflow of a project, from the guesses of package survey.
+package scaffold
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path"
+	"path/filepath"
+	"strings"
+	"text/template"
+
+	"github.com/regen-registry/regen/generator/internal/environ"
+	"github.com/regen-registry/regen/generator/internal/gitcmd"
+	"github.com/regen-registry/regen/generator/internal/survey"
+	"github.com/regen-registry/regen/manifest"
+	"github.com/regen-registry/regen/templates"
+)
+
+// Options are what the user has said. Both URL and Host may be empty.
+type Options struct {
+	URL  string
+	Host manifest.Host
+	Env  environ.Env
+}
+
+// Plan is the files to write, and what to tell their user.
+type Plan struct {
+	Files                []File
+	Hook                 string
+	Found, Guesses, Next []string
+}
+
+// File is one new file.
+type File struct{ Path, Content string }
+
+// scaffolding is what the templates under init/ get.
+type scaffolding struct {
+	URL      string
+	Host     manifest.Host
+	Packages []survey.Package
+
+	GuessedURL, Plugins, Goreleaser, NeedsBuild, Signs bool
+	Destination, ManifestFlag                          string
+	HookVariables, TagTriggers                         []string
+}
+
+// Make plans the manifest named file, and the host's workflow. Beside a manifest that exists it plans only that.
+func Make(ctx context.Context, file string, opts Options) (*Plan, error) {
+	dir, err := filepath.Abs(filepath.Dir(file))
+	if err != nil {
+		return nil, err
+	}
+	project := readProject(ctx, dir, opts.Env)
+	data, next, err := guess(project, opts)
+	if err != nil {
+		return nil, err
+	}
+	if fromTop := path.Join(project.Folder, filepath.Base(file)); fromTop != "regen.yaml" {
+		data.ManifestFlag = " -f '" + fromTop + "'"
+	}
+	plan := &Plan{Found: []string{}, Guesses: []string{}}
+	hasWorkflow := opts.Host == manifest.GitHubPages || opts.Host == manifest.S3
+	if _, missing := os.Lstat(file); hasWorkflow && missing == nil {
+		plan.Next = []string{fmt.Sprintf("Set registry.host to %s in %s, which was left as it is.", opts.Host, file)}
+	} else {
+		plan.Next = next
+		err = plan.addManifest(file, data)
+	}
+	switch {
+	case err != nil:
+	case hasWorkflow:
+		up, _ := filepath.Rel(filepath.FromSlash("./"+project.Folder), ".")
+		err = plan.addWorkflow(filepath.Join(filepath.Dir(file), up, ".github", "workflows", "registry.yml"), data)
+	case opts.Host != "" && opts.Host != manifest.Generic:
+		plan.Next = append(plan.Next, fmt.Sprintf("There is no ready workflow for %s; docs/hosts.md has its recipe.", opts.Host))
+	}
+	return plan, err
+}
+
+func readProject(ctx context.Context, dir string, env environ.Env) survey.Project {
+	git := gitcmd.New(env.ForChild()).In(dir)
+	ask := func(args ...string) string {
+		out, _ := git.Output(ctx, args...) // A project need not be in git.
+		return out
+	}
+	project := survey.Project{
+		Files:  os.DirFS(dir),
+		Folder: strings.TrimSuffix(ask("rev-parse", "--show-prefix"), "/"),
+		Tags:   strings.Fields(ask("tag")),
+	}
+	for _, remote := range append([]string{"origin"}, strings.Fields(ask("remote"))...) {
+		project.Remote = cmp.Or(project.Remote, survey.ParseRemote(ask("config", "remote."+remote+".url")))
+	}
+	project.Name = cmp.Or(project.Name, filepath.Base(dir))
+	return project
+}
+
+func (p *Plan) addManifest(file string, data scaffolding) error {
+	p.Found, p.Guesses = findings(data.Packages)
+	if err := p.add(file, "regen.yaml", data); err != nil {
+		return err
+	}
+	if _, err := manifest.Parse(file, []byte(p.Files[0].Content)); err != nil {
+		return fmt.Errorf("cannot write a working manifest from the options and the names here:\n%w", err)
+	}
+	return nil
+}
+
+func (p *Plan) addWorkflow(file string, data scaffolding) error {
+	p.Next = append(p.Next, "Set the variables and secrets that "+file+" lists at its top.")
+	err := p.add(file, "workflow.yml", data)
+	if err == nil && (data.Goreleaser || data.Signs) {
+		p.Hook, err = fill("hook.yaml", data)
+	}
+	return err
+}
+
+// fill uses other delimiters than the workflows and goreleaser, whose own templates pass through.
+func fill(name string, data scaffolding) (string, error) {
+	t, err := template.New(name+".tmpl").Delims("[[", "]]").ParseFS(templates.FS, "init/"+name+".tmpl")
+	if err != nil {
+		return "", err
+	}
+	var out bytes.Buffer
+	err = t.Execute(&out, data)
+	return out.String(), err
+}
+
+func (p *Plan) add(path, name string, data scaffolding) error {
+	if _, err := os.Lstat(path); err == nil {
+		return fmt.Errorf("%s exists, and init does not overwrite; edit it, or move it away", path)
+	}
+	content, err := fill(name, data)
+	p.Files = append(p.Files, File{Path: path, Content: content})
+	return err
+}
+
+// Write makes the files. It overwrites none.
+func (p *Plan) Write() error {
+	for _, file := range p.Files {
+		if err := os.MkdirAll(filepath.Dir(file.Path), 0o777); err != nil {
+			return err
+		}
+		f, err := os.OpenFile(file.Path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+		if err != nil {
+			return err
+		}
+		_, err = f.WriteString(file.Content)
+		if err := errors.Join(err, f.Close()); err != nil {
+			return errors.Join(err, os.Remove(file.Path))
+		}
+	}
+	return nil
+}
