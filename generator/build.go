@@ -2,9 +2,13 @@ package generator
 
 import (
 	"context"
-	"errors"
+	"fmt"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/commit"
+	"github.com/regen-registry/regen/generator/internal/intake"
+	"github.com/regen-registry/regen/generator/internal/livecopy"
+	"github.com/regen-registry/regen/generator/internal/trust"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -22,68 +26,69 @@ type BuildOptions struct {
 // Build adds a manifest's releases to the registry at a destination, and makes the registry if there is none.
 // The manifest comes from [manifest.Load] or [manifest.Parse].
 func Build(ctx context.Context, m *manifest.Manifest, destination string, opts BuildOptions) (*Result, error) {
-	s, err := newInvocation(opts.Options)
-	if err != nil {
-		return nil, err
-	}
-	return s.update(ctx, destination, func(r *run) error { return r.build(ctx, m, opts) })
+	return update(ctx, destination, opts.Options, func(r *run) error { return r.build(ctx, m, opts) })
 }
 
-// build is what one Build keeps across its attempts.
-type build struct {
-	*intake
-	opts BuildOptions
-	ring *keyring
-	live *liveCopy
-}
-
-func (r *run) build(ctx context.Context, m *manifest.Manifest, opts BuildOptions) (err error) {
+func (r *run) build(ctx context.Context, m *manifest.Manifest, opts BuildOptions) error {
 	for _, w := range m.Warnings {
-		r.warn(w.String())
+		r.call.report.Warn(w.String())
 	}
-	if err := checkKeyFile(m, r.store.folder); err != nil {
-		return err
-	}
-	b := &build{opts: opts, ring: r.newKeyring(ctx, m)}
-	if b.intake, err = newIntake(m, opts.Restore); err != nil {
-		return err
-	}
-	if opts.From != "" {
-		if b.live, err = r.readLive(ctx, opts.From); err != nil {
-			return err
-		}
-	}
-	return r.transact(ctx, func(d *draft) error { return b.change(ctx, d) })
-}
-
-func (b *build) change(ctx context.Context, d *draft) error {
-	d.repair = b.opts.Repair
-	if b.live != nil {
-		if err := b.live.copyInto(ctx, d); err != nil {
-			return err
-		}
-	}
-	if err := d.configure(ctx, b.manifest); err != nil {
-		return err
-	}
-	packages, err := b.open(ctx, d, b.ring)
+	notary, err := r.newNotary(m)
 	if err != nil {
 		return err
 	}
-	// Every fault of the input is reported in one run.
-	errs := []error{b.find(ctx, d, packages, func(e *edit, v catalog.Version) bool { return b.settled(e, v) && !d.repair })}
-	errs = append(errs, b.admit(ctx, d, packages))
-	for _, p := range packages {
-		errs = append(errs, p.describe(ctx, d))
-	}
-	if err := errors.Join(errs...); err != nil {
+	in, err := r.newIntake(m, notary.Keys, opts)
+	if err != nil {
 		return err
 	}
-	if err := d.complete(ctx, b.ring); err != nil {
+	startFrom, err := r.readFrom(ctx, opts.From)
+	if err != nil {
 		return err
 	}
-	if err := d.sign(ctx, b.ring); err != nil {
+	convertPublished := func(ctx context.Context, d *catalog.Draft) error { return convert(ctx, d, in, notary) }
+	return r.writer.Apply(ctx, commit.Change{
+		Edit: commit.Steps(
+			startFrom,        // Copy the live registry, with --from.
+			in.Configure,     // Apply the manifest's settings.
+			in.Open,          // Read the records of its packages.
+			in.Take,          // Find, check and stage their new releases and descriptions.
+			convertPublished, // Give old releases what a newly served protocol needs.
+			notary.Sign,
+			notary.RenewKeys,
+		),
+		Review:  r.advise,
+		Restage: restage(in),
+		Repair:  opts.Repair,
+	})
+}
+
+// readFrom reads a live registry, if an address is given, and returns the step that copies it.
+func (r *run) readFrom(ctx context.Context, address string) (commit.Step, error) {
+	if address == "" {
+		return commit.Steps(), nil
+	}
+	from, err := r.call.readLive(address)
+	if err != nil {
+		return nil, fmt.Errorf("--from: %w", err)
+	}
+	live, err := livecopy.Read(ctx, from)
+	to := livecopy.Target{Catalog: r.writer.Catalog, Staging: r.writer.Staging, Report: r.call.report}
+	return func(ctx context.Context, d *catalog.Draft) error { return live.Merge(ctx, d, to) }, err
+}
+
+// convert makes new files from published ones, which have to be trusted before those may be signed.
+func convert(ctx context.Context, d *catalog.Draft, in *intake.Intake, notary *trust.Notary) error {
+	converted, err := in.Convert(ctx, d)
+	if err != nil {
 		return err
 	}
-	return d.renewKeys(b.ring)
+	claims, err := notary.Sources(ctx, d, converted)
+	if err != nil {
+		return err
+	}
+	originals, err := in.Originals(ctx, trust.Unproven(claims))
+	if err != nil {
+		return err
+	}
+	return trust.Accept(claims, originals)
 }

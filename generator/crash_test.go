@@ -58,14 +58,15 @@ func building(p *project, r *run) error { return r.build(p.t.Context(), p.manife
 
 // through runs a command, with a fault in front of its store if there is one.
 func (p *project) through(fault *faultyStore, do command) error {
-	s, err := newInvocation(p.options().Options)
+	opts := p.options().Options
+	call, err := newInvocation(opts)
 	kit.Must(p.t, err)
-	dest, err := s.open(p.t.Context(), p.dest, true)
+	opened, err := call.openStore(p.t.Context(), p.dest, true)
 	kit.Must(p.t, err)
 	if fault != nil {
-		fault.Store, dest.Store = dest.Store, fault
+		fault.Store, opened = opened, fault
 	}
-	_, err = s.updateAt(dest, func(r *run) error { return do(p, r) })
+	_, err = updateStore(call, opened, opts, func(r *run) error { return do(p, r) })
 	return err
 }
 

@@ -1,57 +1,91 @@
 package generator
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"net/url"
 	"regexp"
 	"strings"
 
+	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/generator/internal/store"
 	"github.com/regen-registry/regen/generator/internal/store/dir"
 	"github.com/regen-registry/regen/generator/internal/store/git"
 	"github.com/regen-registry/regen/generator/internal/store/s3"
+	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/manifest"
 )
 
-// destination is an open store.
-type destination struct {
-	store.Store
-	// name is fit to print.
-	name string
-	// folder is set for a local folder.
-	folder string
-	// keepsHeaders is set where each file is stored with its media type and cache control.
-	keepsHeaders bool
-	// fetchesLazily is set where looking at a file is free and reading it is not.
-	fetchesLazily bool
-}
+const destinations = "give a folder, s3://bucket/prefix or git+URL#branch"
 
 var remoteAddress = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+.-]+://|git@)`)
 
-func (s *invocation) open(ctx context.Context, address string, write bool) (d destination, err error) {
-	d.name = address
+// openStore is the one place that names the stores. Without write, a folder is neither made nor locked.
+func (s *invocation) openStore(ctx context.Context, address string, write bool) (store.Store, error) {
+	hasCredentials := Redact(address, nil) != address
 	switch {
 	case address == "":
-		err = errors.New("the destination is empty; give a folder, s3://bucket/prefix or git+URL#branch")
-	case strings.HasPrefix(address, "s3://") && Redact(address, nil) != address:
-		err = errors.New("an S3 destination takes no credentials; write s3://bucket/prefix, and set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
+		return nil, errors.New("the destination is empty; " + destinations)
+	case strings.HasPrefix(address, "s3://") && hasCredentials:
+		return nil, errors.New("an S3 destination takes no credentials; write s3://bucket/prefix, and set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
 	case strings.HasPrefix(address, "s3://"):
-		d.keepsHeaders = true
-		d.Store, err = s3.Open(ctx, address, func(message string) error {
-			s.warn(message)
-			return s.strictness()
+		return s3.Open(ctx, address, func(message string) error {
+			s.report.Warn(message)
+			return s.report.Refusal()
 		})
 	case strings.HasPrefix(address, "git+"):
-		d.name, d.fetchesLazily = git.Redact(address), true
-		s.waiting("fetching " + d.name)
-		d.Store, err = git.Open(ctx, address, s.env.ForChild())
-	case remoteAddress.MatchString(address), Redact(address, nil) != address:
-		err = errors.New("regen cannot write to that kind of address; give a folder, s3://bucket/prefix or git+URL#branch")
+		s.report.Waiting("fetching " + git.Redact(address))
+		return git.Open(ctx, address, s.env.ForChild())
+	case remoteAddress.MatchString(address), hasCredentials:
+		return nil, errors.New("regen cannot write to that kind of address; " + destinations)
 	case write:
-		d.folder = address
-		d.Store, err = dir.Open(ctx, address, func() { s.waiting("waiting for another run in " + address) })
-	default:
-		d.folder = address
-		d.Store, err = dir.OpenReader(address)
+		return dir.Open(ctx, address, func() { s.report.Waiting("waiting for another run in " + address) })
 	}
-	return d, err
+	return dir.OpenReader(address)
+}
+
+func isURL(address string) bool {
+	return strings.HasPrefix(address, "https://") || strings.HasPrefix(address, "http://")
+}
+
+// live returns a live registry's address and a client that signs in to that host alone.
+func (s *invocation) live(address string) (*url.URL, web.Client, error) {
+	u, err := manifest.ParseURL(address)
+	client := s.web
+	token := strings.TrimSpace(s.env.Get("REGEN_TOKEN"))
+	if token == "" || err != nil {
+		return u, client, err
+	}
+	header := cmp.Or(strings.TrimSpace(s.env.Get("REGEN_TOKEN_HEADER")), "Authorization")
+	if strings.EqualFold(header, "Authorization") && !strings.Contains(token, " ") {
+		token = "Bearer " + token
+	}
+	client.Credential = web.Credential{Origin: web.Origin(u), Header: header, Value: token}
+	return u, client, nil
+}
+
+func (s *invocation) readLive(address string) (*published.Reader, error) {
+	u, client, err := s.live(address)
+	if err != nil {
+		return nil, err
+	}
+	return published.Live(u, client, s.clock.Now), nil
+}
+
+// read calls use with the registry at a destination or a URL.
+func (s *invocation) read(ctx context.Context, address string, use func(*published.Reader) error) error {
+	if isURL(address) {
+		reader, err := s.readLive(address)
+		if err != nil {
+			return err
+		}
+		return use(reader)
+	}
+	opened, err := s.openStore(ctx, address, false)
+	if err != nil {
+		return err
+	}
+	defer opened.Close()
+	return use(published.InStore(opened))
 }

@@ -6,8 +6,10 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/secret"
+	"github.com/regen-registry/regen/generator/internal/trust"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -57,24 +59,15 @@ func List(ctx context.Context, destination string, opts Options) (_ *Listing, er
 	if err != nil {
 		return nil, err
 	}
-	var from *reader
-	if isURL(destination) {
-		from, err = s.liveReader(destination)
-	} else {
-		dest, openErr := s.open(ctx, destination, false)
-		if openErr != nil {
-			return nil, openErr
+	var state *catalog.State
+	var records []*catalog.Package
+	err = s.read(ctx, destination, func(from *published.Reader) (err error) {
+		state, records, err = from.Whole(ctx)
+		if err == nil && !state.Exists() {
+			return published.NoRegistry(from.Name)
 		}
-		defer dest.Close()
-		from, destination = &reader{open: dest.Open}, dest.name
-	}
-	if err != nil {
-		return nil, err
-	}
-	state, records, err := from.whole(ctx)
-	if err == nil && !state.Exists() {
-		err = noRegistry(destination)
-	}
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -85,20 +78,34 @@ func List(ctx context.Context, destination string, opts Options) (_ *Listing, er
 	if listing.Keys, err = listKeys(state); err != nil {
 		return nil, err
 	}
-	s.warnOfKeys(state, catalog.Signers(state.Packages))
-	listing.Warnings = s.warnings
-	return listing, s.strictness()
+	trust.WarnOfExpiry(s.report, state, state.Packages, s.clock.Now)
+	listing.Warnings, _ = s.report.Said()
+	return listing, s.report.Refusal()
 }
 
 func listPackage(state *catalog.State, p *catalog.Package) ListedPackage {
-	listed := ListedPackage{p.ID, p.Kind, render.KindOf(p.Kind).Address(state.Settings.Address(), p.ID), p.Description, p.Deprecated, []ListedRelease{}, nil}
+	listed := ListedPackage{
+		ID:          p.ID,
+		Kind:        p.Kind,
+		Address:     render.KindOf(p.Kind).Address(state.Settings.Address(), p.ID),
+		Description: p.Description,
+		Deprecated:  p.Deprecated,
+		Releases:    []ListedRelease{},
+	}
 	for _, r := range p.Releases {
 		var keys []string
 		for _, s := range r.Signers() {
 			keys = append(keys, s.Fingerprint)
 		}
 		slices.Sort(keys)
-		listed.Releases = append(listed.Releases, ListedRelease{string(r.Version), r.Published, r.Yanked, catalog.PlatformNames(r.Platforms()), r.Protocols, slices.Compact(keys)})
+		listed.Releases = append(listed.Releases, ListedRelease{
+			Version:   string(r.Version),
+			Published: r.Published,
+			Yanked:    r.Yanked,
+			Platforms: catalog.PlatformNames(r.Platforms()),
+			Protocols: r.Protocols,
+			Keys:      slices.Compact(keys),
+		})
 	}
 	for _, gone := range p.Removed {
 		listed.Removed = append(listed.Removed, string(gone.Version))
@@ -109,14 +116,16 @@ func listPackage(state *catalog.State, p *catalog.Package) ListedPackage {
 func listKeys(state *catalog.State) ([]ListedKey, error) {
 	keys, inUse := []ListedKey{}, catalog.Signers(state.Packages)
 	for _, k := range state.Keys {
-		key, err := parseKey(k)
+		key, err := trust.ParseKey(k)
 		if err != nil {
 			return nil, err
 		}
 		listed := ListedKey{Fingerprint: k.Fingerprint, UserID: key.UserID()}
 		for _, s := range inUse {
-			if t := key.Expires(s.KeyID); s.Fingerprint == k.Fingerprint && !t.IsZero() && (listed.Expires.IsZero() || t.Before(listed.Expires)) {
-				listed.Expires = t
+			expires := key.Expires(s.KeyID)
+			isEarlier := listed.Expires.IsZero() || expires.Before(listed.Expires)
+			if s.Fingerprint == k.Fingerprint && !expires.IsZero() && isEarlier {
+				listed.Expires = expires
 			}
 		}
 		keys = append(keys, listed)

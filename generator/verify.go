@@ -8,7 +8,9 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/audit"
+	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/generator/internal/secret"
+	"github.com/regen-registry/regen/generator/internal/trust"
 )
 
 // VerifyOptions are the options of [Verify].
@@ -45,9 +47,9 @@ func Verify(ctx context.Context, target string, opts VerifyOptions) (_ *Report, 
 	if err != nil {
 		return nil, err
 	}
-	how := audit.Options{Now: s.now, Client: s.web, Step: s.step}
+	how := audit.Options{Now: s.clock.Now, Client: s.web, Step: s.report.Step}
 	for _, file := range opts.KeyFiles {
-		keys, err := readPublicKeys(file)
+		keys, err := trust.ReadPublicKeys(file)
 		if err != nil {
 			return nil, fmt.Errorf("--key: %w", err)
 		}
@@ -55,7 +57,7 @@ func Verify(ctx context.Context, target string, opts VerifyOptions) (_ *Report, 
 	}
 	outcome, err := s.audit(ctx, target, how)
 	if errors.Is(err, fs.ErrNotExist) {
-		err = noRegistry(target)
+		err = published.NoRegistry(target)
 	}
 	if err != nil {
 		return nil, err

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
+	"fmt"
 	"path"
 	"strings"
 
@@ -28,6 +29,47 @@ func (r Ref) Compare(other Ref) int {
 
 // RecordDir holds the package's record and texts.
 func (r Ref) RecordDir() string { return "catalog/packages/" + string(r.Kind) + "/" + r.ID }
+
+// At names a release of the package.
+func (r Ref) At(v Version) ReleaseRef { return ReleaseRef{Ref: r, Version: v} }
+
+// Refs names the packages of some entries.
+func Refs(entries []Entry) []Ref {
+	refs := make([]Ref, len(entries))
+	for i, e := range entries {
+		refs[i] = e.Ref
+	}
+	return refs
+}
+
+// ReleaseRef names a release.
+type ReleaseRef struct {
+	Ref
+	Version Version
+}
+
+// Compare orders releases by package, then as they are listed.
+func (r ReleaseRef) Compare(other ReleaseRef) int {
+	return cmp.Or(r.Ref.Compare(other.Ref), r.Version.Compare(other.Version))
+}
+
+// ParseRelease finds the releases that ID@VERSION can mean among some packages.
+func ParseRelease(name string, among []Ref) ([]ReleaseRef, error) {
+	id, version, _ := strings.Cut(name, "@")
+	if id == "" || version == "" {
+		return nil, fmt.Errorf("%q does not name a release; write ID@VERSION, such as acme/aws@1.2.3", name)
+	}
+	var matches []ReleaseRef
+	for _, ref := range among {
+		if !strings.EqualFold(ref.ID, id) {
+			continue
+		}
+		if v, err := ParseVersion(ref.Kind, version); err == nil {
+			matches = append(matches, ref.At(v))
+		}
+	}
+	return matches, nil
+}
 
 // Digest is a SHA-256 in lowercase hexadecimal.
 type Digest string

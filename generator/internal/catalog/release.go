@@ -254,14 +254,15 @@ func (r *Release) Signers() []Signer {
 // Clone copies a release, so that its fields and the entries of its bundles can be set.
 func (r *Release) Clone() *Release {
 	c := *r
-	c.Bundle, c.Variants = r.clone(), nil
+	c.Bundle, c.Variants = r.Bundle.Clone(), nil
 	for name, b := range r.Variants {
-		c.SetBundle(name, b.clone())
+		c.SetBundle(name, b.Clone())
 	}
 	return &c
 }
 
-func (b Bundle) clone() Bundle {
+// Clone copies a bundle, so that the entries of its lists can be set.
+func (b Bundle) Clone() Bundle {
 	b.Archives, b.Signatures, b.Retired = slices.Clone(b.Archives), slices.Clone(b.Signatures), slices.Clone(b.Retired)
 	return b
 }

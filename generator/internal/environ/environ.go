@@ -3,8 +3,11 @@ package environ
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 )
 
 // Env is a list of NAME=value.
@@ -31,4 +34,23 @@ func (e Env) GitHubToken() string {
 // ForChild is the environment without the signing secrets, for git and gpg and whatever they start.
 func (e Env) ForChild() Env {
 	return slices.DeleteFunc(append(Env{}, e...), func(variable string) bool { return strings.HasPrefix(variable, "REGEN_SIGNING_") })
+}
+
+// Clock is the time of one run.
+type Clock struct {
+	// Now judges keys. Stamp dates releases and signatures, and is SOURCE_DATE_EPOCH where that is set.
+	Now, Stamp time.Time
+}
+
+// Clock fixes a run's time.
+func (e Env) Clock(now time.Time) (Clock, error) {
+	stamp := now
+	if epoch := strings.TrimSpace(e.Get("SOURCE_DATE_EPOCH")); epoch != "" {
+		seconds, err := strconv.ParseUint(epoch, 10, 32)
+		if err != nil {
+			return Clock{}, fmt.Errorf("SOURCE_DATE_EPOCH is %q; set it to seconds since 1970, such as the output of `git log -1 --format=%%ct`", epoch)
+		}
+		stamp = time.Unix(int64(seconds), 0)
+	}
+	return Clock{Now: now, Stamp: stamp.UTC().Truncate(time.Second)}, nil
 }

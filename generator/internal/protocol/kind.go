@@ -3,12 +3,12 @@ package protocol
 import (
 	"context"
 	"io"
-	"os"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/module"
 	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/staging"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -56,8 +56,8 @@ type Job struct {
 	Manifest *manifest.Package
 	// IsSigningKey reports whether a fingerprint is that of the user's key, or of one that the registry publishes.
 	IsSigningKey func(fingerprint string) bool
-	Workshop
-	Log *remark.Log
+	Staging      *staging.Area
+	Log          *remark.Log
 	// Modules is shared by the releases of a module.
 	Modules module.Reader
 }
@@ -72,22 +72,9 @@ func (j *Job) DownloadURL(v catalog.Version) string {
 	return j.Manifest.DownloadURL
 }
 
-// Workshop holds files until they are published. It is safe for concurrent use.
-type Workshop interface {
-	// Take hashes an input and checks its claims. With keep, it copies it in the same pass, for publishing.
-	Take(ctx context.Context, in source.Input, keep bool) (catalog.Blob, error)
-	// Make keeps what write produces.
-	Make(ctx context.Context, name string, write func(io.Writer) error) (catalog.Blob, error)
-	// Keep is Make for content in memory.
-	Keep(ctx context.Context, name string, content []byte) (catalog.Blob, error)
-	// Open reads what was taken or made. For a kept file that is the copy, so that what is checked is what is
-	// published.
-	Open(b catalog.Blob) (*os.File, error)
-}
-
-// Read calls use with a file of the workshop.
+// Read calls use with a staged file.
 func (j *Job) Read(b catalog.Blob, use func(*io.SectionReader) error) error {
-	f, err := j.Open(b)
+	f, err := j.Staging.Open(b)
 	if err != nil {
 		return err
 	}
@@ -97,7 +84,7 @@ func (j *Job) Read(b catalog.Blob, use func(*io.SectionReader) error) error {
 
 // Convert makes a file from another.
 func (j *Job) Convert(ctx context.Context, from catalog.Blob, name string, convert func(io.Writer, *io.SectionReader) error) (catalog.Blob, error) {
-	return j.Make(ctx, name, func(w io.Writer) error {
+	return j.Staging.Make(ctx, name, func(w io.Writer) error {
 		return j.Read(from, func(file *io.SectionReader) error { return convert(w, file) })
 	})
 }

@@ -43,12 +43,12 @@ func (p Plugin) Admit(ctx context.Context, job *Job, c source.Candidate) (*catal
 	if c.Origin == nil {
 		return r, p.Seal(ctx, job, c.Version, &r.Bundle, false)
 	}
-	checksums, err := job.Keep(ctx, p.checksumsName(job, c.Version), c.Origin.Checksums)
+	checksums, err := job.Staging.Keep(ctx, p.checksumsName(job, c.Version), c.Origin.Checksums)
 	if err != nil {
 		return nil, err
 	}
 	s := catalog.Signature{Of: checksums.Name, Signer: catalog.Signer{Fingerprint: c.Origin.Key.Fingerprint(), KeyID: c.Origin.KeyID}}
-	s.File, err = job.Keep(ctx, s.FileName(c.Origin.Signature), c.Origin.Signature)
+	s.File, err = job.Staging.Keep(ctx, s.FileName(c.Origin.Signature), c.Origin.Signature)
 	r.Origin, r.Checksums, r.Signatures = c.Origin.Address, &checksums, []catalog.Signature{s}
 	return r, err
 }
@@ -65,14 +65,14 @@ func (p Plugin) prefix(job *Job, v catalog.Version) string {
 
 // Seal gives a bundle its checksum file, and asks for a signature over it.
 func (p Plugin) Seal(ctx context.Context, job *Job, v catalog.Version, b *catalog.Bundle, armored bool) error {
-	checksums, err := job.Keep(ctx, p.checksumsName(job, v), b.ChecksumText())
+	checksums, err := job.Staging.Keep(ctx, p.checksumsName(job, v), b.ChecksumText())
 	b.Checksums, b.Signatures = &checksums, []catalog.Signature{{Of: checksums.Name, Armored: armored}}
 	return err
 }
 
 func (p Plugin) admitArchive(ctx context.Context, job *Job, c source.Candidate, in source.Input) (catalog.Archive, error) {
 	hostedAt := job.DownloadURL(c.Version)
-	given, err := job.Take(ctx, in, hostedAt == "")
+	given, err := job.Staging.Take(ctx, in, hostedAt == "")
 	if err != nil {
 		return catalog.Archive{}, err
 	}
@@ -150,7 +150,7 @@ func (c *contents) toMakeExecutable(in source.Input) string {
 }
 
 func repack(ctx context.Context, job *Job, file *io.SectionReader, executable string) (catalog.Blob, error) {
-	return job.Make(ctx, "", func(w io.Writer) error { return archive.Rezip(w, file, executable) })
+	return job.Staging.Make(ctx, "", func(w io.Writer) error { return archive.Rezip(w, file, executable) })
 }
 
 // remake gives the zip of a published release again. That is not judged anew, and may be older than the mending

@@ -94,7 +94,7 @@ func (f *finder) githubRelease(ctx context.Context, files *githubFiles, r github
 	if !ok {
 		return nil
 	}
-	if f.Settled(version) {
+	if f.NeedsNoDownload(version) {
 		f.warnOfMorePlatforms(version, f.platformsOf(r))
 		return nil
 	}

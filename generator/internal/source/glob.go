@@ -82,7 +82,7 @@ func (f *finder) releases(ctx context.Context) error {
 			switch {
 			case err != nil:
 				return err
-			case len(paths) == 0 && !f.Settled(version):
+			case len(paths) == 0 && !f.NeedsNoDownload(version):
 				f.fail(r.At.String(), fmt.Errorf("%s matches no archive; build it first, or correct the path, which counts from the manifest's folder", a.Path))
 			}
 			for _, path := range paths {

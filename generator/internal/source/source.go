@@ -137,8 +137,8 @@ type Query struct {
 	Project  Project
 	Package  *manifest.Package
 	Rules    Rules
-	// Settled reports whether a version needs no download, because it is published or was removed.
-	Settled func(catalog.Version) bool
+	// NeedsNoDownload tells the versions that are published or were removed.
+	NeedsNoDownload func(catalog.Version) bool
 	// Published is the package's record so far.
 	Published *catalog.Package
 	// LeaveOut are files and folders that are never input: the destination, the key and the manifest.

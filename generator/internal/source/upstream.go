@@ -62,7 +62,7 @@ func (f *finder) upstream(ctx context.Context) error {
 	}
 	for _, v := range wanted {
 		version, err := f.parseVersion(v.Version)
-		if err == nil && f.Settled(version) {
+		if err == nil && f.NeedsNoDownload(version) {
 			f.warnOfMorePlatforms(version, v.Platforms)
 		} else if err == nil {
 			var c Candidate

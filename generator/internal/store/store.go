@@ -14,6 +14,8 @@ import (
 // Store is a tree of files. Paths are slash-separated and relative. Methods other than Commit and Close are
 // safe for concurrent use.
 type Store interface {
+	// Describe says what the store is and what it can do.
+	Describe() Traits
 	// Stat describes a file. The error is [fs.ErrNotExist] if there is none, or an [*Obstacle].
 	Stat(ctx context.Context, path string) (Info, error)
 	// Open reads a file. Its errors are those of Stat. It sees all that Apply has done.
@@ -30,6 +32,20 @@ type Store interface {
 	Commit(ctx context.Context, message string) error
 	// Close releases the store and deletes the scratch files.
 	Close() error
+}
+
+// Traits are what differs between stores.
+type Traits struct {
+	// Name is the store's address, fit to print.
+	Name string
+	// Folder is where the files lie on this machine, if they do.
+	Folder string
+	// Local is set where a look at a path costs next to nothing, and may meet a link.
+	Local bool
+	// KeepsHeaders is set where each file is stored with its media type and cache control.
+	KeepsHeaders bool
+	// CostlyReads is set where looking at a file is free and reading it is not.
+	CostlyReads bool
 }
 
 // ErrConflict means that another writer was first. Read again and retry.
@@ -90,4 +106,10 @@ func CheckPath(path string) error {
 // Symlink is the error for a link in the tree.
 func Symlink(path string) error {
 	return fmt.Errorf("%s is a symbolic link, which regen does not follow inside a registry; replace it with what it points to", path)
+}
+
+// Foreign is the error for a user's file at a path that regen needs.
+func Foreign(path string) error {
+	return fmt.Errorf("%s is in the destination, but regen did not write it and will not overwrite it; "+
+		"move it away or use another destination (site: false leaves index.html and the other pages to you)", path)
 }

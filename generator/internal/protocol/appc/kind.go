@@ -115,7 +115,7 @@ func identify(ctx context.Context, job *protocol.Job, in source.Input, version c
 func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
 	r := &catalog.Release{Version: c.Version, Name: imageName(job.Settings.Address(), job.Ref)}
 	for _, in := range c.Inputs {
-		blob, err := job.Take(ctx, in, true)
+		blob, err := job.Staging.Take(ctx, in, true)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", in.Where, err)
 		}

@@ -158,7 +158,7 @@ func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog
 	image := &catalog.Image{Layers: make([]catalog.Layer, len(inputs)), Platforms: make([]catalog.Platform, len(inputs))}
 	err := parallel.All(ctx, parallel.Cores(), len(inputs), func(ctx context.Context, i int) error {
 		in := inputs[i]
-		blob, err := job.Take(ctx, in, true)
+		blob, err := job.Staging.Take(ctx, in, true)
 		if err == nil && in.Size != 0 && in.Size != blob.Size {
 			err = fmt.Errorf("it has %d bytes, and its descriptor says %d; export the image again", blob.Size, in.Size)
 		}

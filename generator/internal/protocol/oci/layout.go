@@ -47,7 +47,7 @@ func openTar(ctx context.Context, job *protocol.Job, in source.Input) (layout, e
 	if format, err := archive.Sniff(whole); err != nil {
 		return nil, err
 	} else if format != archive.Tar { // Blobs are read in any order, which takes a plain tar.
-		plain, err := job.Make(ctx, "", func(w io.Writer) error {
+		plain, err := job.Staging.Make(ctx, "", func(w io.Writer) error {
 			r, err := archive.Decompress(whole)
 			if err == nil {
 				_, err = io.Copy(w, r)
@@ -57,7 +57,7 @@ func openTar(ctx context.Context, job *protocol.Job, in source.Input) (layout, e
 		if err != nil {
 			return nil, err
 		}
-		open = func() (*os.File, error) { return job.Open(plain) }
+		open = func() (*os.File, error) { return job.Staging.Open(plain) }
 	}
 	return indexTar(open)
 }

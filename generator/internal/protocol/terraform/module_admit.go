@@ -39,7 +39,7 @@ func openModule(ctx context.Context, job *protocol.Job, in source.Input, keep bo
 		project := in.Module(ctx)
 		return use(moduleInput{source: func(module.Rules) (module.Source, error) { return project, nil }})
 	}
-	given, err := job.Take(ctx, in, keep)
+	given, err := job.Staging.Take(ctx, in, keep)
 	if err != nil {
 		return err
 	}
@@ -91,7 +91,7 @@ func (m moduleInput) archive(ctx context.Context, packed *module.Packed, write f
 func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
 	r := &catalog.Release{Version: c.Version}
 	keep := func(m moduleInput, packed *module.Packed) error {
-		a, err := m.archive(ctx, packed, func(write func(io.Writer) error) (catalog.Blob, error) { return job.Make(ctx, "", write) })
+		a, err := m.archive(ctx, packed, func(write func(io.Writer) error) (catalog.Blob, error) { return job.Staging.Make(ctx, "", write) })
 		a.Name = strings.Split(job.ID, "/")[1] + "-" + string(c.Version) + ".tar.gz"
 		r.Archives = []catalog.Archive{a}
 		return err

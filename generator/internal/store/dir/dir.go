@@ -30,6 +30,7 @@ const ScratchName = ".regen-tmp"
 
 // Store is a folder.
 type Store struct {
+	name    string // As it was given.
 	path    string
 	root    *os.Root // Nil when a reader finds no folder.
 	scratch *store.Scratch
@@ -48,16 +49,16 @@ func OpenReader(dir string) (*Store, error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	return &Store{path: dir, root: root, scratch: store.TempScratch()}, nil
+	return &Store{name: dir, path: dir, root: root, scratch: store.TempScratch()}, nil
 }
 
 // Open locks a folder for writing, and makes it if need be. It calls waiting if another run has the lock.
-func Open(ctx context.Context, dir string, waiting func()) (*Store, error) {
-	dir, err := filepath.Abs(dir)
+func Open(ctx context.Context, name string, waiting func()) (*Store, error) {
+	dir, err := filepath.Abs(name)
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{path: dir}
+	s := &Store{name: name, path: dir}
 	s.scratch = store.NewScratch(filepath.Join(dir, ScratchName), s.flushEarly)
 	waiting = sync.OnceFunc(waiting)
 	for s.root == nil {
@@ -113,6 +114,11 @@ func stillLocks(lock *flock.Flock) bool {
 	held, err := lock.Stat()
 	now, nowErr := os.Stat(lock.Path())
 	return err == nil && nowErr == nil && os.SameFile(held, now)
+}
+
+// Describe implements [store.Store].
+func (s *Store) Describe() store.Traits {
+	return store.Traits{Name: s.name, Folder: s.name, Local: true}
 }
 
 // Check implements [store.Store].

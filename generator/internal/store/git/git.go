@@ -208,6 +208,11 @@ func (s *Store) extract(ctx context.Context, name string, f file) (string, error
 	return out.Name(), err
 }
 
+// Describe implements [store.Store].
+func (s *Store) Describe() store.Traits {
+	return store.Traits{Name: s.remote.String(), CostlyReads: true}
+}
+
 // Check implements [store.Store].
 func (s *Store) Check(name string) error { return store.CheckPath(name) }
 

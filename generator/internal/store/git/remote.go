@@ -44,8 +44,10 @@ func Redact(address string) string {
 	if err != nil {
 		return "the git destination"
 	}
-	return "git+" + r.url + "#" + r.branch
+	return r.String()
 }
+
+func (r remote) String() string { return "git+" + r.url + "#" + r.branch }
 
 func (r remote) ref() string { return "refs/heads/" + r.branch }
 

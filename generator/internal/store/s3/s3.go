@@ -30,6 +30,7 @@ const requests = 16
 // Store is a prefix in a bucket.
 type Store struct {
 	client         *s3.Client
+	address        string
 	bucket, prefix string
 	scratch        *store.Scratch
 	// unprotected says once that the endpoint lacks conditional writes, and returns whether to go on.
@@ -54,7 +55,7 @@ func Open(ctx context.Context, address string, warn func(string) error) (*Store,
 	if err != nil {
 		return nil, fmt.Errorf("reading the AWS configuration: %w", err)
 	}
-	s := &Store{bucket: bucket, prefix: strings.TrimPrefix(prefix+"/", "/"), scratch: store.TempScratch()}
+	s := &Store{address: address, bucket: bucket, prefix: strings.TrimPrefix(prefix+"/", "/"), scratch: store.TempScratch()}
 	s.client = s3.NewFromConfig(cfg, func(o *s3.Options) {
 		s.trusted.Store(o.BaseEndpoint == nil)
 		if o.BaseEndpoint != nil {
@@ -69,6 +70,11 @@ func Open(ctx context.Context, address string, warn func(string) error) (*Store,
 		return warn("this S3 endpoint does not honour conditional writes, so runs that publish at the same time can lose releases; publish one at a time")
 	})
 	return s, nil
+}
+
+// Describe implements [store.Store].
+func (s *Store) Describe() store.Traits {
+	return store.Traits{Name: s.address, KeepsHeaders: true}
 }
 
 // Check implements [store.Store].

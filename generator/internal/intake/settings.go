@@ -1,4 +1,4 @@
-package generator
+package intake
 
 import (
 	"cmp"
@@ -10,14 +10,16 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-// configure applies the manifest's registry section. What it leaves out stays as it is published.
-func (d *draft) configure(ctx context.Context, m *manifest.Manifest) error {
-	s, given := &d.settings, m.Registry
+// Configure applies the manifest's registry section. What it leaves out stays as it is published.
+func (in *Intake) Configure(ctx context.Context, d *catalog.Draft) error {
+	m := in.config.Manifest
+	s, given := &d.Settings, m.Registry
 	if s.URL == "" {
 		*s = catalog.Settings{Host: manifest.Generic, Site: true, Bluelink: manifest.BluelinkOff, ContainerPull: true}
 	}
-	if s.URL = cmp.Or(given.URL, s.URL); s.URL == "" {
-		return fmt.Errorf("%s:1:1: there is no registry at %s yet, and its first build needs registry.url; add that, or check the destination", m.File, d.store.name)
+	s.URL = cmp.Or(given.URL, s.URL)
+	if s.URL == "" {
+		return fmt.Errorf("%s:1:1: there is no registry at %s yet, and its first build needs registry.url; add that, or check the destination", m.File, in.config.Catalog.Name)
 	}
 	s.Host, s.Bluelink = cmp.Or(given.Host, s.Host), cmp.Or(given.Bluelink, s.Bluelink)
 	set(&s.Title, given.Title)
@@ -31,7 +33,7 @@ func (d *draft) configure(ctx context.Context, m *manifest.Manifest) error {
 		return nil
 	}
 	var err error
-	s.Templates, err = d.readTemplates(ctx, m, *given.Templates)
+	s.Templates, err = in.readTemplates(ctx, d, *given.Templates)
 	return err
 }
 
@@ -46,7 +48,8 @@ func setService[T manifest.Auth | manifest.Login](setting **T, given *T) {
 	if given == nil {
 		return
 	}
-	if *setting = given; reflect.ValueOf(*given).IsZero() {
+	*setting = given
+	if reflect.ValueOf(*given).IsZero() {
 		*setting = nil
 	}
 }

@@ -1,4 +1,4 @@
-package generator
+package intake
 
 import (
 	"context"
@@ -16,23 +16,23 @@ import (
 )
 
 // describe applies what the manifest says of a package and of its published releases.
-func (p *offered) describe(ctx context.Context, d *draft) error {
+func (in *Intake) describe(ctx context.Context, d *catalog.Draft, p *entry) error {
 	e := p.edit
 	before := *e.Package
 	set(&e.Description, p.Description)
 	e.Deprecated = p.Deprecated
 	var readmeErr, docsErr error
 	if p.Readme != nil {
-		e.Readme, readmeErr = d.readReadme(ctx, p.manifest, *p.Readme, e)
+		e.Readme, readmeErr = in.readReadme(ctx, *p.Readme, e)
 	}
 	if p.Docs != nil {
-		e.Docs, docsErr = d.readDocs(ctx, p.manifest, *p.Docs, e)
+		e.Docs, docsErr = in.readDocs(ctx, *p.Docs, e)
 	}
 	if err := errors.Join(readmeErr, docsErr); err != nil {
 		return fmt.Errorf("%s: %w", p.At, err)
 	}
-	if len(e.original.Releases) > 0 && !reflect.DeepEqual(before, *e.Package) {
-		d.note(Updated, e.Ref, nil)
+	if len(e.Original.Releases) > 0 && !reflect.DeepEqual(before, *e.Package) {
+		d.Log(catalog.Updated, e.Ref, nil)
 	}
 	for i, r := range e.Releases {
 		moved, err := p.readdress(d, r)
@@ -52,63 +52,64 @@ func (p *offered) describe(ctx context.Context, d *draft) error {
 		_, removed := e.Removal(v)
 		refused := p.offer(v) != nil
 		if e.Release(v) == nil && !removed && !refused {
-			d.log.Warn(fmt.Sprintf("%s: %s has no {version|versions} {} to yank or correct; check the version", p.At, p.ID), version)
+			p.job.Log.Warn(fmt.Sprintf("%s: %s has no {version|versions} {} to yank or correct; check the version", p.At, p.ID), version)
 		}
 	}
 	return nil
 }
 
 // amend returns a release as the manifest wants it: the same value, or a changed copy.
-func (p *offered) amend(d *draft, r *catalog.Release) *catalog.Release {
-	entry, reason := p.entry(r.Version), p.Yanked[string(r.Version)]
-	protocols := len(entry.Protocols) > 0 && !slices.Equal(entry.Protocols, r.Protocols)
-	dependencies := entry.Dependencies != nil && !maps.Equal(entry.Dependencies, r.Dependencies)
+func (p *entry) amend(d *catalog.Draft, r *catalog.Release) *catalog.Release {
+	written, reason := p.release(r.Version), p.Yanked[string(r.Version)]
+	protocols := len(written.Protocols) > 0 && !slices.Equal(written.Protocols, r.Protocols)
+	dependencies := written.Dependencies != nil && !maps.Equal(written.Dependencies, r.Dependencies)
 	if reason == r.Yanked && !protocols && !dependencies {
 		return r
 	}
 	switch {
 	case r.Yanked == "" && reason != "":
-		d.note(Yanked, p.edit.Ref, r)
+		d.Log(catalog.Yanked, p.edit.Ref, r)
 	case r.Yanked != "" && reason == "":
-		d.note(Unyanked, p.edit.Ref, r)
+		d.Log(catalog.Unyanked, p.edit.Ref, r)
 	default:
-		d.note(Updated, p.edit.Ref, r)
+		d.Log(catalog.Updated, p.edit.Ref, r)
 	}
 	r = r.Clone()
-	if r.Yanked = reason; protocols {
-		r.Protocols = entry.Protocols
+	r.Yanked = reason
+	if protocols {
+		r.Protocols = written.Protocols
 	}
 	if dependencies {
-		r.Dependencies = entry.Dependencies
+		r.Dependencies = written.Dependencies
 	}
 	return r
 }
 
 // readdress returns a release with the addresses that its entry under releases gives. The package's own
 // download_url is for new releases, since old archives may well stay where they are.
-func (p *offered) readdress(d *draft, r *catalog.Release) (*catalog.Release, error) {
-	entry, pattern := p.entry(r.Version), p.job.DownloadURL(r.Version)
+func (p *entry) readdress(d *catalog.Draft, r *catalog.Release) (*catalog.Release, error) {
+	written, pattern := p.release(r.Version), p.job.DownloadURL(r.Version)
 	elsewhere := func(a catalog.Archive) bool { return !protocol.HostedBy(pattern, r.Version, a) }
 	switch {
-	case pattern == "", entry.DownloadURL == "" && r.Archives[0].URL == "", !slices.ContainsFunc(r.Archives, elsewhere):
+	case pattern == "", written.DownloadURL == "" && r.Archives[0].URL == "", !slices.ContainsFunc(r.Archives, elsewhere):
 		return r, nil
-	case entry.DownloadURL == "":
-		d.log.Note(p.ID+" {} {keeps its|keep their} published address, which is not what download_url gives now; "+
+	case written.DownloadURL == "":
+		p.job.Log.Note(p.ID+" {} {keeps its|keep their} published address, which is not what download_url gives now; "+
 			"to correct that, give download_url in an entry under releases", string(r.Version))
 		return r, nil
 	case r.Archives[0].URL == "":
-		return nil, fmt.Errorf("%s: the archives of %s %s are in the registry, and their addresses have to stay; remove download_url here", entry.At, p.ID, r.Version)
+		return nil, fmt.Errorf("%s: the archives of %s %s are in the registry, and their addresses have to stay; remove download_url here", written.At, p.ID, r.Version)
 	}
 	moved := r.Clone()
 	for i, a := range moved.Archives {
 		moved.Archives[i].URL = protocol.HostedURL(pattern, r.Version, p.fileName(r.Version, a), a.Platforms)
 	}
-	d.note(Updated, p.edit.Ref, moved)
+	d.Log(catalog.Updated, p.edit.Ref, moved)
 	return moved, nil
 }
 
 // fileName is the name that a hosted archive's file had, which need not be the one that it is signed under.
-func (p *offered) fileName(v catalog.Version, a catalog.Archive) string {
+func (p *entry) fileName(v catalog.Version, a catalog.Archive) string {
 	if o := p.offer(v); o != nil {
 		for _, in := range o.Inputs {
 			if slices.Contains(in.Platforms, a.Platforms[0]) {

@@ -1,4 +1,4 @@
-package generator
+package intake
 
 import (
 	"bytes"
@@ -17,24 +17,24 @@ import (
 	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/site"
 	"github.com/regen-registry/regen/generator/internal/source"
-	"github.com/regen-registry/regen/manifest"
 	"github.com/regen-registry/regen/signer"
 )
 
 // Readmes, docs and templates are stored in the catalog, so that any later run can render the pages.
 
 // keepText stores a text under a new revision, unless one of the published ones has its content.
-func (d *draft) keepText(ctx context.Context, name string, content []byte, revision int, published []catalog.Text) (catalog.Text, error) {
+func (in *Intake) keepText(ctx context.Context, name string, content []byte, revision int, published []catalog.Text) (catalog.Text, error) {
 	if signer.HasPrivateKey(content) {
 		return catalog.Text{}, fmt.Errorf("%s holds a private OpenPGP key, which would be published; take the key out of it", name)
 	}
 	t := catalog.Text{Name: name, File: catalog.Revised(revision, content, ".txt")}
 	if i := slices.IndexFunc(published, func(p catalog.Text) bool { return p.File.SHA256 == t.File.SHA256 }); i >= 0 {
-		if t.File = published[i].File; !d.repair {
+		t.File = published[i].File
+		if !in.config.Repair {
 			return t, nil
 		}
 	}
-	_, err := d.shop.Keep(ctx, name, content)
+	_, err := in.config.Staging.Keep(ctx, name, content)
 	return t, err
 }
 
@@ -59,27 +59,28 @@ func readMarkdown(file string, published []catalog.Text) ([]byte, error) {
 	return content, remark.At(file, site.CheckMarkdown(content))
 }
 
-func (d *draft) readReadme(ctx context.Context, m *manifest.Manifest, file string, e *edit) (*catalog.Text, error) {
+func (in *Intake) readReadme(ctx context.Context, file string, e *catalog.Edit) (*catalog.Text, error) {
+	m := in.config.Manifest
 	if file == "" {
 		return nil, nil
 	}
-	if err := source.ProjectOf(m).CheckLinks(m.Path(file), m.Path(file)); err != nil {
+	if err := in.project.CheckLinks(m.Path(file), m.Path(file)); err != nil {
 		return nil, remark.At(m.Path(file), err)
 	}
-	content, err := readMarkdown(m.Path(file), e.original.Texts())
+	content, err := readMarkdown(m.Path(file), e.Original.Texts())
 	if err != nil {
 		return nil, err
 	}
-	t, err := d.keepText(ctx, "README.md", content, e.Revision+1, e.original.Texts())
+	t, err := in.keepText(ctx, "README.md", content, e.Revision+1, e.Original.Texts())
 	return &t, err
 }
 
 // filesIn lists the files of a folder that the manifest names, without hidden ones. It refuses those that are
 // wanted and that links take out of the project.
-func filesIn(m *manifest.Manifest, folder string, wanted func(name string) bool) ([]string, error) {
+func (in *Intake) filesIn(folder string, wanted func(name string) bool) ([]string, error) {
 	var names []string
 	var strays []error
-	dir, project := m.Path(folder), source.ProjectOf(m)
+	dir := in.config.Manifest.Path(folder)
 	err := fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
 		switch hidden := name != "." && strings.HasPrefix(path.Base(name), "."); {
 		case err != nil:
@@ -88,7 +89,7 @@ func filesIn(m *manifest.Manifest, folder string, wanted func(name string) bool)
 			return fs.SkipDir
 		case !hidden && !entry.IsDir() && wanted(name):
 			file := filepath.Join(dir, name)
-			names, strays = append(names, name), append(strays, remark.At(file, project.CheckLinks(file, dir)))
+			names, strays = append(names, name), append(strays, remark.At(file, in.project.CheckLinks(file, dir)))
 		}
 		return nil
 	})
@@ -97,15 +98,16 @@ func filesIn(m *manifest.Manifest, folder string, wanted func(name string) bool)
 
 var unsafeInName = regexp.MustCompile(`[^A-Za-z0-9._/-]+`)
 
-func (d *draft) readDocs(ctx context.Context, m *manifest.Manifest, folder string, e *edit) (docs []catalog.Text, _ error) {
+func (in *Intake) readDocs(ctx context.Context, folder string, e *catalog.Edit) (docs []catalog.Text, _ error) {
+	m := in.config.Manifest
 	if folder == "" {
 		return nil, nil
 	}
-	files, err := filesIn(m, folder, func(name string) bool { return site.PageName(name) != "" })
+	files, err := in.filesIn(folder, func(name string) bool { return site.PageName(name) != "" })
 	if err != nil {
 		return nil, err
 	}
-	pages, published := map[string]string{}, e.original.Texts()
+	pages, published := map[string]string{}, e.Original.Texts()
 	for _, file := range files {
 		name := unsafeInName.ReplaceAllString(file, "_")
 		page := strings.ToLower(site.PageName(name))
@@ -117,23 +119,24 @@ func (d *draft) readDocs(ctx context.Context, m *manifest.Manifest, folder strin
 		if err != nil {
 			return nil, err
 		}
-		t, err := d.keepText(ctx, name, content, e.Revision+1, published)
+		t, err := in.keepText(ctx, name, content, e.Revision+1, published)
 		if err != nil {
 			return nil, err
 		}
 		docs = append(docs, t)
 	}
 	if len(docs) == 0 {
-		d.warn(fmt.Sprintf("%s has no Markdown page; point docs at the folder that tfplugindocs writes", m.Path(folder)))
+		in.config.Report.Warn(fmt.Sprintf("%s has no Markdown page; point docs at the folder that tfplugindocs writes", m.Path(folder)))
 	}
 	return docs, nil
 }
 
-func (d *draft) readTemplates(ctx context.Context, m *manifest.Manifest, folder string) (texts []catalog.Text, _ error) {
+func (in *Intake) readTemplates(ctx context.Context, d *catalog.Draft, folder string) (texts []catalog.Text, _ error) {
+	m := in.config.Manifest
 	if folder == "" {
 		return nil, nil
 	}
-	files, err := filesIn(m, folder, func(string) bool { return true })
+	files, err := in.filesIn(folder, func(string) bool { return true })
 	if err != nil {
 		return nil, err
 	}
@@ -143,14 +146,14 @@ func (d *draft) readTemplates(ctx context.Context, m *manifest.Manifest, folder 
 			read = source.ReadSmall
 		}
 		if !catalog.SafePath(name) || !strings.HasPrefix(name, "assets/") && !slices.Contains(site.Templates, name) {
-			d.log.Warn("{} {is|are} not used: templates are "+strings.Join(site.Templates, ", ")+", and files with plain names under assets/", filepath.Join(m.Path(folder), name))
+			in.config.Report.Log.Warn("{} {is|are} not used: templates are "+strings.Join(site.Templates, ", ")+", and files with plain names under assets/", filepath.Join(m.Path(folder), name))
 			continue
 		}
 		content, err := read(filepath.Join(m.Path(folder), name))
 		if err != nil {
 			return nil, err
 		}
-		t, err := d.keepText(ctx, name, content, d.serial, d.settings.Templates)
+		t, err := in.keepText(ctx, name, content, d.Serial, d.Settings.Templates)
 		if err != nil {
 			return nil, err
 		}

@@ -1,0 +1,204 @@
+// Package commit is the one way in which a registry changes: read it, draft a change, plan the writes, publish
+// them, and start again if another run was first. docs/architecture.md says what a crash at each step leaves.
+package commit
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/parallel"
+	"github.com/regen-registry/regen/generator/internal/plan"
+	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/render"
+	"github.com/regen-registry/regen/generator/internal/staging"
+	"github.com/regen-registry/regen/generator/internal/store"
+)
+
+// Step works on a draft, and stages the content that is new in it.
+type Step func(context.Context, *catalog.Draft) error
+
+// Steps is some steps in order, up to the first that fails.
+func Steps(steps ...Step) Step {
+	return func(ctx context.Context, d *catalog.Draft) error {
+		for _, step := range steps {
+			if err := step(ctx, d); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}
+
+// Change is what a command does to a registry. Its functions are called once for each attempt.
+type Change struct {
+	// Edit drafts the next state.
+	Edit Step
+	// Review, if set, sees the next state before anything is written, and may warn of it.
+	Review func(d *catalog.Draft, next *catalog.State)
+	// Restage, if set, is asked for the content of published releases that the store has lost.
+	Restage func(context.Context, []catalog.ReleaseRef) error
+	// Repair compares every file of the tree with what it should be.
+	Repair bool
+}
+
+// Writer makes changes in one store, one after another.
+type Writer struct {
+	Store   store.Store
+	Catalog *published.Reader
+	Staging *staging.Area
+	Report  *remark.Reporter
+	// DryRun does all but write.
+	DryRun bool
+
+	// State is the registry after the last change, and Changes are what all of them did.
+	State   *catalog.State
+	Changes []catalog.Change
+	// touched has the paths that were written, as true, or deleted.
+	touched map[string]bool
+	// unused are records that were stored for an attempt that lost its race.
+	unused []catalog.Entry
+}
+
+// NewWriter prepares to change the registry in a store.
+func NewWriter(s store.Store, report *remark.Reporter, dryRun bool) *Writer {
+	return &Writer{
+		Store:   s,
+		Catalog: published.InStore(s),
+		Staging: staging.New(s.Scratch(), dryRun),
+		Report:  report,
+		DryRun:  dryRun,
+		touched: map[string]bool{},
+	}
+}
+
+// Touched lists the paths that the changes wrote and deleted, in order. Neither list is nil.
+func (w *Writer) Touched() (written, deleted []string) {
+	written, deleted = []string{}, []string{}
+	for _, path := range slices.Sorted(maps.Keys(w.touched)) {
+		if w.touched[path] {
+			written = append(written, path)
+		} else {
+			deleted = append(deleted, path)
+		}
+	}
+	return written, deleted
+}
+
+// Apply makes a change to the registry as it is, again and again until no other run was first.
+func (w *Writer) Apply(ctx context.Context, change Change) error {
+	defer w.dropUnused(ctx)
+	return store.Retry(ctx, func() error {
+		before, err := w.Catalog.Index(ctx)
+		if err != nil {
+			return err
+		}
+		d := catalog.NewDraft(&before.State)
+		next, writes, err := w.prepare(ctx, before, d, change)
+		if err != nil {
+			return w.unlessMoved(ctx, before, err)
+		}
+		if err := w.publish(ctx, before, next, writes); err != nil {
+			return err
+		}
+		if err := w.Store.Commit(ctx, message(d.Changes)); err != nil {
+			clear(w.touched)
+			return err
+		}
+		w.Staging.Clear() // The store may have moved its files.
+		w.State = next
+		w.Changes = append(w.Changes, d.Changes...)
+		return nil
+	})
+}
+
+// unlessMoved turns an error into a conflict if the index has changed since a snapshot, since then a missing
+// record or an unexpected file is another run's doing.
+func (w *Writer) unlessMoved(ctx context.Context, since published.Snapshot, err error) error {
+	if errors.Is(err, store.ErrConflict) {
+		return err
+	}
+	now, nowErr := w.Catalog.Index(ctx)
+	if nowErr == nil && now.Tag != since.Tag {
+		return store.ErrConflict
+	}
+	if err == nil {
+		return nowErr
+	}
+	return err
+}
+
+// prepare checks all input and works out every write. It changes nothing, but to finish an earlier change.
+func (w *Writer) prepare(ctx context.Context, before published.Snapshot, d *catalog.Draft, change Change) (*catalog.State, *plan.Plan, error) {
+	err := change.Edit(ctx, d)
+	w.Report.Flush()
+	if err != nil {
+		return nil, nil, remark.Join(err)
+	}
+	next, err := w.close(ctx, d)
+	if err != nil {
+		return nil, nil, err
+	}
+	if change.Review != nil {
+		change.Review(d, next)
+	}
+	if err := w.Report.Refusal(); err != nil {
+		return nil, nil, err
+	}
+	if before.Previous != nil && w.DryRun {
+		w.Report.Note("an earlier run is unfinished, and a real run would finish it first")
+	} else if before.Previous != nil {
+		// Changes are published one at a time, so that there is never more than one to finish.
+		if err := w.finish(ctx, before); err != nil {
+			return nil, nil, err
+		}
+		return nil, nil, store.ErrConflict
+	}
+	in := plan.Input{From: d.Base, To: next, Repair: change.Repair, Recheck: map[catalog.Ref]map[catalog.Version]bool{}}
+	for _, e := range d.Edits() {
+		in.Recheck[e.Ref] = e.Recheck
+	}
+	writes, err := w.plan(ctx, in, change.Restage)
+	if err != nil {
+		return nil, nil, err
+	}
+	return next, writes, w.Report.Refusal()
+}
+
+// close stages the draft's changed records, and returns the next state.
+func (w *Writer) close(ctx context.Context, d *catalog.Draft) (*catalog.State, error) {
+	edits := d.Edits()
+	entries := make([]catalog.Entry, len(edits))
+	err := parallel.Each(ctx, parallel.Cores(), len(edits), func(ctx context.Context, i int) error {
+		entry, record, err := d.Close(edits[i])
+		entries[i] = entry
+		if err != nil || record == nil {
+			return err
+		}
+		w.Catalog.Remember(entry, edits[i].Package)
+		_, err = w.Staging.Keep(ctx, entry.Record.Name, record)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return d.Next(entries, render.Revision)
+}
+
+// plan completes an input with the writer's store and content. restage may be nil.
+func (w *Writer) plan(ctx context.Context, in plan.Input, restage func(context.Context, []catalog.ReleaseRef) error) (*plan.Plan, error) {
+	in.Store, in.Catalog, in.Content, in.DryRun = w.Store, w.Catalog, w.Staging, w.DryRun
+	writes, err := plan.Make(ctx, in)
+	if err != nil {
+		return nil, err
+	}
+	if lacking := writes.Lacking(); len(lacking) > 0 && restage != nil {
+		if err := restage(ctx, lacking); err != nil {
+			return nil, err
+		}
+	}
+	return writes, writes.Fill(&w.Report.Log)
+}

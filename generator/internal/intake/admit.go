@@ -1,0 +1,135 @@
+package intake
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/parallel"
+	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/render"
+	"github.com/regen-registry/regen/generator/internal/trust"
+	"github.com/regen-registry/regen/manifest"
+)
+
+// admit compares the offers that are published already, and adds the others to the draft.
+func (in *Intake) admit(ctx context.Context, d *catalog.Draft) error {
+	type item struct {
+		entry            *entry
+		offer            *offer
+		published, fresh *catalog.Release
+	}
+	var work []*item
+	for _, p := range in.packages {
+		for _, o := range in.notWithheld(p) {
+			work = append(work, &item{entry: p, offer: o, published: p.edit.Release(o.Version)})
+		}
+	}
+	advance := in.config.Report.Step("reading releases", len(work))
+	errs := []error{parallel.All(ctx, parallel.Cores(), len(work), func(ctx context.Context, i int) (err error) {
+		defer advance(1)
+		w := work[i]
+		if w.published != nil {
+			return w.entry.kind.Review(ctx, w.entry.job, w.offer.Candidate, w.published)
+		}
+		w.fresh, err = in.newRelease(ctx, w.entry, w.offer)
+		return w.entry.unlessHistory(w.offer, err)
+	})}
+	for _, w := range work {
+		if w.published != nil {
+			w.entry.edit.Recheck[w.offer.Version] = true
+		} else if w.fresh != nil {
+			errs = append(errs, in.add(d, w.entry.edit, w.offer, w.fresh))
+		}
+	}
+	for _, p := range in.packages {
+		errs = append(errs, checkVersions(p.edit))
+	}
+	return errors.Join(errs...)
+}
+
+// notWithheld lists a package's offers without those that were removed, which it notes.
+func (in *Intake) notWithheld(p *entry) []*offer {
+	var offers []*offer
+	var withheld []string
+	for _, o := range p.offers {
+		if in.withheld(p.edit, o.Version) {
+			withheld = append(withheld, string(o.Version))
+		} else {
+			offers = append(offers, o)
+		}
+	}
+	if len(withheld) > 0 {
+		p.job.Log.Note(fmt.Sprintf("%s {} {was|were} removed, and {stays|stay} out; --restore %[1]s@%s publishes {it|one} again", p.ID, withheld[0]), withheld...)
+	}
+	return offers
+}
+
+func (in *Intake) add(d *catalog.Draft, e *catalog.Edit, o *offer, r *catalog.Release) error {
+	if gone, ok := e.Removal(r.Version); ok && gone.Content != r.Content() {
+		in.config.Report.Warn(fmt.Sprintf("%s %s comes back with other content than it had; "+
+			"users who locked its checksums will be refused it, so a new version is safer", e.ID, r.Version))
+	}
+	e.Put(r)
+	d.Log(catalog.Added, e.Ref, r)
+	if o.Origin == nil {
+		return nil
+	}
+	_, err := trust.PublishKey(d, o.Origin.Key)
+	return err
+}
+
+// checkVersions refuses two versions that clients, or disks that fold case, take for one.
+func checkVersions(e *catalog.Edit) error {
+	claims := map[string]catalog.Version{}
+	for _, r := range e.Releases {
+		if other, taken := claims[r.Version.Claim()]; taken {
+			return fmt.Errorf("%s: the versions %s and %s differ only in their +build part or in case, which clients and disks ignore; give one of them another version", e.ID, other, r.Version)
+		}
+		claims[r.Version.Claim()] = r.Version
+	}
+	return nil
+}
+
+// unlessHistory turns the refusal of an old tag into a warning, since its user cannot change it.
+func (p *entry) unlessHistory(o *offer, refusal error) error {
+	cause := remark.Cause(refusal)
+	if cause == "" || !o.Old {
+		return refusal
+	}
+	p.job.Log.Warn(p.ID+": the old {release|releases} {} {is|are} skipped: "+cause+"; set versions to leave {it|them} out", string(o.Version))
+	return nil
+}
+
+// newRelease prepares an offer, and returns a copy of it for this attempt.
+func (in *Intake) newRelease(ctx context.Context, p *entry, o *offer) (*catalog.Release, error) {
+	if o.Fault != nil {
+		return nil, o.Fault
+	}
+	completers := render.Completers(p.job.Settings, p.Kind)
+	prepared, err := p.prepare(ctx, o, completers)
+	if err != nil {
+		return nil, err
+	}
+	r := prepared.Clone()
+	r.Published = in.config.Clock.Stamp
+	if !o.Published.IsZero() {
+		r.Published = catalog.Timestamp(o.Published)
+	}
+	// Another run may have turned a protocol on since the offer was prepared.
+	if err := cmp.Or(complete(ctx, p.job, r, completers), p.setMetadata(ctx, in.config.Manifest, o, r)); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+// release finds a version under the manifest's releases. The result is zero if it is not there.
+func (p *entry) release(v catalog.Version) manifest.Release {
+	if i := slices.IndexFunc(p.Releases, func(r manifest.Release) bool { return r.Version == string(v) }); i >= 0 {
+		return p.Releases[i]
+	}
+	return manifest.Release{}
+}

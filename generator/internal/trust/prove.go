@@ -1,0 +1,187 @@
+package trust
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/parallel"
+	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/staging"
+	"github.com/regen-registry/regen/signer"
+)
+
+// Claim is a published bundle that is to get a new signature, or to be the source of files that do.
+type Claim struct {
+	catalog.Ref
+	Release *catalog.Release
+	// Variant is the bundle's name in the release, as [catalog.Release.Bundles] gives it.
+	Variant string
+	Bundle  catalog.Bundle
+	// Unproven says why none of the user's keys proves it, if none does.
+	Unproven error
+}
+
+func (c Claim) dir() string { return c.Bundle.Dir(c.Ref, c.Release.Version) }
+
+// Originals are published releases as their user's input makes them now.
+type Originals map[catalog.ReleaseRef]*catalog.Release
+
+// Proof checks published signatures.
+type Proof struct {
+	// From has the signatures, and Staging the files that they are over.
+	From    *published.Reader
+	Staging *staging.Area
+	Keys    []*signer.PublicKey
+	// Accept, if set, has the last word on a key.
+	Accept func(key *signer.PublicKey, keyID string) bool
+}
+
+// Check makes sure that a bundle's signatures verify, and cover its archives for their version and platforms.
+func (p Proof) Check(ctx context.Context, ref catalog.ReleaseRef, b catalog.Bundle) error {
+	covered := map[string]bool{}
+	for _, s := range b.Signatures {
+		if err := p.checkSignature(ctx, ref, b, s); err != nil {
+			return err
+		}
+		covered[s.Of] = true
+	}
+	var sums map[string][]catalog.Digest
+	if b.Checksums != nil && covered[b.Checksums.Name] {
+		text, err := p.Staging.Read(*b.Checksums)
+		if err != nil {
+			return err
+		}
+		sums, _ = catalog.ParseChecksums(string(text)) // What is no checksum file covers nothing.
+	}
+	for _, a := range b.Archives {
+		listed := slices.Contains(sums[a.Name], a.SHA256) && source.ParseName(a.Name).Says(ref.Version, a.Platforms)
+		if !listed && (b.Checksums != nil || !covered[a.Name]) {
+			return fmt.Errorf("its signature does not cover %s as the catalog has it", a.Name)
+		}
+	}
+	return nil
+}
+
+func (p Proof) checkSignature(ctx context.Context, ref catalog.ReleaseRef, b catalog.Bundle, s catalog.Signature) error {
+	content, err := p.From.Stored(s.File.In(b.Dir(ref.Ref, ref.Version))).ReadAll(ctx)
+	if err != nil {
+		return fmt.Errorf("its signature %s is missing or damaged", s.File.Name)
+	}
+	signed, _ := b.Signed(s)
+	file, err := p.Staging.Open(signed)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	key, keyID, err := signer.Verify(p.Keys, file, content)
+	if err != nil || p.Accept != nil && !p.Accept(key, keyID) {
+		return fmt.Errorf("its signature, said to be by %s, does not verify under a trusted key", s.Signer.Fingerprint)
+	}
+	return nil
+}
+
+// ownProof goes by the user's current and previous keys.
+func (n *Notary) ownProof(ctx context.Context, d *catalog.Draft) (Proof, error) {
+	current, _, err := n.Keys.signer(ctx)
+	if err != nil {
+		return Proof{}, err
+	}
+	previous, err := n.Keys.previous()
+	if err != nil {
+		return Proof{}, err
+	}
+	// The published copy may have older subkeys. Each is bound by the primary key, so none can be planted.
+	own, err := merged(d, current.Public())
+	if err != nil {
+		return Proof{}, err
+	}
+	accept := func(key *signer.PublicKey, keyID string) bool {
+		return key != own || !own.Revoked(keyID) // A revoked key counts only where the user lists it.
+	}
+	return Proof{From: n.Catalog, Staging: n.Staging, Keys: append(slices.Clone(previous), own), Accept: accept}, nil
+}
+
+// examine stages the signed files of some claims, and tries the user's keys on each.
+func (n *Notary) examine(ctx context.Context, d *catalog.Draft, claims []Claim, advance func(int)) error {
+	proof, err := n.ownProof(ctx, d)
+	if err != nil {
+		return err
+	}
+	return parallel.All(ctx, parallel.Requests(), len(claims), func(ctx context.Context, i int) error {
+		defer advance(1)
+		c := &claims[i]
+		for _, s := range c.Bundle.Signatures {
+			signed, _ := c.Bundle.Signed(s)
+			file := n.Catalog.Stored(signed.In(c.dir()))
+			if _, err := n.Staging.Take(ctx, file, true); err != nil {
+				return published.Unreadable(file.Where, err)
+			}
+		}
+		c.Unproven = proof.Check(ctx, c.At(c.Release.Version), c.Bundle)
+		return nil
+	})
+}
+
+// Sources examines the published releases that new files were made from, where those files are to be signed.
+func (n *Notary) Sources(ctx context.Context, d *catalog.Draft, converted []catalog.ReleaseRef) ([]Claim, error) {
+	var claims []Claim
+	for _, ref := range converted {
+		r := d.Edit(ref.Ref).Release(ref.Version)
+		if slices.Contains(r.Signers(), catalog.Signer{}) {
+			claims = append(claims, Claim{Ref: ref.Ref, Release: r, Bundle: r.Bundle})
+		}
+	}
+	if len(claims) == 0 {
+		return nil, nil
+	}
+	return claims, n.examine(ctx, d, claims, func(int) {})
+}
+
+// Unproven lists the releases that only their originals can vouch for.
+func Unproven(claims []Claim) []catalog.ReleaseRef {
+	var releases []catalog.ReleaseRef
+	for _, c := range claims {
+		if c.Unproven != nil {
+			releases = append(releases, c.At(c.Release.Version))
+		}
+	}
+	return slices.Compact(releases)
+}
+
+// Accept returns nil if every claim is proven by a key or by its original.
+func Accept(claims []Claim, originals Originals) error {
+	var errs []error
+	for _, c := range claims {
+		if c.Unproven != nil && !isOriginal(c, originals[c.At(c.Release.Version)]) {
+			errs = append(errs, fmt.Errorf("%s %s earns no new signature: %w; if that key was yours, list its public half under signing.previous_keys, "+
+				"or else have all the release's original archives where the manifest finds them", c.ID, c.Release.Version, c.Unproven))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func isOriginal(c Claim, original *catalog.Release) bool {
+	if original == nil || original.Origin != "" {
+		return false
+	}
+	for variant, b := range original.Bundles {
+		if variant == c.Variant && sameArchives(c.Bundle, b) {
+			return true
+		}
+	}
+	return false
+}
+
+// sameArchives reports whether a published bundle has exactly what was just made from the user's input.
+func sameArchives(published, fresh catalog.Bundle) bool {
+	if (published.Checksums == nil) != (fresh.Checksums == nil) || published.Checksums != nil && *published.Checksums != *fresh.Checksums {
+		return false
+	}
+	return slices.EqualFunc(published.Archives, fresh.Archives, func(a, b catalog.Archive) bool {
+		return a.Blob == b.Blob && slices.Equal(a.Platforms, b.Platforms)
+	})
+}

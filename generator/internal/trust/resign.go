@@ -1,0 +1,116 @@
+package trust
+
+import (
+	"context"
+	"io"
+	"slices"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/parallel"
+	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/staging"
+)
+
+// Outdated examines the bundles of all open packages, and returns those that lack a good signature by the current
+// key. A copy from an upstream registry is among them only if the user has listed its key.
+func (n *Notary) Outdated(ctx context.Context, d *catalog.Draft) ([]Claim, error) {
+	_, by, err := n.Keys.signer(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var claims []Claim
+	for _, e := range d.Edits() {
+		for _, r := range e.Releases {
+			for variant, b := range r.Bundles {
+				if len(b.Signatures) > 0 {
+					claims = append(claims, Claim{Ref: e.Ref, Release: r, Variant: variant, Bundle: b})
+				}
+			}
+		}
+	}
+	if err := n.examine(ctx, d, claims, n.Report.Step("checking releases", len(claims))); err != nil {
+		return nil, err
+	}
+	return slices.DeleteFunc(claims, func(c Claim) bool {
+		if c.Unproven != nil {
+			return c.Release.Origin != ""
+		}
+		return !slices.ContainsFunc(c.Bundle.Signatures, func(s catalog.Signature) bool { return s.Signer != by })
+	}), nil
+}
+
+// Resign replaces the signatures of some claims, if all of them can be trusted.
+func (n *Notary) Resign(ctx context.Context, d *catalog.Draft, claims []Claim, originals Originals) error {
+	if err := Accept(claims, originals); err != nil {
+		return err
+	}
+	unsigned := make([]catalog.Bundle, len(claims))
+	err := parallel.All(ctx, parallel.Requests(), len(claims), func(ctx context.Context, i int) error {
+		unsigned[i] = n.unsign(ctx, claims[i])
+		return n.checkArchives(ctx, claims[i])
+	})
+	if err != nil {
+		return err
+	}
+	var renewed []*catalog.Release
+	for i, c := range claims {
+		e := d.Edit(c.Ref)
+		r := e.Release(c.Release.Version)
+		if r == c.Release { // It is the first of its bundles.
+			r = r.Clone()
+			e.Put(r)
+			e.Recheck[r.Version] = true
+			d.Log(catalog.Resigned, c.Ref, r)
+			renewed = append(renewed, r)
+		}
+		r.SetBundle(c.Variant, unsigned[i])
+	}
+	if err := n.Sign(ctx, d); err != nil {
+		return err
+	}
+	for _, r := range renewed {
+		dropRevived(r)
+	}
+	return nil
+}
+
+// unsign returns a copy of a bundle that asks for new signatures, and retires those that are still there.
+func (n *Notary) unsign(ctx context.Context, c Claim) catalog.Bundle {
+	b := c.Bundle.Clone()
+	for i, s := range b.Signatures {
+		if _, err := n.Catalog.Stored(s.File.In(c.dir())).ReadAll(ctx); err == nil {
+			b.Retired = append(b.Retired, s.File)
+		}
+		b.Signatures[i] = catalog.Signature{Of: s.Of, Armored: s.Armored}
+	}
+	return b
+}
+
+// dropRevived is for going back to an old key, which can bring back the very file that was retired.
+func dropRevived(r *catalog.Release) {
+	for variant, b := range r.Bundles {
+		b.Retired = slices.DeleteFunc(b.Retired, func(old catalog.Blob) bool {
+			return slices.ContainsFunc(b.Signatures, func(s catalog.Signature) bool { return s.File.Name == old.Name })
+		})
+		r.SetBundle(variant, b)
+	}
+}
+
+// checkArchives reads the stored archives under a checksum file, so that a new key never seems to vouch for a
+// release that has been tampered with.
+func (n *Notary) checkArchives(ctx context.Context, c Claim) error {
+	for _, a := range c.Bundle.Archives {
+		if c.Bundle.Checksums == nil || a.URL != "" {
+			continue
+		}
+		file := n.Catalog.Stored(a.In(c.dir()))
+		read, err := file.CopyTo(ctx, io.Discard)
+		if err != nil {
+			return published.Unreadable(file.Where, err)
+		}
+		if err := staging.CheckSize(a.Blob, read.Size); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,126 @@
+// Package trust holds the user's keys, signs, and decides what may be signed.
+//
+// Whoever can write to the destination can write a record, a checksum file and a key that all agree. So a
+// published release earns a new signature only by what the user holds: a key that its old signature verifies
+// under, or its original archives.
+package trust
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/environ"
+	"github.com/regen-registry/regen/generator/internal/parallel"
+	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/staging"
+	"github.com/regen-registry/regen/signer"
+)
+
+// Notary signs for one run.
+type Notary struct {
+	Keys    *Keyring
+	Catalog *published.Reader
+	Staging *staging.Area
+	Report  *remark.Reporter
+	Clock   environ.Clock
+
+	// signatures are kept across attempts, so that a lost race costs no second touch of a hardware key.
+	signatures sync.Map
+}
+
+// request is a signature that a draft asks for.
+type request struct {
+	signature *catalog.Signature
+	of        catalog.Blob
+}
+
+func requests(d *catalog.Draft) []request {
+	var all []request
+	for _, e := range d.Edits() {
+		for _, r := range e.Releases {
+			for _, b := range r.Bundles {
+				for i, s := range b.Signatures {
+					if s.Signer == (catalog.Signer{}) {
+						of, _ := b.Signed(s)
+						all = append(all, request{signature: &b.Signatures[i], of: of})
+					}
+				}
+			}
+		}
+	}
+	return all
+}
+
+// Sign makes every signature that the draft's releases lack. The files to sign are staged, and a signature is
+// asked for only over what was hashed from the user's input, or has passed [Accept].
+func (n *Notary) Sign(ctx context.Context, d *catalog.Draft) error {
+	work := requests(d)
+	if len(work) == 0 {
+		return nil
+	}
+	key, by, err := n.Keys.signer(ctx)
+	if err != nil {
+		return err
+	}
+	public, err := PublishKey(d, key.Public())
+	if err != nil {
+		return err
+	}
+	if err := public.Usable(by.KeyID, n.Clock.Now); err != nil {
+		return err
+	}
+	n.Staging.FlushSoon()
+	advance := n.Report.Step("signing", len(work))
+	return parallel.Each(ctx, parallel.Cores(), len(work), func(ctx context.Context, i int) (err error) {
+		defer advance(1)
+		s := work[i].signature
+		content, err := n.signature(ctx, public, work[i].of)
+		if err != nil {
+			return err
+		}
+		if s.Armored {
+			content = signer.Armor(content)
+		}
+		s.Signer = by
+		s.File, err = n.Staging.Keep(ctx, s.FileName(content), content)
+		return err
+	})
+}
+
+// signature signs a staged file, and checks the result against the key as it will be published.
+func (n *Notary) signature(ctx context.Context, public *signer.PublicKey, of catalog.Blob) ([]byte, error) {
+	key, by, err := n.Keys.signer(ctx)
+	if err != nil {
+		return nil, err
+	}
+	file, err := n.Staging.Open(of)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	cached, _ := n.signatures.Load(of.SHA256)
+	content, ok := cached.([]byte)
+	if !ok {
+		content, err = key.Sign(ctx, io.NewSectionReader(file, 0, of.Size), n.Clock.Stamp)
+	}
+	if errors.Is(err, signer.ErrWrongPassphrase) {
+		return nil, fmt.Errorf("%w; check REGEN_SIGNING_PASSPHRASE, or what was typed", err)
+	} else if err != nil {
+		return nil, err
+	}
+	_, keyID, err := signer.Verify([]*signer.PublicKey{public}, io.NewSectionReader(file, 0, of.Size), content)
+	if err == nil && (keyID != by.KeyID || signer.IsArmored(content)) {
+		err = errors.New("it is not a binary signature by that key")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("a new signature does not verify with the key %s that would be published: %w; "+
+			"check the key, and gpg's configuration if it signs", by.Fingerprint, err)
+	}
+	n.signatures.Store(of.SHA256, content)
+	return content, nil
+}

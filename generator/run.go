@@ -1,0 +1,121 @@
+package generator
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"syscall"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/commit"
+	"github.com/regen-registry/regen/generator/internal/intake"
+	"github.com/regen-registry/regen/generator/internal/render"
+	"github.com/regen-registry/regen/generator/internal/secret"
+	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/trust"
+	"github.com/regen-registry/regen/manifest"
+)
+
+// run is one command that changes one destination. It hands each stage what that stage needs.
+type run struct {
+	call       *invocation
+	writer     *commit.Writer
+	passphrase func() (string, error)
+}
+
+// update opens a destination for a command, and reports what the command changed.
+func update(ctx context.Context, destination string, opts Options, command func(*run) error) (_ *Result, err error) {
+	defer func() { err = secret.RedactError(err, opts.Env) }()
+	call, err := newInvocation(opts)
+	if err != nil {
+		return nil, err
+	}
+	opened, err := call.openStore(ctx, destination, !opts.DryRun)
+	if err != nil {
+		return nil, err
+	}
+	return updateStore(call, opened, opts, command)
+}
+
+func updateStore(call *invocation, opened store.Store, opts Options, command func(*run) error) (*Result, error) {
+	r := &run{call: call, writer: commit.NewWriter(opened, call.report, opts.DryRun), passphrase: opts.Passphrase}
+	err := errors.Join(command(r), opened.Close())
+	if errors.Is(err, syscall.ENOSPC) { // Every file after the first says the same.
+		first, _, _ := strings.Cut(err.Error(), "\n")
+		return nil, fmt.Errorf("%s\nthe disk is full (%w); free some space and run again", first, syscall.ENOSPC)
+	} else if err != nil {
+		return nil, err
+	}
+	return r.result(), nil
+}
+
+func (r *run) result() *Result {
+	w := r.writer
+	result := &Result{Destination: w.Catalog.Name, URL: w.State.Settings.URL, DryRun: w.DryRun, Changes: []Change{}}
+	result.Written, result.Deleted = w.Touched()
+	result.Warnings, result.Notes = r.call.report.Said()
+	address := w.State.Settings.Address()
+	for _, c := range w.Changes {
+		change := Change{Action: Action(c.Action), Kind: c.Kind, ID: c.ID, Address: render.KindOf(c.Kind).Address(address, c.ID)}
+		if c.Release != nil {
+			change.Version = string(c.Release.Version)
+			change.Platforms = catalog.PlatformNames(c.Release.Platforms())
+		}
+		result.Changes = append(result.Changes, change)
+	}
+	return result
+}
+
+// newNotary has the keys of the environment and a manifest.
+func (r *run) newNotary(m *manifest.Manifest) (*trust.Notary, error) {
+	keys := trust.NewKeyring(m, r.call.env, r.call.clock.Now, r.passphrase)
+	notary := &trust.Notary{Keys: keys, Catalog: r.writer.Catalog, Staging: r.writer.Staging, Report: r.call.report, Clock: r.call.clock}
+	return notary, keys.CheckOutside(r.writer.Store.Describe().Folder)
+}
+
+func (r *run) newIntake(m *manifest.Manifest, keys *trust.Keyring, opts BuildOptions) (*intake.Intake, error) {
+	return intake.New(intake.Config{
+		Manifest: m,
+		Restore:  opts.Restore,
+		Repair:   opts.Repair,
+		Output:   r.writer.Store.Describe().Folder,
+		IsOwnKey: keys.Holds,
+		Catalog:  r.writer.Catalog,
+		Staging:  r.writer.Staging,
+		Report:   r.call.report,
+		Clock:    r.call.clock,
+		Env:      r.call.env,
+		Web:      r.call.web,
+	})
+}
+
+// restage brings back lost content from the manifest's sources.
+func restage(in *intake.Intake) func(context.Context, []catalog.ReleaseRef) error {
+	return func(ctx context.Context, lost []catalog.ReleaseRef) error {
+		_, err := in.Originals(ctx, lost)
+		return err
+	}
+}
+
+// advise warns of what will not work in the packages that a draft has opened.
+func (r *run) advise(d *catalog.Draft, next *catalog.State) {
+	report := r.call.report
+	var packages []*catalog.Package
+	var entries []catalog.Entry
+	for _, e := range d.Edits() {
+		entry, _ := next.Entry(e.Ref)
+		packages = append(packages, e.Package)
+		entries = append(entries, entry)
+	}
+	for _, advice := range render.NewTree(next, nil).Advise(packages) {
+		switch {
+		case advice.Certain:
+			report.Log.Warn(advice.Text, advice.Subjects...)
+		case advice.OnceFor == "", d.Reconfigured(), len(d.Base.Offered(advice.OnceFor)) == 0:
+			report.Log.Note(advice.Text, advice.Subjects...)
+		}
+	}
+	report.Flush()
+	trust.WarnOfExpiry(report, next, entries, r.call.clock.Now)
+}
