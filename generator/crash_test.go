@@ -1,4 +1,4 @@
-package generator
+package generator_test
 
 import (
 	"cmp"
@@ -12,8 +12,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/regen-registry/regen/generator"
 	"github.com/regen-registry/regen/generator/internal/store"
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	"github.com/regen-registry/regen/generator/internal/testkit/project"
 )
 
 var errInjected = errors.New("injected failure")
@@ -52,82 +54,56 @@ func (f *faultyStore) Commit(ctx context.Context, message string) error {
 }
 
 // command is a run that can be given any store.
-type command func(*project, *run) error
+type command func(*project.Project, generator.Wrapped) error
 
-func building(p *project, r *run) error { return r.build(p.t.Context(), p.manifest(), p.options()) }
+func building(p *project.Project, w generator.Wrapped) error {
+	return w.Build(p.T.Context(), p.Manifest())
+}
 
 // through runs a command, with a fault in front of its store if there is one.
-func (p *project) through(fault *faultyStore, do command) error {
-	opts := p.options().Options
-	call, err := newInvocation(opts)
-	kit.Must(p.t, err)
-	opened, err := call.openStore(p.t.Context(), p.dest, true)
-	kit.Must(p.t, err)
-	if fault != nil {
-		fault.Store, opened = opened, fault
-	}
-	_, err = updateStore(call, opened, opts, func(r *run) error { return do(p, r) })
-	return err
-}
-
-// copyTo is the same project with the same tree at a new destination.
-func (p *project) copyTo(t *testing.T, kind string, tree kit.Files) *project {
-	c := newProject(t, p.packages...)
-	c.registry, c.signing = p.registry, p.signing
-	c.WriteTree("dist", p.Tree("dist"))
-	c.Write("key.asc", p.Read("key.asc"))
-	switch kind {
-	case "folder":
-		c.WriteTree("public", tree)
-	case "s3":
-		c.onS3().Put(tree)
-	case "git":
-		repository, work := c.onGit(), kit.NewShell(t)
-		work.WriteTree(".", tree)
-		work.Run("sh", "-ec", `git init -q; git add -A; git commit -qm start; git push -q "$0" HEAD:refs/heads/pages`, repository.Dir)
-	}
-	return c
-}
-
-func (p *project) works() {
-	p.t.Helper()
-	if r := p.report(); !r.OK {
-		p.t.Fatalf("faults: %q", r.Faults)
-	}
+func through(p *project.Project, fault *faultyStore, do command) error {
+	return do(p, generator.Wrapped{Destination: p.Dest, Options: p.Options(), Wrap: func(opened store.Store) store.Store {
+		if fault == nil {
+			return opened
+		}
+		fault.Store = opened
+		return fault
+	}})
 }
 
 func TestEveryWriteCanFail(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
-	add := func(p *project) { p.everything("1.1.0") }
+	add := func(p *project.Project) { p.Everything("1.1.0") }
 	for _, test := range []struct {
 		name, store, registry string
 		packages              []string
-		change                func(*project)
+		change                func(*project.Project)
 		do                    command
 	}{
-		{"add", "folder", allOn, allEntries, add, building},
-		{"add", "s3", testURL, []string{pluginEntry, ociEntry}, add, building},
-		{"add", "git", testURL + ", site: false", []string{moduleEntry}, add, building},
-		{"new kind", "folder", testURL, allEntries[:1], func(p *project) { p.packages = allEntries[:4] }, building},
-		{"new host", "folder", testURL + ", site: false", allEntries[:3], func(p *project) { p.registry = "host: github-pages, bluelink: client" }, building},
-		{"remove", "folder", testURL, []string{ociEntry}, func(p *project) {
+		{"add", "folder", project.AllOn, project.AllEntries, add, building},
+		{"add", "s3", project.URL, []string{project.PluginEntry, project.OCIEntry}, add, building},
+		{"add", "git", project.URL + ", site: false", []string{project.ModuleEntry}, add, building},
+		{"new kind", "folder", project.URL, project.AllEntries[:1], func(p *project.Project) { p.Packages = project.AllEntries[:4] }, building},
+		{"new host", "folder", project.URL + ", site: false", project.AllEntries[:3], func(p *project.Project) { p.Registry = "host: github-pages, bluelink: client" }, building},
+		{"remove", "folder", project.URL, []string{project.OCIEntry}, func(p *project.Project) {
 			add(p)
-			p.build()
-		}, func(p *project, r *run) error { return r.remove(p.t.Context(), "team/app@1.1.0", "") }},
-		{"resign", "folder", testURL, []string{pluginEntry, appcEntry}, func(p *project) { p.useKey(1) },
-			func(p *project, r *run) error { return r.resign(p.t.Context(), p.manifest()) }},
+			p.Build()
+		}, func(p *project.Project, w generator.Wrapped) error { return w.Remove(p.T.Context(), "team/app@1.1.0") }},
+		{"resign", "folder", project.URL, []string{project.PluginEntry, project.AppcEntry}, func(p *project.Project) { p.UseKey(1) },
+			func(p *project.Project, w generator.Wrapped) error { return w.Resign(p.T.Context(), p.Manifest()) }},
 	} {
 		t.Run(test.name+" on "+test.store, func(t *testing.T) {
 			t.Parallel()
-			base := newProject(t, test.packages...)
-			base.registry = test.registry
-			base.everything("1.0.0")
-			base.build()
+			base := project.New(t, test.packages...)
+			base.Registry = test.registry
+			base.Everything("1.0.0")
+			base.Build()
 			test.change(base)
-			before := base.tree()
-			clean, counter := base.copyTo(t, test.store, before), &faultyStore{left: 1 << 20}
-			kit.Must(t, clean.through(counter, test.do))
-			want, writes := clean.tree(), 1<<20-counter.left
+			before := base.Files()
+			clean, counter := base.CopyTo(t, test.store, before), &faultyStore{left: 1 << 20}
+			kit.Must(t, through(clean, counter, test.do))
+			want, writes := clean.Files(), 1<<20-counter.left
 			if writes < 8 {
 				t.Fatalf("only %d writes", writes)
 			}
@@ -136,20 +112,20 @@ func TestEveryWriteCanFail(t *testing.T) {
 			for n := range 2 * writes {
 				fault := &faultyStore{left: n / 2, after: n%2 == 1}
 				t.Run(fmt.Sprintf("write %d stored %v", n/2, fault.after), func(t *testing.T) {
-					p := base.copyTo(t, test.store, before)
-					if err := p.through(fault, test.do); !errors.Is(err, errInjected) || !fault.fired {
+					p := base.CopyTo(t, test.store, before)
+					if err := through(p, fault, test.do); !errors.Is(err, errInjected) || !fault.fired {
 						t.Fatalf("the fault did not end the run: %v", err)
 					}
-					p.works()
+					p.Works()
 					if fault.after {
-						other := p.beside("id: acme/other/aws, kind: terraform-module, archives: dist/net-*")
-						other.everything("3.0.0")
-						other.build()
-						p.whole()
+						other := p.Beside("id: acme/other/aws, kind: terraform-module, archives: dist/net-*")
+						other.Everything("3.0.0")
+						other.Build()
+						p.Whole()
 						return
 					}
-					kit.Must(t, p.through(nil, test.do))
-					p.same(want)
+					kit.Must(t, through(p, nil, test.do))
+					p.Same(want)
 				})
 			}
 		})
@@ -157,38 +133,40 @@ func TestEveryWriteCanFail(t *testing.T) {
 }
 
 func TestEveryWriteOfAFirstBuildCanFail(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
-	clean := newProject(t, pluginEntry)
-	clean.plugin("1.0.0")
-	for n := range len(clean.build().Written) + 1 { // The index is written twice.
-		p, fault := clean.copyTo(t, "folder", nil), &faultyStore{left: n}
-		if err := p.through(fault, building); !errors.Is(err, errInjected) || !fault.fired {
+	clean := project.New(t, project.PluginEntry)
+	clean.Plugin("1.0.0")
+	for n := range len(clean.Build().Written) + 1 { // The index is written twice.
+		p, fault := clean.CopyTo(t, "folder", nil), &faultyStore{left: n}
+		if err := through(p, fault, building); !errors.Is(err, errInjected) || !fault.fired {
 			t.Fatalf("write %d: the fault did not end the run: %v", n, err)
 		}
-		if p.tree()["catalog/index.json"] != "" {
-			p.works()
+		if p.Files()["catalog/index.json"] != "" {
+			p.Works()
 		}
-		p.build()
-		p.same(clean.tree())
+		p.Build()
+		p.Same(clean.Files())
 	}
 }
 
 func TestKilledRuns(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
-	eachStore(t, []string{pluginEntry}, func(t *testing.T, p *project) {
+	project.EachStore(t, []string{project.PluginEntry}, func(t *testing.T, p *project.Project) {
 		temporary := kit.NewShell(t)
 		p.Env = append(p.Env, "TMPDIR="+temporary.Dir)
-		p.plugin("1.0.0")
-		p.build()
+		p.Plugin("1.0.0")
+		p.Build()
 		interrupted := map[os.Signal]int{}
 		version := 0
 		for _, signal := range []os.Signal{syscall.SIGKILL, os.Interrupt} {
 			for _, step := range []string{"reading releases", "signing", "writing files", "writing files", "writing files"} {
 				for range 8 {
 					version++
-					p.plugin(fmt.Sprintf("1.%d.0", version))
+					p.Plugin(fmt.Sprintf("1.%d.0", version))
 				}
-				cmd := p.Command(regen(t), "publish", p.dest)
+				cmd := p.Command(project.Binary(t), "publish", p.Dest)
 				// The signal follows the line that the step prints, later each time.
 				cmd.Stderr = writerFunc(func(line []byte) {
 					if strings.Contains(string(line), step) {
@@ -199,17 +177,17 @@ func TestKilledRuns(t *testing.T) {
 				if cmd.Run() != nil {
 					interrupted[signal]++
 				}
-				p.works()
+				p.Works()
 			}
 		}
 		if len(interrupted) != 2 {
 			t.Errorf("a signal never ended a run: %v", interrupted)
 		}
-		p.Run(regen(t), "publish", p.dest)
-		if r := p.report(); r.Releases != version+1 {
+		p.Run(project.Binary(t), "publish", p.Dest)
+		if r := p.Report(); r.Releases != version+1 {
 			t.Errorf("%d releases; want %d", r.Releases, version+1)
 		}
-		p.whole()
+		p.Whole()
 		if left := append(temporary.Tree(".").Paths(), p.Tree("public/.regen-tmp").Paths()...); !slices.Equal(left, []string{"./"}) {
 			t.Errorf("temporary files: %q", left)
 		}
@@ -224,16 +202,17 @@ func (f writerFunc) Write(p []byte) (int, error) {
 }
 
 func TestFullDisk(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
 	kit.Need(t, "unshare", "mount")
-	p := newProject(t, pluginEntry)
+	p := project.New(t, project.PluginEntry)
 	if out, err := p.Try("unshare", "--map-root-user", "--mount", "true"); err != nil && os.Getenv("CI") == "" {
 		t.Skipf("this system does not let a test mount a small disk: %s", out)
 	}
-	p.writeManifest()
-	p.plugin("1.1.0")
+	p.WriteManifest()
+	p.Plugin("1.1.0")
 	p.Run("mv", "dist", "next")
-	p.plugin("1.0.0")
+	p.Plugin("1.0.0")
 	// The disk is a tmpfs in a mount namespace of the script's own. It grows by a page, or by an inode, until
 	// the build fits, so that it runs out at one write after another.
 	for _, limit := range []string{`size=$(( $(du -sk public | cut -f1) + 4 * n ))k`, `nr_inodes=$(( $(find public | wc -l) + n ))`} {
@@ -247,7 +226,7 @@ func TestFullDisk(t *testing.T) {
 				"$0" verify >/dev/null; test ! -e public/.regen-tmp
 				mount -o remount,size=64m,nr_inodes=9999 public
 				"$0" build >/dev/null 2>&1; "$0" verify --strict | grep -q "2 releases"
-			done`, regen(t))
+			done`, project.Binary(t))
 		kit.Contains(t, out, "the disk is full", "Wrote")
 	}
 }

@@ -1,4 +1,4 @@
-package generator
+package generator_test
 
 import (
 	"math/rand/v2"
@@ -11,26 +11,28 @@ import (
 	"testing"
 
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	"github.com/regen-registry/regen/generator/internal/testkit/project"
 )
 
 func TestGitMakesOneCommitAndLeavesTheCheckoutAlone(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
-	p := newProject(t, pluginEntry)
-	repository := p.onGit()
-	p.plugin("1.0.0")
-	p.writeManifest()
+	p := project.New(t, project.PluginEntry)
+	repository := p.OnGit()
+	p.Plugin("1.0.0")
+	p.WriteManifest()
 	p.Write("CNAME", "registry.example.com")
 	p.Run("sh", "-ec", `git init -q; git config core.autocrlf true; git add CNAME; git commit -qm start; git push -q "$0" HEAD:refs/heads/pages HEAD:refs/heads/main`, repository.Dir)
 	// A git hook has these set, and a pipeline may have no identity.
 	p.Env = append(p.Env[:3:3], "GIT_DIR="+p.Path(".git"), "GIT_INDEX_FILE="+p.Path(".git/index"))
 	checkout := p.Tree(".")
 
-	p.build()
-	p.build()
+	p.Build()
+	p.Build()
 	if log := repository.Run("git", "log", "--format=%s", "pages"); log != "Add acme/aws 1.0.0\nstart\n" {
 		t.Errorf("log: %q", log)
 	}
-	tree := p.tree()
+	tree := p.Files()
 	if _, ok := tree[".nojekyll"]; !ok || tree[".gitattributes"] != "* -text\n" || tree["CNAME"] != "registry.example.com" {
 		t.Errorf("the branch has %q", tree.Paths())
 	}
@@ -41,10 +43,10 @@ func TestGitMakesOneCommitAndLeavesTheCheckoutAlone(t *testing.T) {
 
 	repository.Write("hooks/pre-receive", "#!/bin/sh\necho protected branch >&2; exit 1")
 	kit.Must(t, os.Chmod(repository.Path("hooks/pre-receive"), 0o755))
-	p.plugin("1.1.0")
-	p.refused("protected branch", "contents: write")
-	p.dest = "git+" + repository.Dir
-	p.refused("needs a repository and a branch")
+	p.Plugin("1.1.0")
+	p.Refused("protected branch", "contents: write")
+	p.Dest = "git+" + repository.Dir
+	p.Refused("needs a repository and a branch")
 }
 
 type countingWriter struct {
@@ -58,9 +60,10 @@ func (w countingWriter) Write(p []byte) (int, error) {
 }
 
 func TestGitOverHTTP(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
-	p := newProject(t, pluginEntry)
-	repository := p.onGit()
+	p := project.New(t, project.PluginEntry)
+	repository := p.OnGit()
 	var sent atomic.Int64
 	backend := repository.Handler()
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -72,32 +75,32 @@ func TestGitOverHTTP(t *testing.T) {
 		backend.ServeHTTP(countingWriter{w, &sent}, r)
 	}))
 	defer server.Close()
-	p.dest = "git+" + server.URL + "/" + filepath.Base(repository.Dir) + "#pages"
+	p.Dest = "git+" + server.URL + "/" + filepath.Base(repository.Dir) + "#pages"
 	noise := make([]byte, 1<<20)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
-	p.Write("dist/aws_1.0.0_linux_amd64.zip", pluginZip(string(noise)))
+	p.Write("dist/aws_1.0.0_linux_amd64.zip", project.PluginZip(string(noise)))
 
 	// The token is for GitHub alone.
 	p.Env = append(p.Env, "GIT_TERMINAL_PROMPT=0", "GITHUB_TOKEN=s3cret")
-	p.refused("GITHUB_TOKEN")
+	p.Refused("GITHUB_TOKEN")
 	p.Env = append(p.Env, "GITHUB_SERVER_URL="+server.URL)
-	p.build()
+	p.Build()
 
 	p.Delete("dist")
-	p.plugin("1.1.0")
+	p.Plugin("1.1.0")
 	p.Env = append(p.Env, "GITHUB_TOKEN=")
-	p.dest = strings.Replace(p.dest, "://", "://user:s3cret@", 1)
-	if result := p.build(); strings.Contains(result.Destination, "s3cret") || sent.Load() > 200<<10 {
+	p.Dest = strings.Replace(p.Dest, "://", "://user:s3cret@", 1)
+	if result := p.Build(); strings.Contains(result.Destination, "s3cret") || sent.Load() > 200<<10 {
 		t.Errorf("published to %s, and fetched %d bytes", result.Destination, sent.Load())
 	}
-	p.lists("1.1.0", "1.0.0")
+	p.Lists("1.1.0", "1.0.0")
 
 	// A run that reads many files, and a server that cannot leave any out, both work.
-	p.fill(40, 1)
-	p.registry = "title: Renamed"
-	p.build()
+	p.Fill(40, 1)
+	p.Registry = "title: Renamed"
+	p.Build()
 	repository.Run("git", "config", "uploadpack.allowFilter", "false")
-	p.plugin("1.2.0")
-	p.build()
-	p.whole()
+	p.Plugin("1.2.0")
+	p.Build()
+	p.Whole()
 }

@@ -1,4 +1,4 @@
-package generator
+package generator_test
 
 import (
 	"flag"
@@ -10,7 +10,9 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/regen-registry/regen/generator"
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	"github.com/regen-registry/regen/generator/internal/testkit/project"
 )
 
 // modelled is what a registry should remember of one version, of every kind of package alike.
@@ -27,12 +29,13 @@ func init() {
 }
 
 func TestRandomLives(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
 	versions := []string{"1.10.0", "1.9.0", "1.0.0", "2.0.0-rc.1"}
 	ids := []string{"acme/aws", "team/app", "worker"}
 	rapid.Check(t, func(rt *rapid.T) {
-		p := newProject(t)
-		p.registry, p.signing = testURL+", bluelink: client, site: false", p.signing+", previous_keys: [key0.pub, key1.pub, key2.pub]"
+		p := project.New(t)
+		p.Registry, p.Signing = project.URL+", bluelink: client, site: false", p.Signing+", previous_keys: [key0.pub, key1.pub, key2.pub]"
 		model, key := map[string]*modelled{}, 0
 		build := func() {
 			var yanked []string
@@ -41,14 +44,14 @@ func TestRandomLives(t *testing.T) {
 					yanked = append(yanked, version+": Why.")
 				}
 			}
-			p.packages = nil
-			for _, entry := range []string{pluginEntry, ociEntry, appcEntry} {
-				p.packages = append(p.packages, entry+", yanked: {"+strings.Join(yanked, ", ")+"}")
+			p.Packages = nil
+			for _, entry := range []string{project.PluginEntry, project.OCIEntry, project.AppcEntry} {
+				p.Packages = append(p.Packages, entry+", yanked: {"+strings.Join(yanked, ", ")+"}")
 			}
-			p.build()
+			p.Build()
 		}
 		add := func(version string) {
-			if p.everything(version); model[version] == nil {
+			if p.Everything(version); model[version] == nil {
 				model[version] = &modelled{key: key}
 			}
 			build()
@@ -68,25 +71,25 @@ func TestRandomLives(t *testing.T) {
 			"remove": func(rt *rapid.T) {
 				version := known(rt)
 				for _, id := range ids {
-					p.succeed(p.tryRemove(id + "@" + version))
+					p.Succeed(p.TryRemove(id + "@" + version))
 				}
 				model[version].removed = true
 			},
 			"rotate": func(*rapid.T) {
 				key = (key + 1) % 3
-				p.useKey(key)
+				p.UseKey(key)
 			},
 			"resign": func(*rapid.T) {
-				p.succeed(p.tryResign())
+				p.Succeed(p.TryResign())
 				for _, m := range model {
 					m.key = key
 				}
 			},
 			"": func(rt *rapid.T) {
-				if report := p.report(); !report.OK || len(report.Warnings) > 0 {
+				if report := p.Report(); !report.OK || len(report.Warnings) > 0 {
 					rt.Fatalf("%+v", report)
 				}
-				listing, err := List(t.Context(), p.dest, Options{})
+				listing, err := generator.List(t.Context(), p.Dest, generator.Options{})
 				kit.Must(t, err)
 				for i, id := range ids {
 					var got, want []string
@@ -95,7 +98,7 @@ func TestRandomLives(t *testing.T) {
 					}
 					for _, version := range versions {
 						if m := model[version]; m != nil && !m.removed {
-							want = append(want, fmt.Sprint(version, m.yanked, map[bool][]string{true: {testKeys()[m.key].fingerprint}}[id != "team/app"]))
+							want = append(want, fmt.Sprint(version, m.yanked, map[bool][]string{true: {project.Keys()[m.key].Fingerprint}}[id != "team/app"]))
 						}
 					}
 					if !slices.Equal(got, want) {

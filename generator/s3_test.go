@@ -1,96 +1,32 @@
-package generator
+package generator_test
 
 import (
-	"fmt"
 	"net/http"
 	"net/http/httptest"
-	"net/http/httputil"
-	"net/url"
-	"os"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
 
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	"github.com/regen-registry/regen/generator/internal/testkit/project"
 )
 
-func TestS3ObjectsHaveTheirHeaders(t *testing.T) {
-	t.Parallel()
-	kit.Need(t, "skopeo")
-	p := newProject(t, allEntries...)
-	bucket := p.onS3()
-	endpoint, err := url.Parse(os.Getenv("AWS_ENDPOINT_URL") + "/" + bucket.Name)
-	kit.Must(t, err)
-	// This stands for a CDN with the generated function, which the browser tests run.
-	cdn := p.serveTLS(&httputil.ReverseProxy{
-		Rewrite: func(r *httputil.ProxyRequest) {
-			r.SetURL(endpoint)
-			if r.Out.URL.RawPath = ""; strings.HasSuffix(r.Out.URL.Path, "/") {
-				r.Out.URL.Path += "index.html"
-			}
-		},
-		ModifyResponse: func(r *http.Response) error {
-			r.Header.Set("X-Terraform-Get", "./module.tar.gz")
-			return nil
-		},
-	}, "")
-	p.registry += ", host: s3, bluelink: client, mirror: true"
-	p.everything("1.0.0")
-	p.build()
-	p.clean(p.reportAt(cdn.URL))
-	p.pulls(cdn.URL, ":1.0.0", p.Tree("dist/app-1.0.0"))
-
-	cached := func(scope string) {
-		t.Helper()
-		for path := range p.tree() {
-			want := scope + ", max-age=60"
-			if strings.HasPrefix(path, "downloads/") || strings.Contains(path, "sha256") || strings.HasPrefix(path, "catalog/packages/") {
-				want = scope + ", max-age=31536000, immutable"
-			}
-			if got := bucket.Header(path).Get("Cache-Control"); got != want {
-				t.Errorf("%s: %q; want %q", path, got, want)
-			}
-		}
-	}
-	cached("public")
-	bucket.Requests()
-	p.registry = "auth: {api_key_header: X-Key}"
-	p.build()
-	cached("private")
-	if requests := strings.Join(bucket.Requests(), "\n"); strings.Contains(requests, "GET downloads/") {
-		t.Errorf("archives were downloaded:\n%s", requests)
-	}
-	p.clean(p.reportAt(cdn.URL))
-}
-
-// fill publishes some packages of some releases each, the first of which is pluginEntry's.
-func (p *project) fill(packages, releases int) {
-	filler := p.beside(pluginEntry)
-	filler.registry = allOn
-	for i := 1; i < packages; i++ {
-		filler.packages = append(filler.packages, strings.Replace(pluginEntry, "acme/aws", fmt.Sprint("acme/p", i), 1))
-	}
-	for i := range releases {
-		filler.plugin(fmt.Sprintf("0.%d.0", i), "linux_amd64")
-	}
-	filler.build()
-}
-
 func TestWorkFollowsTheChange(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
 	var counts [][3]int
 	for _, size := range [][2]int{{1, 2}, {12, 12}} {
-		p := newProject(t, pluginEntry)
-		bucket := p.onS3()
-		p.fill(size[0], size[1])
-		p.plugin("1.0.0", "linux_amd64", "linux_arm64", "darwin_amd64", "darwin_arm64", "windows_amd64", "freebsd_amd64")
-		before := p.tree()
+		p := project.New(t, project.PluginEntry)
+		bucket := p.OnS3()
+		p.Fill(size[0], size[1])
+		p.Plugin("1.0.0", "linux_amd64", "linux_arm64", "darwin_amd64", "darwin_arm64", "windows_amd64", "freebsd_amd64")
+		before := p.Files()
 		bucket.Requests()
-		result := p.build()
+		result := p.Build()
 		requests := bucket.Requests()
-		if changed := slices.Sorted(slices.Values(slices.Concat(result.Written, result.Deleted))); !slices.Equal(changed, p.tree().Diff(before)) {
-			t.Errorf("the result lists %q\nbut these changed: %q", changed, p.tree().Diff(before))
+		if changed := slices.Sorted(slices.Values(slices.Concat(result.Written, result.Deleted))); !slices.Equal(changed, p.Files().Diff(before)) {
+			t.Errorf("the result lists %q\nbut these changed: %q", changed, p.Files().Diff(before))
 		}
 		for _, path := range result.Written {
 			if !strings.Contains(path, "/acme/aws/") && !slices.Contains([]string{"catalog/index.json", "index.html", "search.json"}, path) {
@@ -102,7 +38,7 @@ func TestWorkFollowsTheChange(t *testing.T) {
 				t.Errorf("%s is about another release", request)
 			}
 		}
-		p.build()
+		p.Build()
 		rerun := bucket.Requests()
 		if i := slices.IndexFunc(rerun, func(r string) bool { return !strings.HasPrefix(r, "HEAD ") && !strings.HasPrefix(r, "GET catalog/") }); i >= 0 {
 			t.Errorf("a rerun makes the request %s", rerun[i])
@@ -130,24 +66,24 @@ func TestS3WithoutConditionalWrites(t *testing.T) {
 			next.ServeHTTP(w, r)
 		},
 	} {
-		p := newProject(t, pluginEntry)
-		p.onS3().Intercept(intercept)
-		p.plugin("1.0.0")
-		p.opts.Strict = true
-		if _, err := p.tryBuild(); err == nil || p.tree()["catalog/index.json"] != "" {
+		p := project.New(t, project.PluginEntry)
+		p.OnS3().Intercept(intercept)
+		p.Plugin("1.0.0")
+		p.Opts.Strict = true
+		if _, err := p.TryBuild(); err == nil || p.Files()["catalog/index.json"] != "" {
 			t.Errorf("%s: --strict went on unprotected", name)
 		}
-		p.opts.Strict = false
-		p.warns("does not honour conditional writes")
-		p.whole()
+		p.Opts.Strict = false
+		p.Warns("does not honour conditional writes")
+		p.Whole()
 	}
 }
 
 func TestS3Failures(t *testing.T) {
 	t.Parallel()
-	p := newProject(t, pluginEntry)
-	bucket := p.onS3()
-	p.plugin("1.0.0")
+	p := project.New(t, project.PluginEntry)
+	bucket := p.OnS3()
+	p.Plugin("1.0.0")
 
 	// The first answers to these writes are lost after they are stored, so the SDK's retries meet their own objects.
 	var lost sync.Map
@@ -161,17 +97,17 @@ func TestS3Failures(t *testing.T) {
 		}
 		next.ServeHTTP(w, r)
 	})
-	if len(p.build().Changes) != 1 {
+	if len(p.Build().Changes) != 1 {
 		t.Error("the release is not reported as added")
 	}
 	if _, fired := lost.Load(""); !fired {
 		t.Error("no answer was lost")
 	}
-	p.whole()
+	p.Whole()
 
 	// A forbidden index is not an empty registry.
 	bucket.Intercept(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { w.WriteHeader(http.StatusForbidden) })
-	p.refused("s3:ListBucket")
-	p.dest = "s3://no-such-bucket"
-	p.refused("create the bucket")
+	p.Refused("s3:ListBucket")
+	p.Dest = "s3://no-such-bucket"
+	p.Refused("create the bucket")
 }

@@ -1,4 +1,4 @@
-package generator
+package generator_test
 
 import (
 	"encoding/xml"
@@ -13,30 +13,8 @@ import (
 	"golang.org/x/net/html"
 
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	"github.com/regen-registry/regen/generator/internal/testkit/project"
 )
-
-const hostile = `<script>alert(1)</script><img src=x onerror=alert(1)> "quoted' ]]> & [link](javascript:alert(1))`
-
-// hostileProject has markup wherever a user can write.
-func hostileProject(t *testing.T, settings string) *project {
-	p := newProject(t, "id: acme/dir/aws, kind: terraform-module, dir: module, version: 1.0.0")
-	quoted := strconv.Quote(hostile)
-	for _, entry := range allEntries {
-		p.packages = append(p.packages, entry+", readme: README.md, docs: docs, description: "+quoted+", deprecated: "+quoted+", yanked: {1.0.0: "+quoted+"}")
-	}
-	p.registry = settings + ", bluelink: client, mirror: true, title: " + quoted
-	p.WriteTree(".", kit.Files{
-		"README.md":                 "# Title\n\n" + hostile + "\n\n[docs](docs/index.md) [gone](CONTRIBUTING.md) [top](#title) [none](#none) ![logo](https://example.org/logo.png)",
-		"docs/index.md":             hostile + "\n\n[thing](resources/thing.md) [guide](/providers/acme/cloud/latest/docs/guides/Café%20guide) [out](../../x.md)",
-		"docs/resources/thing.md":   "[home](../index.md)\n\n<iframe src=//example.org></iframe>",
-		"docs/guides/Café guide.md": "<style>a{}</style>",
-		"module/main.tf":            "variable \"v\" {\n description = " + quoted + "\n default = " + quoted + "\n}",
-	})
-	p.everything("1.0.0")
-	p.everything("1.1.0")
-	p.build()
-	return p
-}
 
 // elements lists the start tags of a page.
 func elements(page string) (tags []html.Token) {
@@ -50,9 +28,9 @@ func elements(page string) (tags []html.Token) {
 
 func TestPagesAreInertAndHaveNoDeadLinks(t *testing.T) {
 	t.Parallel()
-	for _, settings := range []string{testURL, testURL + ", host: s3", "url: registry.example.com/sub, host: github-pages"} {
-		p := hostileProject(t, settings)
-		tree, prefix, pages := p.tree(), map[bool]string{true: "/sub/", false: "/"}[strings.Contains(settings, "/sub")], 0
+	for _, settings := range []string{project.URL, project.URL + ", host: s3", "url: registry.example.com/sub, host: github-pages"} {
+		p := project.NewHostile(t, settings)
+		tree, prefix, pages := p.Files(), map[bool]string{true: "/sub/", false: "/"}[strings.Contains(settings, "/sub")], 0
 		for path, content := range tree {
 			switch {
 			case strings.HasSuffix(path, ".atom"), strings.HasSuffix(path, ".svg"):
@@ -68,9 +46,9 @@ func TestPagesAreInertAndHaveNoDeadLinks(t *testing.T) {
 		if pages < 30 {
 			t.Errorf("only %d pages", pages)
 		}
-		kit.Contains(t, tree[providerPage], "&lt;script&gt;alert(1)", "Deprecated.", "Yanked", `-/docs/index.html">docs</a> gone <a href="#title">top</a> none`)
-		kit.Contains(t, tree[p.file("cloud/-/docs/index.html")], ">Guides<", ">Resources<", ">cloud_thing<", `aria-current="page">Overview<`)
-		if entries := decode[[]struct{ Description string }](t, tree["search.json"]); entries[0].Description != hostile {
+		kit.Contains(t, tree[project.ProviderPage], "&lt;script&gt;alert(1)", "Deprecated.", "Yanked", `-/docs/index.html">docs</a> gone <a href="#title">top</a> none`)
+		kit.Contains(t, tree[p.Find("cloud/-/docs/index.html")], ">Guides<", ">Resources<", ">cloud_thing<", `aria-current="page">Overview<`)
+		if entries := project.Decode[[]struct{ Description string }](t, tree["search.json"]); entries[0].Description != project.Hostile {
 			t.Errorf("the search index has %q", entries[0].Description)
 		}
 	}
@@ -120,56 +98,57 @@ func checkTag(t *testing.T, tree kit.Files, page, prefix string, tag html.Token,
 
 func TestLargeDocsListTheirPagesOnce(t *testing.T) {
 	t.Parallel()
-	p := newProject(t, providerEntry+", docs: docs")
-	p.provider("1.0.0")
+	p := project.New(t, project.ProviderEntry+", docs: docs")
+	p.Provider("1.0.0")
 	p.Write("docs/index.md", "# Overview")
 	for i := range 150 {
 		p.Write("docs/resources/r"+strconv.Itoa(i)+".md", "# Resource")
 	}
-	p.build()
-	tree := p.tree()
-	if first, other := tree[p.file("docs/index.html")], tree[p.file("/r7.html")]; strings.Count(first, ">cloud_r") != 150 || strings.Contains(other, ">cloud_r1") {
+	p.Build()
+	tree := p.Files()
+	if first, other := tree[p.Find("docs/index.html")], tree[p.Find("/r7.html")]; strings.Count(first, ">cloud_r") != 150 || strings.Contains(other, ">cloud_r1") {
 		t.Error("the navigation is not on the first page alone")
 	}
-	p.provider("1.1.0")
-	if written := strings.Join(p.build().Written, " "); strings.Contains(written, "/docs/") {
+	p.Provider("1.1.0")
+	if written := strings.Join(p.Build().Written, " "); strings.Contains(written, "/docs/") {
 		t.Errorf("a release rewrote the docs: %s", written)
 	}
 }
 
 func TestTemplatesAndReadmesAreKept(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
-	p := newProject(t, pluginEntry+", readme: README.md, description: Kept too", appcEntry)
-	p.everything("1.0.0")
+	p := project.New(t, project.PluginEntry+", readme: README.md, description: Kept too", project.AppcEntry)
+	p.Everything("1.0.0")
 	p.Write("README.md", "\ufeffThe readme\r\n")
-	p.build()
+	p.Build()
 
-	theme := p.beside()
-	theme.registry = "templates: theme"
+	theme := p.Beside()
+	theme.Registry = "templates: theme"
 	theme.WriteTree("theme", kit.Files{
 		"package.html": `{{define "content"}}Ours: {{.Package.ID}} {{.Description}} {{.Markdown}}{{end}}`, "home.html": "<head></head>A whole page",
 		"assets/site.css": "ours", "assets/fonts/a.woff2": "\x00\r\n", "pakage.html": "",
 	})
-	theme.warns("pakage.html is not used")
+	theme.Warns("pakage.html is not used")
 
-	p.packages[0] = pluginEntry
-	p.plugin("1.1.0")
-	p.build()
-	tree := p.tree()
+	p.Packages[0] = project.PluginEntry
+	p.Plugin("1.1.0")
+	p.Build()
+	tree := p.Files()
 	kit.Contains(t, tree["packages/celerity-provider/acme/aws/index.html"], "Ours: acme/aws Kept too <p>The readme</p>")
 	kit.Contains(t, tree["index.html"], `<head><meta name="ac-discovery"`, "A whole page")
 	if tree["assets/site.css"] != "ours" || tree["assets/fonts/a.woff2"] != "\x00\r\n" {
 		t.Error("the assets are not the user's")
 	}
-	p.whole()
+	p.Whole()
 
 	for text, want := range map[string]string{"{{if}}": "release.html:1", "{{.Nothing}}": "Nothing"} {
 		theme.Write("theme/release.html", text)
-		theme.refused(want, "correct the site's template")
+		theme.Refused(want, "correct the site's template")
 	}
-	p.registry, p.packages[0] = "templates: ''", pluginEntry+", readme: ''"
-	p.build()
-	if all := strings.Join(p.tree().Paths(), " "); strings.Contains(all, ".txt") || strings.Contains(all, "fonts") {
+	p.Registry, p.Packages[0] = "templates: ''", project.PluginEntry+", readme: ''"
+	p.Build()
+	if all := strings.Join(p.Files().Paths(), " "); strings.Contains(all, ".txt") || strings.Contains(all, "fonts") {
 		t.Errorf("left: %s", all)
 	}
 }

@@ -1,42 +1,40 @@
-package generator
+package generator_test
 
 import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
 
+	"github.com/regen-registry/regen/generator"
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	"github.com/regen-registry/regen/generator/internal/testkit/project"
 )
 
-func blames(r *Report, part string) bool {
-	return !r.OK && slices.ContainsFunc(r.Faults, func(f Finding) bool { return strings.Contains(f.Where+" "+f.Problem, part) && f.Fix != "" })
-}
-
 func TestVerifyNoticesEveryFile(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
-	p := newProject(t, append([]string{pluginEntry + ", yanked: {0.9.0: Old.}"}, allEntries[1:]...)...)
-	p.registry = allOn
-	p.everything("1.0.0")
-	p.plugin("0.9.0", "linux_amd64")
-	p.build()
-	p.whole()
-	for path, content := range p.tree() {
+	p := project.New(t, append([]string{project.PluginEntry + ", yanked: {0.9.0: Old.}"}, project.AllEntries[1:]...)...)
+	p.Registry = project.AllOn
+	p.Everything("1.0.0")
+	p.Plugin("0.9.0", "linux_amd64")
+	p.Build()
+	p.Whole()
+	for path, content := range p.Files() {
 		if path == "catalog/index.json" {
 			continue
 		}
 		where := strings.TrimSuffix(path, "index.html")
 		p.Delete("public/" + path)
-		if r := p.report(); !blames(r, where) {
+		if r := p.Report(); !project.Blames(r, where) {
 			t.Errorf("without %s: %q", path, r.Faults)
 		}
 		// Hosts add to pages, so those are only looked for.
 		if page := strings.HasPrefix(path, "packages/") || strings.HasPrefix(path, "assets/") || strings.HasSuffix(path, ".html"); !page {
-			p.Write("public/"+path, flip(content))
-			if r := p.report(); !blames(r, where) {
+			p.Write("public/"+path, project.Flip(content))
+			if r := p.Report(); !project.Blames(r, where) {
 				t.Errorf("with a bit flipped in %s: %q", path, r.Faults)
 			}
 		}
@@ -46,69 +44,70 @@ func TestVerifyNoticesEveryFile(t *testing.T) {
 
 func TestVerifyReadsAsClientsDo(t *testing.T) {
 	t.Parallel()
-	p := newProject(t, pluginEntry, providerEntry)
-	p.registry = allOn
-	p.everything("1.0.0")
-	p.everything("1.1.0")
-	p.build()
-	good := p.tree()
+	p := project.New(t, project.PluginEntry, project.ProviderEntry)
+	p.Registry = project.AllOn
+	p.Everything("1.0.0")
+	p.Everything("1.1.0")
+	p.Build()
+	good := p.Files()
 	quoted := func(text string) string { return strings.Trim(fmt.Sprintf("%q", text), `"`) }
 	const document = "v1/plugins/acme/aws/1.0.0/package/linux/amd64"
-	sums := p.file("terraform-provider", "1.0.0", "SUMS")
+	sums := p.Find("terraform-provider", "1.0.0", "SUMS")
 	for _, test := range []struct{ path, old, new, want string }{
 		{"v1/plugins/acme/aws/versions", `"1.1.0"`, `"1.2.0"`, "1.2.0/package/linux/amd64 is missing"},
 		{"v1/plugins/acme/aws/versions", `"1.1.0"`, `"1.0.0"`, "does not list 1.1.0"},
 		{"v1/providers/acme/cloud/versions", `"1.1.0"`, `"v1.1.0"`, "refuse every version"},
 		{"bluelink/v1/plugins/acme/aws/versions", `"1.1.0"`, `"0.1.0"`, "does not start with the newest"},
 		{".well-known/terraform.json", "providers/", "providers", "trailing slash"},
-		{document, quoted(p.document("1.0.0", "linux/amd64").SigningKeys.GPG[0].PublicKey), quoted(testKeys()[1].public), "does not verify with the published keys"},
+		{document, quoted(p.Document("1.0.0", "linux/amd64").SigningKeys.GPG[0].PublicKey), quoted(project.Keys()[1].Public), "does not verify with the published keys"},
 		{document, `"arch":"amd64"`, `"arch":"arm64"`, "another platform"},
 		{sums, "\n", "\n\n", "not a digest, two spaces and a name"},
 		{sums, "  ", " *", "not a digest, two spaces and a name"},
 	} {
 		p.Write("public/"+test.path, strings.Replace(good[test.path], test.old, test.new, 1))
-		if r := p.report(); !blames(r, test.want) {
+		if r := p.Report(); !project.Blames(r, test.want) {
 			t.Errorf("%s: want %q among %q", test.path, test.want, r.Faults)
 		}
 		p.Write("public/"+test.path, good[test.path])
 	}
-	if r := p.report(p.Path("key1.pub")); len(r.Faults) != 6 || !blames(r, "not a pinned key") {
+	if r := p.Report(p.Path("key1.pub")); len(r.Faults) != 6 || !project.Blames(r, "not a pinned key") {
 		t.Errorf("with another key pinned: %q", r.Faults)
 	}
 }
 
 func TestVerifyOverHTTP(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
-	p := newProject(t, allEntries...)
+	p := project.New(t, project.AllEntries...)
 	var mu sync.Mutex
 	var handler http.Handler
 	requests := map[string]int{}
-	server := p.serveTLS(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	server := p.ServeTLS(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		mu.Lock()
 		requests[r.URL.Path]++
 		current := handler
 		mu.Unlock()
 		current.ServeHTTP(w, r)
 	}), "/sub")
-	through := func(h http.Handler) *Report {
+	through := func(h http.Handler) *generator.Report {
 		mu.Lock()
 		handler = h
 		mu.Unlock()
-		return p.reportAt(server.URL + "/sub")
+		return p.ReportAt(server.URL + "/sub")
 	}
-	p.registry += ", bluelink: client, mirror: true"
-	p.everything("1.0.0")
-	p.everything("1.1.0")
-	p.build()
-	own := p.ownServer()
-	p.clean(through(own))
+	p.Registry += ", bluelink: client, mirror: true"
+	p.Everything("1.0.0")
+	p.Everything("1.1.0")
+	p.Build()
+	own := p.OwnServer()
+	p.Clean(through(own))
 	for path, n := range requests {
 		if n > 1 {
 			t.Errorf("%s was fetched %d times", path, n)
 		}
 	}
 
-	plain := through(http.StripPrefix("/sub", p.plainServer()))
+	plain := through(http.StripPrefix("/sub", p.PlainServer()))
 	if !plain.OK {
 		t.Errorf("on a plain server: %q", plain.Faults)
 	}
@@ -134,7 +133,7 @@ func TestVerifyOverHTTP(t *testing.T) {
 			_, _ = recorder.Body.WriteTo(w)
 		},
 	} {
-		if r := through(wrong); !blames(r, want) {
+		if r := through(wrong); !project.Blames(r, want) {
 			t.Errorf("want %q among %q", want, r.Faults)
 		}
 	}
@@ -142,7 +141,7 @@ func TestVerifyOverHTTP(t *testing.T) {
 
 func TestVerifySendsItsCredentialToTheRegistryAlone(t *testing.T) {
 	t.Parallel()
-	p := newProject(t)
+	p := project.New(t)
 	elsewhere := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Header.Get("X-Api-Key") != "" {
 			t.Errorf("the credential went to %s", r.URL)
@@ -150,8 +149,8 @@ func TestVerifySendsItsCredentialToTheRegistryAlone(t *testing.T) {
 		http.FileServer(http.Dir(p.Dir)).ServeHTTP(w, r)
 	}))
 	defer elsewhere.Close()
-	own := p.ownServer()
-	server := p.serveTLS(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	own := p.OwnServer()
+	server := p.ServeTLS(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch {
 		case r.Header.Get("X-Api-Key") != "secret":
 			w.WriteHeader(http.StatusUnauthorized)
@@ -161,23 +160,23 @@ func TestVerifySendsItsCredentialToTheRegistryAlone(t *testing.T) {
 			own.ServeHTTP(w, r)
 		}
 	}), "")
-	p.packages = []string{pluginEntry + ", download_url: '" + elsewhere.URL + "/dist/{filename}'"}
-	p.plugin("1.0.0")
-	p.build()
-	_, err := Verify(t.Context(), server.URL, VerifyOptions{Options: p.options().Options})
+	p.Packages = []string{project.PluginEntry + ", download_url: '" + elsewhere.URL + "/dist/{filename}'"}
+	p.Plugin("1.0.0")
+	p.Build()
+	_, err := generator.Verify(t.Context(), server.URL, generator.VerifyOptions{Options: p.Options().Options})
 	kit.Fails(t, err, "401", "REGEN_TOKEN")
 	p.Env = append(p.Env, "REGEN_TOKEN=secret", "REGEN_TOKEN_HEADER=X-Api-Key")
-	p.clean(p.reportAt(server.URL))
+	p.Clean(p.ReportAt(server.URL))
 }
 
 func TestServeShowsOnlyTheTree(t *testing.T) {
 	t.Parallel()
-	p := newProject(t, pluginEntry)
-	p.plugin("1.0.0")
-	p.build()
+	p := project.New(t, project.PluginEntry)
+	p.Plugin("1.0.0")
+	p.Build()
 	p.Write("public/.git/config", "secret")
 	p.Run("ln", "-s", "../key.asc", "public/link")
-	handler := p.ownServer()
+	handler := p.OwnServer()
 	for request, want := range map[string]int{
 		"GET /": 200, "HEAD /v1/plugins/acme/aws/versions": 200, "PUT /index.html": 405,
 		"GET /.git/config": 404, "GET /link": 404, "GET /../key.asc": 404, "GET /downloads/": 404, "GET /v1/plugins/acme/none/versions": 404,

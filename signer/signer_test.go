@@ -25,6 +25,9 @@ func must(t testing.TB, err error) {
 }
 
 func TestGeneratedKeySignsReproducibly(t *testing.T) {
+	if testing.Short() {
+		t.Skip("-short skips the tests that make RSA-4096 keys")
+	}
 	made := time.Date(2026, 1, 2, 0, 0, 0, 0, time.UTC)
 	private, public, err := signer.Generate("Test", "test@example.com", "open sesame", made)
 	must(t, err)

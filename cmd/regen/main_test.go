@@ -14,6 +14,9 @@ import (
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"regen": main}) }
 
 func TestScripts(t *testing.T) {
+	if testing.Short() {
+		t.Skip("-short skips the tests that make RSA-4096 keys")
+	}
 	if _, err := exec.LookPath("zip"); err != nil && os.Getenv("CI") != "" {
 		t.Fatal("zip is not on PATH, and CI needs it")
 	} else if err != nil {

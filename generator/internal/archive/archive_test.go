@@ -49,6 +49,7 @@ func extendedHeader(t *testing.T) string {
 }
 
 func TestOpenRefuses(t *testing.T) {
+	kit.Slow(t)
 	many := make([]*zip.FileHeader, maxEntries+1)
 	for i := range many {
 		many[i] = &zip.FileHeader{Name: strconv.Itoa(i)}

@@ -68,6 +68,7 @@ func TestModulesThatLoad(t *testing.T) {
 }
 
 func TestCostlyHCL(t *testing.T) {
+	kit.Slow(t)
 	repeat := strings.Repeat
 	const n = 100_000
 	for name, text := range map[string]string{

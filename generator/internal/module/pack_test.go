@@ -76,12 +76,11 @@ func TestPack(t *testing.T) {
 			want:     kit.Files{"main.tf": "m"},
 			dangling: "config test/module test/values",
 		},
-		"link to state":   {in: kit.Files{"main.tf": "", "a.tfstate": "", "copy": "-> a.tfstate"}, want: kit.Files{"main.tf": ""}, leftOut: "a.tfstate copy"},
-		"link out":        {in: kit.Files{"main.tf": "", "key": "-> ../secret"}, refusal: "leads outside"},
-		"absolute link":   {in: kit.Files{"main.tf": "", "key": "-> /etc/passwd"}, refusal: "leads outside"},
-		"circle":          {in: kit.Files{"a": "-> b", "b": "-> a"}, refusal: "circle"},
-		"links that grow": {in: doublingLinks(30), refusal: "limit of 100,000 entries"},
-		"no such folder":  {in: kit.Files{"a/vpc/main.tf": "", "b/vpc/main.tf": ""}, folders: []string{"vpc", "*/vpc"}, refusal: "no folder vpc"},
+		"link to state":  {in: kit.Files{"main.tf": "", "a.tfstate": "", "copy": "-> a.tfstate"}, want: kit.Files{"main.tf": ""}, leftOut: "a.tfstate copy"},
+		"link out":       {in: kit.Files{"main.tf": "", "key": "-> ../secret"}, refusal: "leads outside"},
+		"absolute link":  {in: kit.Files{"main.tf": "", "key": "-> /etc/passwd"}, refusal: "leads outside"},
+		"circle":         {in: kit.Files{"a": "-> b", "b": "-> a"}, refusal: "circle"},
+		"no such folder": {in: kit.Files{"a/vpc/main.tf": "", "b/vpc/main.tf": ""}, folders: []string{"vpc", "*/vpc"}, refusal: "no folder vpc"},
 		"an empty submodule": {
 			in: kit.Files{"main.tf": "", "lib/": "", ".gitmodules": "[submodule \"x\"]\n\tpath = lib\n"}, refusal: "git submodule update",
 		},
@@ -112,12 +111,15 @@ func TestPack(t *testing.T) {
 
 func list(names []string) string { return strings.Join(slices.Sorted(slices.Values(names)), " ") }
 
-// doublingLinks has folders that each link twice to the next.
-func doublingLinks(levels int) kit.Files {
+// Each folder links twice to the next.
+func TestLinksThatGrowAreRefused(t *testing.T) {
+	kit.Slow(t)
+	const levels = 30
 	files := kit.Files{fmt.Sprintf("d%d/main.tf", levels): ""}
 	for i := range levels {
 		files[fmt.Sprintf("d%d/a", i)] = fmt.Sprintf("-> ../d%d", i+1)
 		files[fmt.Sprintf("d%d/b", i)] = fmt.Sprintf("-> ../d%d", i+1)
 	}
-	return files
+	_, err := pack(t, files, Rules{})
+	kit.Fails(t, err, "limit of 100,000 entries")
 }

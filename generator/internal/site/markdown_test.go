@@ -4,6 +4,8 @@ import (
 	"errors"
 	"strings"
 	"testing"
+
+	kit "github.com/regen-registry/regen/generator/internal/testkit"
 )
 
 func TestMarkdown(t *testing.T) {
@@ -35,6 +37,7 @@ func TestMarkdown(t *testing.T) {
 }
 
 func TestCostlyMarkdownIsRefused(t *testing.T) {
+	kit.Slow(t)
 	repeat := strings.Repeat
 	for name, test := range map[string]struct {
 		source string

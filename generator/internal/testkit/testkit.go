@@ -2,14 +2,18 @@
 package testkit
 
 import (
+	"encoding/base64"
 	"io/fs"
 	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/rogpeppe/go-internal/txtar"
 )
 
 // Need skips a test whose real clients are missing. Under CI that fails it.
@@ -186,4 +190,34 @@ func (s Shell) WriteTree(dir string, files Files) {
 	for name, content := range files {
 		s.Write(filepath.Join(dir, name), content)
 	}
+}
+
+// Slow skips a test that takes seconds, under -short.
+func Slow(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("-short skips the slow tests")
+	}
+}
+
+// InRepository is the whole path of one of regen's own files.
+func InRepository(name string) string {
+	_, self, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(self), "..", "..", "..", name)
+}
+
+// Fixture reads one of the frozen trees in generator/testdata.
+func Fixture(t testing.TB, name string) Files {
+	archive, err := txtar.ParseFile(InRepository("generator/testdata/" + name))
+	Must(t, err)
+	files := Files{}
+	for _, f := range archive.Files {
+		name, encoded := strings.CutSuffix(f.Name, " (base64)")
+		if encoded {
+			f.Data, err = base64.StdEncoding.DecodeString(string(f.Data))
+			Must(t, err)
+		}
+		files[name] = string(f.Data)
+	}
+	return files
 }

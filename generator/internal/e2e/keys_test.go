@@ -1,4 +1,4 @@
-package generator
+package e2e_test
 
 import (
 	"encoding/base64"
@@ -11,7 +11,9 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/regen-registry/regen/generator"
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	"github.com/regen-registry/regen/generator/internal/testkit/project"
 )
 
 const passphrase = "correct horse é"
@@ -46,17 +48,17 @@ func (k gpgKey) revoke() {
 }
 
 // signedBy has gpg check a release with only the key that its document gives.
-func (p *project) signedBy(version, fingerprint string) {
-	p.t.Helper()
-	d, tree, judge := p.document(version, "linux/amd64"), p.tree(), kit.NewShell(p.t).WithGPG()
+func signedBy(p *project.Project, version, fingerprint string) {
+	p.T.Helper()
+	d, tree, judge := p.Document(version, "linux/amd64"), p.Files(), kit.NewShell(p.T).WithGPG()
 	judge.WriteTree(".", kit.Files{"key": d.SigningKeys.GPG[0].PublicKey, "sums": tree[d.ShasumsURL[1:]], "sig": tree[d.ShasumsSignatureURL[1:]]})
 	status := judge.Run("sh", "-ec", "gpg --batch --no-autostart --import key || true; gpg --batch --status-fd 1 --verify sig sums")
-	kit.Contains(p.t, status, "GOODSIG", fingerprint)
+	kit.Contains(p.T, status, "GOODSIG", fingerprint)
 }
 
-func keyProject(t *testing.T, text string) *project {
-	p := newProject(t, pluginEntry)
-	p.plugin("1.0.0")
+func keyProject(t *testing.T, text string) *project.Project {
+	p := project.New(t, project.PluginEntry)
+	p.Plugin("1.0.0")
 	p.Write("key.asc", text)
 	return p
 }
@@ -79,17 +81,17 @@ func TestKeyTextAsPeopleHaveIt(t *testing.T) {
 	} {
 		p := keyProject(t, text)
 		if name == "typed line breaks" {
-			p.useKey(1) // The environment wins over the manifest, and an empty variable is unset.
+			p.UseKey(1) // The environment wins over the manifest, and an empty variable is unset.
 			p.Env = append(p.Env, "REGEN_SIGNING_KEY="+text, "REGEN_GPG_FINGERPRINT=", "REGEN_SIGNING_PASSPHRASE=")
 		}
-		if _, err := p.tryBuild(); err != nil {
+		if _, err := p.TryBuild(); err != nil {
 			t.Fatalf("%s: %v", name, err)
 		}
 		if first == nil {
-			first = p.tree()
-			p.signedBy("1.0.0", k.fingerprint)
+			first = p.Files()
+			signedBy(p, "1.0.0", k.fingerprint)
 		}
-		p.same(first)
+		p.Same(first)
 	}
 
 	middle := strings.LastIndex(armored[:len(armored)/2], "\n") + 5
@@ -101,9 +103,9 @@ func TestKeyTextAsPeopleHaveIt(t *testing.T) {
 		"it is empty":             "\n",
 		"not a path":              "/home/user/private.asc",
 		"SSH or TLS":              "-----BEGIN OPENSSH " + "PRIVATE KEY-----\nAAAA\n",
-		"export only the one":     armored + testKeys()[1].private,
+		"export only the one":     armored + project.Keys()[1].Private,
 	} {
-		keyProject(t, text).refused("key.asc", want)
+		keyProject(t, text).Refused("key.asc", want)
 	}
 }
 
@@ -112,12 +114,12 @@ func TestKeyKinds(t *testing.T) {
 	for _, algorithm := range []string{"ed25519", "nistp384", "default"} {
 		k := newGPGKey(t, "", algorithm, "default", "never")
 		p := keyProject(t, k.private())
-		p.packages = append(p.packages, providerEntry)
-		p.provider("1.0.0")
-		if warned := strings.Contains(fmt.Sprint(p.build().Warnings), "acme/cloud is signed with the ed25519 key"); warned != (algorithm == "ed25519") && algorithm != "default" {
+		p.Packages = append(p.Packages, project.ProviderEntry)
+		p.Provider("1.0.0")
+		if warned := strings.Contains(fmt.Sprint(p.Build().Warnings), "acme/cloud is signed with the ed25519 key"); warned != (algorithm == "ed25519") && algorithm != "default" {
 			t.Errorf("%s: warned is %v", algorithm, warned)
 		}
-		p.signedBy("1.0.0", k.fingerprint)
+		signedBy(p, "1.0.0", k.fingerprint)
 	}
 }
 
@@ -125,18 +127,18 @@ func TestPassphrase(t *testing.T) {
 	t.Parallel()
 	k := newGPGKey(t, passphrase, "ed25519", "sign", "never")
 	p := keyProject(t, k.private())
-	p.refused("protected by a passphrase", "set REGEN_SIGNING_PASSPHRASE")
-	p.opts.Passphrase = func() (string, error) { return passphrase, nil }
-	p.build()
-	p.signedBy("1.0.0", k.fingerprint)
+	p.Refused("protected by a passphrase", "set REGEN_SIGNING_PASSPHRASE")
+	p.Opts.Passphrase = func() (string, error) { return passphrase, nil }
+	p.Build()
+	signedBy(p, "1.0.0", k.fingerprint)
 
-	p.opts.Passphrase = func() (string, error) { return "", errors.New("asked with nothing to sign") }
-	p.warns()
-	p.plugin("1.1.0")
+	p.Opts.Passphrase = func() (string, error) { return "", errors.New("asked with nothing to sign") }
+	p.Warns()
+	p.Plugin("1.1.0")
 	p.Env = append(p.Env, "REGEN_SIGNING_PASSPHRASE=wrong")
-	p.refused("does not unlock the key", "REGEN_SIGNING_PASSPHRASE")
+	p.Refused("does not unlock the key", "REGEN_SIGNING_PASSPHRASE")
 	p.Env = append(p.Env, "REGEN_SIGNING_PASSPHRASE="+passphrase+"\n")
-	p.build()
+	p.Build()
 }
 
 func TestPassphrasePromptOnATerminal(t *testing.T) {
@@ -144,18 +146,18 @@ func TestPassphrasePromptOnATerminal(t *testing.T) {
 	kit.Need(t, "script", "timeout")
 	k := newGPGKey(t, "typed-secret", "ed25519", "sign", "never")
 	p := keyProject(t, k.private())
-	p.writeManifest()
+	p.WriteManifest()
 	// The answer is typed once the prompt is there, and again until the build has ended.
 	p.Run("timeout", "120", "sh", "-c", `touch log; (until grep -q Passphrase log; do sleep 0.1; done; until grep -q Wrote log; do sleep 0.2; echo typed-secret; done) |
-		script --quiet --flush --return --command "$0 build" log`, regen(t))
+		script --quiet --flush --return --command "$0 build" log`, project.Binary(t))
 	kit.Contains(t, p.Read("log"), "Passphrase for the signing key:", "reading releases", "|")
-	p.signedBy("1.0.0", k.fingerprint)
+	signedBy(p, "1.0.0", k.fingerprint)
 }
 
 func TestSubkeys(t *testing.T) {
 	t.Parallel()
 	k := newGPGKey(t, "", "ed25519", "cert", "never")
-	keyProject(t, k.private()).refused("cannot sign", "--quick-add-key")
+	keyProject(t, k.private()).Refused("cannot sign", "--quick-add-key")
 
 	addSubkey := func(when string) string {
 		status := k.gpg("--status-fd", "1", "--faked-system-time", when+"!", "--quick-add-key", k.fingerprint, "ed25519", "sign", "never")
@@ -164,21 +166,21 @@ func TestSubkeys(t *testing.T) {
 	}
 	first := addSubkey("20210101T000000")
 	p := keyProject(t, k.gpg("--armor", "--export-secret-subkeys"))
-	p.build()
-	p.signedBy("1.0.0", first)
+	p.Build()
+	signedBy(p, "1.0.0", first)
 
 	// An export of only a new subkey must not take the old one from the releases that it signed.
 	second := addSubkey("20220101T000000")
 	p.Write("key.asc", k.gpg("--armor", "--export-secret-subkeys", second+"!"))
-	p.plugin("1.1.0")
-	p.build()
-	p.signedBy("1.0.0", first)
-	p.signedBy("1.1.0", second)
+	p.Plugin("1.1.0")
+	p.Build()
+	signedBy(p, "1.0.0", first)
+	signedBy(p, "1.1.0", second)
 
 	p.Delete("dist")
-	p.succeed(p.tryResign())
-	p.signedBy("1.0.0", second)
-	p.whole()
+	p.Succeed(p.TryResign())
+	signedBy(p, "1.0.0", second)
+	p.Whole()
 }
 
 func TestExpiryAndRenewal(t *testing.T) {
@@ -186,60 +188,60 @@ func TestExpiryAndRenewal(t *testing.T) {
 	k := newGPGKey(t, "", "rsa2048", "sign", "2024-06-01")
 	old := k.private()
 	p := keyProject(t, old)
-	p.refused("expired on 2024-06-01", "--quick-set-expire")
+	p.Refused("expired on 2024-06-01", "--quick-set-expire")
 
 	on := func(date string) {
 		now, err := time.Parse(time.DateOnly, date)
 		kit.Must(t, err)
-		p.opts.Now = func() time.Time { return now }
+		p.Opts.Now = func() time.Time { return now }
 	}
 	on("2024-04-20")
-	if warnings := p.build().Warnings; len(warnings) > 0 {
+	if warnings := p.Build().Warnings; len(warnings) > 0 {
 		t.Errorf("six weeks before: %q", warnings)
 	}
 	on("2024-05-10")
-	p.warns("expires on 2024-06-01")
-	listing, err := List(t.Context(), p.dest, p.options().Options)
+	p.Warns("expires on 2024-06-01")
+	listing, err := generator.List(t.Context(), p.Dest, p.Options().Options)
 	kit.Must(t, err)
 	kit.Contains(t, fmt.Sprint(listing.Warnings, listing.Keys), "expires on 2024-06-01", k.fingerprint)
-	kit.Contains(t, fmt.Sprint(p.report().Warnings), "expires on 2024-06-01")
+	kit.Contains(t, fmt.Sprint(p.Report().Warnings), "expires on 2024-06-01")
 
-	p.opts.Now = nil
-	p.warns("expired on 2024-06-01")
-	kit.Contains(t, fmt.Sprint(p.report().Faults), "expired on 2024-06-01")
+	p.Opts.Now = nil
+	p.Warns("expired on 2024-06-01")
+	kit.Contains(t, fmt.Sprint(p.Report().Faults), "expired on 2024-06-01")
 
 	// Another repository's build renews the key of a package that it does not know.
 	k.gpg("--quick-set-expire", k.fingerprint, "never")
-	other := p.beside()
+	other := p.Beside()
 	other.Write("key.asc", k.private())
-	other.build()
-	p.whole()
-	p.signedBy("1.0.0", k.fingerprint)
+	other.Build()
+	p.Whole()
+	signedBy(p, "1.0.0", k.fingerprint)
 
 	// A pipeline that still has the old copy does not undo that.
-	renewed := p.tree()
-	p.build()
-	p.same(renewed)
+	renewed := p.Files()
+	p.Build()
+	p.Same(renewed)
 }
 
 func TestRevokedKey(t *testing.T) {
 	t.Parallel()
 	k := newGPGKey(t, "", "ed25519", "sign", "never")
 	p := keyProject(t, k.private())
-	p.build()
+	p.Build()
 	k.revoke()
 	p.Write("key.asc", k.private())
-	p.warns("is revoked, and published releases are still signed with it")
-	p.whole()
-	p.plugin("1.1.0")
-	p.refused("is revoked")
+	p.Warns("is revoked, and published releases are still signed with it")
+	p.Whole()
+	p.Plugin("1.1.0")
+	p.Refused("is revoked")
 
 	p.Delete("dist")
-	p.useKey(0)
+	p.UseKey(0)
 	p.Write("revoked.pub", k.gpg("--armor", "--export"))
-	p.signing += ", previous_keys: revoked.pub"
-	p.succeed(p.tryResign())
-	p.whole(p.Path("key0.pub"))
+	p.Signing += ", previous_keys: revoked.pub"
+	p.Succeed(p.TryResign())
+	p.Whole(p.Path("key0.pub"))
 }
 
 func TestSigningThroughGPG(t *testing.T) {
@@ -247,50 +249,50 @@ func TestSigningThroughGPG(t *testing.T) {
 	k := newGPGKey(t, passphrase, "ed25519", "sign", "never")
 	p := keyProject(t, "")
 	p.Env = append(p.Env, k.Env[len(k.Env)-1], "REGEN_SIGNING_PASSPHRASE=wrong")
-	p.signing = "gpg: " + strings.Repeat("AB", 20)
-	p.refused("signing.gpg", "gpg has no secret key")
-	p.signing = "gpg: " + strings.ToLower(k.fingerprint)
-	p.refused("gpg did not sign")
+	p.Signing = "gpg: " + strings.Repeat("AB", 20)
+	p.Refused("signing.gpg", "gpg has no secret key")
+	p.Signing = "gpg: " + strings.ToLower(k.fingerprint)
+	p.Refused("gpg did not sign")
 
 	p.Env = append(p.Env, "REGEN_SIGNING_PASSPHRASE="+passphrase)
-	p.build()
-	p.signedBy("1.0.0", k.fingerprint)
+	p.Build()
+	signedBy(p, "1.0.0", k.fingerprint)
 
-	p.signing, p.opts.Strict = "gpg: "+strings.Repeat("AB", 20), true // With nothing to sign, a missing key is no news.
-	p.build()
+	p.Signing, p.Opts.Strict = "gpg: "+strings.Repeat("AB", 20), true // With nothing to sign, a missing key is no news.
+	p.Build()
 
-	p.useKey(0)
-	p.signing, p.Env = "key_file: key.asc", append(p.Env, "REGEN_GPG_FINGERPRINT="+k.fingerprint)
-	p.plugin("1.1.0")
-	p.build()
-	p.signedBy("1.1.0", k.fingerprint)
+	p.UseKey(0)
+	p.Signing, p.Env = "key_file: key.asc", append(p.Env, "REGEN_GPG_FINGERPRINT="+k.fingerprint)
+	p.Plugin("1.1.0")
+	p.Build()
+	signedBy(p, "1.1.0", k.fingerprint)
 }
 
 func TestNewSignaturesAreChecked(t *testing.T) {
 	t.Parallel()
 	k := newGPGKey(t, "", "ed25519", "sign", "never")
 	p := keyProject(t, "")
-	p.signing = "gpg: " + k.fingerprint
-	p.writeManifest()
+	p.Signing = "gpg: " + k.fingerprint
+	p.WriteManifest()
 	// This gpg signs something else than it is given, as a failing card or a wrong wrapper might.
 	p.Write("bin/gpg", "#!/bin/sh\ncat >/dev/null; echo other | "+strings.TrimSpace(p.Run("sh", "-c", "command -v gpg"))+` "$@"`)
 	kit.Must(t, os.Chmod(p.Path("bin/gpg"), 0o755))
 	p.Env = append(p.Env, k.Env[len(k.Env)-1], "PATH="+p.Path("bin")+":"+os.Getenv("PATH"))
-	out, err := p.Try(regen(t), "build")
+	out, err := p.Try(project.Binary(t), "build")
 	kit.Fails(t, err)
 	kit.Contains(t, out, "a new signature does not verify")
-	p.same(kit.Files{})
+	p.Same(kit.Files{})
 }
 
 func TestKeyInsideTheOutput(t *testing.T) {
 	t.Parallel()
-	p := newProject(t, pluginEntry)
-	p.plugin("1.0.0")
-	p.Write("public/keys/key.asc", testKeys()[0].private)
+	p := project.New(t, project.PluginEntry)
+	p.Plugin("1.0.0")
+	p.Write("public/keys/key.asc", project.Keys()[0].Private)
 	kit.Must(t, os.Symlink("public/keys", p.Path("link")))
 	for _, file := range []string{"public/keys/key.asc", "link/key.asc"} {
-		p.signing = "key_file: " + file
-		p.refused("inside the output folder")
+		p.Signing = "key_file: " + file
+		p.Refused("inside the output folder")
 	}
 }
 
@@ -298,11 +300,11 @@ func TestSecretsStaySecret(t *testing.T) {
 	t.Parallel()
 	k := newGPGKey(t, passphrase, "rsa2048", "sign", "never")
 	private := k.private()
-	p := newProject(t, append(allEntries, "id: acme/root/aws, kind: terraform-module, dir: ., version: 1.0.0")...)
-	p.registry = allOn
-	p.everything("1.0.0")
+	p := project.New(t, append(project.AllEntries, "id: acme/root/aws, kind: terraform-module, dir: ., version: 1.0.0")...)
+	p.Registry = project.AllOn
+	p.Everything("1.0.0")
 	p.WriteTree(".", kit.Files{"key.asc": private, "main.tf": "", ".terraformignore": "dist\nbin\nargs\n"})
-	p.writeManifest()
+	p.WriteManifest()
 	// Every program that regen starts leaves its arguments in a file.
 	for _, program := range []string{"gpg", "git"} {
 		p.Write("bin/"+program, fmt.Sprintf("#!/bin/sh\necho \"$@\" >>%s; exec %s \"$@\"", p.Path("args"), strings.TrimSpace(p.Run("sh", "-c", "command -v "+program))))
@@ -324,13 +326,13 @@ func TestSecretsStaySecret(t *testing.T) {
 	} {
 		sh := p.Shell
 		sh.Env = append(sh.Env, run.env)
-		out, err := sh.Try(regen(t), strings.Fields(run.args)...)
+		out, err := sh.Try(project.Binary(t), strings.Fields(run.args)...)
 		if seen.WriteString(out); (err == nil) != run.succeeds {
 			t.Fatalf("%s: %v\n%s", run.args, err, out)
 		}
 	}
 	seen.WriteString(p.Read("args") + p.Run("tar", "-xzOf", "public/v1/modules/acme/root/aws/1.0.0/module.tar.gz"))
-	for _, tree := range []kit.Files{p.tree(), repository.Files("pages")} {
+	for _, tree := range []kit.Files{p.Files(), repository.Files("pages")} {
 		for _, content := range tree {
 			seen.WriteString(content)
 		}
@@ -344,6 +346,47 @@ func TestSecretsStaySecret(t *testing.T) {
 	}
 
 	p.Write("copy-of-key.txt", private)
-	p.packages = []string{"id: acme/root/aws, kind: terraform-module, dir: ., version: 1.1.0, readme: key.asc"}
-	p.refused("copy-of-key.txt holds a private", "README.md holds a private")
+	p.Packages = []string{"id: acme/root/aws, kind: terraform-module, dir: ., version: 1.1.0, readme: key.asc"}
+	p.Refused("copy-of-key.txt holds a private", "README.md holds a private")
+}
+
+func TestRotationAndResign(t *testing.T) {
+	t.Parallel()
+	project.EachStore(t, project.AllEntries, func(t *testing.T, p *project.Project) {
+		p.Registry = project.AllOn
+		p.Everything("1.0.0")
+		p.Build()
+		originals := p.Tree("dist")
+		p.Delete("dist")
+		p.UseKey(1)
+		p.Everything("1.1.0")
+		p.Build()
+		signedBy(p, "1.0.0", project.Keys()[0].Fingerprint)
+		signedBy(p, "1.1.0", project.Keys()[1].Fingerprint)
+		p.Whole(p.Path("key0.pub"), p.Path("key1.pub"))
+
+		p.UnchangedBy(p.TryResign, "acme/aws 1.0.0 earns no new signature", "worker 1.0.0", "previous_keys")
+		old := p.Document("1.0.0", "linux/amd64").ShasumsSignatureURL
+		p.Signing += ", previous_keys: key0.pub"
+		if changes := p.Succeed(p.TryResign()).Changes; len(changes) != 3 {
+			t.Errorf("changes: %+v", changes)
+		}
+		p.Whole(p.Path("key1.pub"))
+		signedBy(p, "1.0.0", project.Keys()[1].Fingerprint)
+		tree := p.Files()
+		if old == p.Document("1.0.0", "linux/amd64").ShasumsSignatureURL || tree[old[1:]] == "" {
+			t.Error("the new signature has the old one's name, or the old one is gone while caches may name it")
+		}
+		if strings.Count(tree["appc/pubkeys.asc"], "BEGIN") != 1 || strings.Contains(tree["keys.html"], project.Keys()[0].Fingerprint) {
+			t.Error("the old key is still published")
+		}
+		p.Succeed(p.TryResign())
+		p.Same(tree)
+
+		// With no trusted key at all, the original archives vouch for their releases.
+		p.UseKey(2)
+		p.WriteTree("dist", originals)
+		p.Succeed(p.TryResign())
+		p.Whole(p.Path("key2.pub"))
+	})
 }

@@ -1,4 +1,4 @@
-package generator
+package e2e_test
 
 import (
 	"context"
@@ -22,6 +22,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/render"
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	"github.com/regen-registry/regen/generator/internal/testkit/project"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -86,10 +87,10 @@ func (b browser) waitFor(selector string) {
 func TestBrowserSearchesOpensAndCopies(t *testing.T) {
 	t.Parallel()
 	kit.Need(t, "terraform")
-	p := newProject(t, append(slices.Clone(allEntries), "id: acme/cloudless, kind: celerity-provider, archives: dist/aws*, protocols: 1, description: '<img src=x onerror=alert(1)>'")...)
-	server := p.serveTLS(p.ownServer(), "/sub")
-	p.everything("1.0.0")
-	p.build()
+	p := project.New(t, append(slices.Clone(project.AllEntries), "id: acme/cloudless, kind: celerity-provider, archives: dist/aws*, protocols: 1, description: '<img src=x onerror=alert(1)>'")...)
+	server := p.ServeTLS(p.OwnServer(), "/sub")
+	p.Everything("1.0.0")
+	p.Build()
 	b := newBrowser(t)
 	_, err := chromedp.CallBrowser(b.ctx, cdpbrowser.SetPermission, cdpbrowser.SetPermissionParams{
 		Permission: &cdpbrowser.PermissionDescriptor{Name: "clipboard-read"}, Setting: cdpbrowser.PermissionSettingGranted})
@@ -104,17 +105,17 @@ func TestBrowserSearchesOpensAndCopies(t *testing.T) {
 	b.do(chromedp.Click(chromedp.CSS("button.copy")))
 	_, err = chromedp.Run(b.ctx, chromedp.Poll[bool](`document.querySelector("button.copy").textContent === "Copied"`))
 	kit.Must(t, err)
-	p.installs("terraform", b.eval("navigator.clipboard.readText()"), "acme/cloud v1.0.0")
+	installs(p, "terraform", b.eval("navigator.clipboard.readText()"), "acme/cloud v1.0.0")
 }
 
 func TestBrowserShowsEveryPageOnAPhone(t *testing.T) {
 	t.Parallel()
-	p := hostileProject(t, testURL)
-	server := httptest.NewServer(p.ownServer())
+	p := project.NewHostile(t, project.URL)
+	server := httptest.NewServer(p.OwnServer())
 	defer server.Close()
 	b := newBrowser(t)
 	b.do(chromedp.EmulateViewport(360, 740))
-	for _, path := range p.tree().Paths() {
+	for _, path := range p.Files().Paths() {
 		if !strings.HasSuffix(path, ".html") || strings.HasPrefix(path, "v2/") {
 			continue
 		}
@@ -125,7 +126,7 @@ func TestBrowserShowsEveryPageOnAPhone(t *testing.T) {
 	}
 	_, err := chromedp.Call(b.ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true})
 	kit.Must(t, err)
-	b.do(chromedp.Navigate(server.URL + "/" + providerPage))
+	b.do(chromedp.Navigate(server.URL + "/" + project.ProviderPage))
 	text, err := chromedp.Run(b.ctx, chromedp.Text(chromedp.CSS("body")))
 	if kit.Contains(t, text, "required_providers", "Versions"); err != nil || strings.Contains(text, "Copy") {
 		t.Errorf("without JavaScript the page shows a button that cannot work (%v)", err)
@@ -134,9 +135,9 @@ func TestBrowserShowsEveryPageOnAPhone(t *testing.T) {
 
 func TestCloudFrontFunction(t *testing.T) {
 	t.Parallel()
-	p := newProject(t)
-	p.registry = "url: registry.example.com/sub, host: s3"
-	p.build()
+	p := project.New(t)
+	p.Registry = "url: registry.example.com/sub, host: s3"
+	p.Build()
 	b := newBrowser(t)
 	for event, want := range map[string]string{
 		`request: {uri: "/sub/packages/a/"}`:                                                   `{"uri":"/sub/packages/a/index.html"}`,
@@ -144,7 +145,7 @@ func TestCloudFrontFunction(t *testing.T) {
 		`request: {uri: "/sub/v1/modules/a/b/c/1.0.0/download"}, response: {headers: {}}`:      `{"headers":{"x-terraform-get":{"value":"./module.tar.gz"}}}`,
 		`request: {uri: "/sub/v1/modules/a/b/c/1.0.0/module.tar.gz"}, response: {headers: {}}`: `{"headers":{}}`,
 	} {
-		if got := b.eval("(() => {" + p.tree()["cloudfront-function.js"] + "return JSON.stringify(handler({" + event + "}))})()"); got != want {
+		if got := b.eval("(() => {" + p.Files()["cloudfront-function.js"] + "return JSON.stringify(handler({" + event + "}))})()"); got != want {
 			t.Errorf("%s: %s", event, got)
 		}
 	}

@@ -1,4 +1,4 @@
-package generator
+package e2e_test
 
 import (
 	"encoding/json"
@@ -8,42 +8,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/regen-registry/regen/generator"
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	"github.com/regen-registry/regen/generator/internal/testkit/project"
 	"github.com/regen-registry/regen/manifest"
 )
 
-type block struct{ language, text string }
-
-func readDoc(t *testing.T, doc string) string {
-	text, err := os.ReadFile(filepath.Join("..", doc))
-	kit.Must(t, err)
-	return string(text)
-}
-
-func blocks(t *testing.T, doc string) (all []block) {
-	for _, m := range regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```").FindAllStringSubmatch(readDoc(t, doc), -1) {
-		all = append(all, block{m[1], m[2]})
-	}
-	return all
-}
-
-// documented returns the one fenced block of a language in a doc that has some text.
-func documented(t *testing.T, doc, language, part string) string {
-	t.Helper()
-	var found []string
-	for _, block := range blocks(t, doc) {
-		if block.language == language && strings.Contains(block.text, part) {
-			found = append(found, block.text)
-		}
-	}
-	if len(found) != 1 {
-		t.Fatalf("%s has %d %s blocks with %q", doc, len(found), language, part)
-	}
-	return found[0]
-}
-
 func manual(t *testing.T) []string {
-	docs, err := filepath.Glob("../docs/*.md")
+	docs, err := filepath.Glob(kit.InRepository("docs/*.md"))
 	kit.Must(t, err)
 	for i := range docs {
 		docs[i] = "docs/" + filepath.Base(docs[i])
@@ -52,14 +24,14 @@ func manual(t *testing.T) []string {
 }
 
 // manualProject has all that the manual's manifests name, and a registry with one release by an old key.
-func manualProject(t *testing.T) *project {
+func manualProject(t *testing.T) *project.Project {
 	kit.Need(t, "git")
-	p := newProject(t, pluginEntry)
-	p.everything("1.0.0")
-	p.build()
+	p := project.New(t, project.PluginEntry)
+	p.Everything("1.0.0")
+	p.Build()
 	p.WriteTree(".", kit.Files{
-		"private.asc": testKeys()[1].private, "private.pub.asc": testKeys()[1].public, "old.pub.asc": testKeys()[0].public,
-		"README.md": "# Readme", "docs/index.md": "# Docs", "theme/assets/site.css": "", "old/build.zip": pluginZip("old"),
+		"private.asc": project.Keys()[1].Private, "private.pub.asc": project.Keys()[1].Public, "old.pub.asc": project.Keys()[0].Public,
+		"README.md": "# Readme", "docs/index.md": "# Docs", "theme/assets/site.css": "", "old/build.zip": project.PluginZip("old"),
 		"modules/dns/main.tf": "", "modules/vpc/main.tf": "",
 	})
 	p.Run("sh", "-ec", "git init -q; git add modules; git commit -qm start; git tag vpc/v1.0.0")
@@ -70,22 +42,22 @@ func manualProject(t *testing.T) *project {
 func TestManual(t *testing.T) {
 	t.Parallel()
 	kit.Need(t, "zip")
-	regen(t)
+	project.Binary(t)
 	for _, doc := range manual(t) {
 		t.Run(doc, func(t *testing.T) {
 			t.Parallel()
 			sh := kit.NewShell(t)
 			if doc == "README.md" {
-				sh.Write("dist/aws_1.0.0_linux_amd64.zip", pluginZip("aws"))
+				sh.Write("dist/aws_1.0.0_linux_amd64.zip", project.PluginZip("aws"))
 			}
-			for _, b := range blocks(t, doc) {
+			for _, b := range project.Blocks(t, doc) {
 				switch {
-				case b.language == "json" && !json.Valid([]byte(b.text)):
-					t.Errorf("not JSON:\n%s", b.text)
-				case b.language == "sh":
-					sh.Run("sh", "-ec", "PATH="+binDir+":$PATH\n"+b.text)
-				case b.language == "yaml" && !strings.HasPrefix(b.text, "publishers:"):
-					sh = buildDocumented(t, b.text)
+				case b.Language == "json" && !json.Valid([]byte(b.Text)):
+					t.Errorf("not JSON:\n%s", b.Text)
+				case b.Language == "sh":
+					sh.Run("sh", "-ec", "PATH="+filepath.Dir(project.Binary(t))+":$PATH\n"+b.Text)
+				case b.Language == "yaml" && !strings.HasPrefix(b.Text, "publishers:"):
+					sh = buildDocumented(t, b.Text)
 				}
 			}
 		})
@@ -104,24 +76,24 @@ func buildDocumented(t *testing.T, text string) kit.Shell {
 		return p.Shell // These name real hosts. Their sources have tests of their own.
 	}
 	if strings.Contains(text, "goreleaser:") {
-		p.goreleaserDist("v2.0.0", "2.0.0")
+		p.GoreleaserDist("v2.0.0", "2.0.0")
 	}
-	p.succeed(Build(t.Context(), m, p.dest, p.options()))
-	p.whole()
+	p.Succeed(generator.Build(t.Context(), m, p.Dest, p.Options()))
+	p.Whole()
 	return p.Shell
 }
 
 func TestManualHasNoDeadLink(t *testing.T) {
 	t.Parallel()
 	for _, doc := range manual(t) {
-		for _, m := range regexp.MustCompile(`\]\(([^)#]*)#?([^)]*)\)`).FindAllStringSubmatch(readDoc(t, doc), -1) {
+		for _, m := range regexp.MustCompile(`\]\(([^)#]*)#?([^)]*)\)`).FindAllStringSubmatch(project.ReadDoc(t, doc), -1) {
 			target := filepath.Join(filepath.Dir(doc), m[1])
 			if m[1] == "" {
 				target = doc
 			}
-			if _, err := os.Stat(filepath.Join("..", target)); err != nil {
+			if _, err := os.Stat(kit.InRepository(target)); err != nil {
 				t.Errorf("%s links to %s", doc, m[1])
-			} else if m[2] != "" && !strings.Contains(strings.ReplaceAll(strings.ToLower(readDoc(t, target)), " ", "-"), "#-"+m[2]+"\n") {
+			} else if m[2] != "" && !strings.Contains(strings.ReplaceAll(strings.ToLower(project.ReadDoc(t, target)), " ", "-"), "#-"+m[2]+"\n") {
 				t.Errorf("%s links to %s#%s", doc, m[1], m[2])
 			}
 		}
@@ -132,7 +104,7 @@ func TestManualHasEveryKey(t *testing.T) {
 	t.Parallel()
 	all := ""
 	for _, doc := range manual(t) {
-		all += readDoc(t, doc)
+		all += project.ReadDoc(t, doc)
 	}
 	schema, err := manifest.Schema()
 	kit.Must(t, err)

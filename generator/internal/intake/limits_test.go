@@ -1,4 +1,4 @@
-package generator
+package intake_test
 
 import (
 	"encoding/binary"
@@ -9,73 +9,66 @@ import (
 	"testing"
 
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	"github.com/regen-registry/regen/generator/internal/testkit/project"
 )
-
-// refusedWithinCaps runs a build with 256 MiB of memory and 20 seconds of CPU, and checks its refusal.
-func (p *project) refusedWithinCaps(want ...string) {
-	p.t.Helper()
-	out, err := p.Try("sh", "-c", `ulimit -d 262144 && ulimit -t 20 && exec "$0" build`, regen(p.t))
-	kit.Contains(p.t, out[:min(len(out), 4000)], want...)
-	kit.Fails(p.t, err, "exit status 1")
-}
 
 func TestSizeLimits(t *testing.T) {
 	t.Parallel()
-	p := newProject(t, pluginEntry+", readme: README.md")
-	p.plugin("1.0.0")
+	p := project.New(t, project.PluginEntry+", readme: README.md")
+	p.Plugin("1.0.0")
 	p.Write("README.md", strings.Repeat("x", 4<<20+1))
 	kit.Must(t, os.Truncate(p.Path("dist/aws_1.0.0_linux_amd64.zip"), 4<<30+1))
-	p.refused("limit of 4 GiB", "limit of 4 MiB")
+	p.Refused("limit of 4 GiB", "limit of 4 MiB")
 }
 
 func TestBombsUnderAMemoryCap(t *testing.T) {
 	t.Parallel()
-	p := newProject(t, pluginEntry)
-	p.registry += ", bluelink: client"
+	p := project.New(t, project.PluginEntry)
+	p.Registry += ", bluelink: client"
 	bomb := "packages: &p0 [{id: a/b}]\n"
 	for i := 1; i < 12; i++ {
 		bomb += fmt.Sprintf("x-%d: &p%[1]d [%s]\n", i, strings.Repeat(fmt.Sprintf("*p%d, ", i-1), 10))
 	}
 	p.Write("regen.yaml", bomb)
-	p.refusedWithinCaps("aliases")
+	p.RefusedWithinCaps("aliases")
 
 	// Each directory entry is for the same kilobytes of data, which claim to unpack to 4 GB.
-	p.writeManifest()
-	one := pluginZip("bomb")
+	p.WriteManifest()
+	one := project.PluginZip("bomb")
 	at, end := strings.Index(one, "PK\x01\x02"), strings.Index(one, "PK\x05\x06")
 	for entries, want := range map[int]string{5: "overlap", 3_000_000: "100,000 entries"} {
 		directory := strings.Repeat(one[at:at+20]+"\xff\x00\x00\x00\x00\x00\x00\xf0"+one[at+28:end], entries)
 		count := string([]byte{byte(entries), byte(entries >> 8)})
 		size := string([]byte{byte(len(directory)), byte(len(directory) >> 8), byte(len(directory) >> 16), byte(len(directory) >> 24)})
 		p.Write("dist/aws_1.0.0_linux_amd64.zip", one[:at]+directory+one[end:end+8]+count+count+size+one[end+16:])
-		p.refusedWithinCaps(want)
+		p.RefusedWithinCaps(want)
 	}
 }
 
 func TestCostlyMarkdownUnderCaps(t *testing.T) {
 	t.Parallel()
-	p := newProject(t, pluginEntry+", readme: README.md")
-	p.plugin("1.0.0")
-	p.writeManifest()
+	p := project.New(t, project.PluginEntry+", readme: README.md")
+	p.Plugin("1.0.0")
+	p.WriteManifest()
 	p.Write("README.md", strings.Repeat(">", 200_000))
-	p.refusedWithinCaps("README.md", "limit of 100 levels")
+	p.RefusedWithinCaps("README.md", "limit of 100 levels")
 	p.Write("README.md", strings.Repeat("a|", 5000)+"\n"+strings.Repeat("-|", 5000)+"\n"+strings.Repeat("a\n", 5000))
-	p.refusedWithinCaps("README.md", "limit of 500,000")
+	p.RefusedWithinCaps("README.md", "limit of 500,000")
 
-	p.packages[0] = pluginEntry + ", docs: docs"
-	p.writeManifest()
+	p.Packages[0] = project.PluginEntry + ", docs: docs"
+	p.WriteManifest()
 	p.Write("docs/index.md", strings.Repeat("*a_ ", 1_000_000))
-	p.refusedWithinCaps("index.md", "limit on marks")
+	p.RefusedWithinCaps("index.md", "limit on marks")
 }
 
 func TestCostlyArchivesUnderCaps(t *testing.T) {
 	t.Parallel()
 	kit.Need(t, "xz")
-	p := newProject(t, "id: acme/net/aws, kind: terraform-module, archives: 'dist/net-*'")
-	p.writeManifest()
+	p := project.New(t, "id: acme/net/aws, kind: terraform-module, archives: 'dist/net-*'")
+	p.WriteManifest()
 	p.Write("main.tf", "")
 	p.Run("sh", "-ec", "mkdir dist; tar -c main.tf | xz -9 --threads=1 >dist/net-1.0.0.tar.xz")
-	p.build()
+	p.Build()
 	p.Run("sh", "-ec", "rm dist/*; tar -c main.tf | xz -0 --threads=1 >small.xz")
 
 	// The block's header follows the stream's. Its fifth byte gives the dictionary's size, and it ends with its CRC.
@@ -85,18 +78,18 @@ func TestCostlyArchivesUnderCaps(t *testing.T) {
 	binary.LittleEndian.PutUint32(greedy[20:], crc32.ChecksumIEEE(greedy[12:20]))
 	for _, streams := range []string{string(greedy), honest + string(greedy)} {
 		p.Write("dist/net-2.0.0.tar.xz", streams)
-		p.refusedWithinCaps("dictionary is larger than the limit of 128 MiB")
+		p.RefusedWithinCaps("dictionary is larger than the limit of 128 MiB")
 	}
 
-	p.packages[0] = ociEntry
-	p.writeManifest()
-	p.WriteTree("dist/app-1", with(kit.Layout("1", "app", "amd64"), "index.json", `{"manifests": [`+strings.Repeat("{},", 5_000_000)+"{}]}"))
-	p.refusedWithinCaps("index.json", "100,000 values")
+	p.Packages[0] = project.OCIEntry
+	p.WriteManifest()
+	p.WriteTree("dist/app-1", project.With(kit.Layout("1", "app", "amd64"), "index.json", `{"manifests": [`+strings.Repeat("{},", 5_000_000)+"{}]}"))
+	p.RefusedWithinCaps("index.json", "100,000 values")
 }
 
 func TestCostlyManifestsUnderCaps(t *testing.T) {
 	t.Parallel()
-	p := newProject(t)
+	p := project.New(t)
 	for _, test := range []struct{ text, want string }{
 		{"packages: [" + strings.Repeat("1,", 8<<20-10) + "]", "limit of 1,000,000 keys and entries"},
 		{"packages:\n" + strings.Repeat("- 1\n", 4<<20-10), "limit of 1,000,000 keys and entries"},
@@ -105,6 +98,6 @@ func TestCostlyManifestsUnderCaps(t *testing.T) {
 		{strings.Repeat("\n", 16<<20-10) + "\t?: ]", "a tab indents"},
 	} {
 		p.Write("regen.yaml", test.text)
-		p.refusedWithinCaps(test.want)
+		p.RefusedWithinCaps(test.want)
 	}
 }

@@ -1,4 +1,4 @@
-package generator
+package intake_test
 
 import (
 	"encoding/json"
@@ -15,6 +15,7 @@ import (
 	"time"
 
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	"github.com/regen-registry/regen/generator/internal/testkit/project"
 )
 
 type githubAsset struct {
@@ -96,12 +97,12 @@ func (g *github) release(tag string, change func(*githubRelease)) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	r, version := githubRelease{Tag: tag}, strings.TrimPrefix(path.Base(tag), "v")
-	files := zips("p_"+version+"_linux_amd64.zip", "p_"+version+"_darwin_arm64.zip")
+	files := project.Zips("p_"+version+"_linux_amd64.zip", "p_"+version+"_darwin_arm64.zip")
 	sums := ""
 	for name, content := range files {
 		sums += kit.Sum(content) + "  " + name + "\n"
 	}
-	with(files, "z_checksums.txt", sums, "z_"+version+"_registry_info.json", `{"supportedProtocols": ["3.0"]}`)
+	project.With(files, "z_checksums.txt", sums, "z_"+version+"_registry_info.json", `{"supportedProtocols": ["3.0"]}`)
 	for _, name := range files.Paths() {
 		g.files["/assets/"+tag+name] = files[name]
 		r.Assets = append(r.Assets, githubAsset{Name: name, State: "uploaded", URL: g.URL + "/assets/" + tag + name, Public: g.URL + "/public/assets/" + tag + name})
@@ -118,36 +119,38 @@ func (g *github) rateLimit(header http.Header) {
 
 func TestGitHubReleases(t *testing.T) {
 	t.Parallel()
-	g, p := newGitHub(t), newProject(t, "id: acme/aws, kind: celerity-provider, github: acme/aws, versions: '>= 1'")
+	g, p := newGitHub(t), project.New(t, "id: acme/aws, kind: celerity-provider, github: acme/aws, versions: '>= 1'")
 	p.Env = append(p.Env, "GITHUB_API_URL="+g.URL+"/api/v3/")
 	g.release("v0.1.0", func(*githubRelease) {})
 	g.release("v1.0.0", func(*githubRelease) {})
-	g.release("v1.1.0", func(r *githubRelease) { r.Assets[0].Digest = new("sha256:" + kit.Sum(pluginZip(r.Assets[0].Name))) })
+	g.release("v1.1.0", func(r *githubRelease) {
+		r.Assets[0].Digest = new("sha256:" + kit.Sum(project.PluginZip(r.Assets[0].Name)))
+	})
 	g.release("v1.2.0", func(r *githubRelease) { r.Draft = true })
 	g.release("v1.3.0", func(r *githubRelease) { r.Assets = r.Assets[1:] })
-	p.refused("404", "GITHUB_TOKEN")
+	p.Refused("404", "GITHUB_TOKEN")
 
 	p.Env = append(p.Env, "GITHUB_TOKEN=token")
 	g.rateLimit(http.Header{"X-Ratelimit-Remaining": {"0"}, "X-Ratelimit-Reset": {fmt.Sprint(time.Now().Add(time.Hour).Unix())}})
-	p.refused("the rate limit lifts in 1h")
+	p.Refused("the rate limit lifts in 1h")
 	g.rateLimit(http.Header{"Retry-After": {"0"}})
-	p.warns("v1.3.0 is skipped: not all its archives are uploaded")
-	p.lists("1.1.0", "1.0.0")
-	if got := p.document("1.0.0", "linux/amd64").SupportedProtocols; !slices.Equal(got, []string{"3.0"}) {
+	p.Warns("v1.3.0 is skipped: not all its archives are uploaded")
+	p.Lists("1.1.0", "1.0.0")
+	if got := p.Document("1.0.0", "linux/amd64").SupportedProtocols; !slices.Equal(got, []string{"3.0"}) {
 		t.Errorf("protocols: %q", got)
 	}
-	p.whole()
+	p.Whole()
 
 	g.downloads.Store(0)
-	if p.build(); g.downloads.Load() != 1 { // That is the checksum file of the unfinished release.
+	if p.Build(); g.downloads.Load() != 1 { // That is the checksum file of the unfinished release.
 		t.Errorf("%d downloads for nothing new", g.downloads.Load())
 	}
 	g.release("v2.0.0", func(r *githubRelease) { r.Assets[0].Digest = new("sha256:" + kit.Sum("")) })
-	p.refused("GitHub says " + kit.Sum(""))
+	p.Refused("GitHub says " + kit.Sum(""))
 }
 
-func githubProject(t *testing.T, entry string) (*github, *project) {
-	g, p := newGitHub(t), newProject(t, entry+", github: acme/aws")
+func githubProject(t *testing.T, entry string) (*github, *project.Project) {
+	g, p := newGitHub(t), project.New(t, entry+", github: acme/aws")
 	p.Env = append(p.Env, "GITHUB_API_URL="+g.URL+"/api/v3/", "GITHUB_TOKEN=token")
 	return g, p
 }
@@ -161,8 +164,8 @@ func TestPublicAssetsCostNoAPICall(t *testing.T) {
 	g.release("v1.0.0", func(*githubRelease) {})
 	g.release("v2.0.0", func(r *githubRelease) { r.Prerelease = true })
 	g.release("v2.1.0-rc.1", func(r *githubRelease) { r.Prerelease = true })
-	p.notes("v2.0.0 is skipped while marked as a prerelease")
-	p.lists("1.0.0", "2.1.0-rc.1")
+	p.Notes("v2.0.0 is skipped while marked as a prerelease")
+	p.Lists("1.0.0", "2.1.0-rc.1")
 	if calls := g.apiCalls.Load(); calls != 3 {
 		t.Errorf("%d calls of the API for 3 pages", calls)
 	}
@@ -180,16 +183,16 @@ func TestAGitHubReleaseBetweenTwoUploads(t *testing.T) {
 		r.Immutable = true
 	})
 	g.release("v1.2.0", oneArchive)
-	p.warns("v1.2.0 is skipped: with no checksum file")
-	p.lists("1.1.0", "1.0.0")
+	p.Warns("v1.2.0 is skipped: with no checksum file")
+	p.Lists("1.1.0", "1.0.0")
 
-	p.opts.Now = func() time.Time { return now.Add(61 * time.Minute) }
-	p.notes()
-	p.lists("1.2.0", "1.1.0", "1.0.0")
+	p.Opts.Now = func() time.Time { return now.Add(61 * time.Minute) }
+	p.Notes()
+	p.Lists("1.2.0", "1.1.0", "1.0.0")
 	g.mu.Lock()
 	g.releases[0].Assets = all
 	g.mu.Unlock()
-	p.warns("acme/aws 1.2.0 is published without linux/amd64")
+	p.Warns("acme/aws 1.2.0 is published without linux/amd64")
 }
 
 func TestOldGitHubReleasesThatCannotStartAreSkipped(t *testing.T) {
@@ -201,16 +204,16 @@ func TestOldGitHubReleasesThatCannotStartAreSkipped(t *testing.T) {
 	}
 	g.release("v0.1.0", broken)
 	g.release("v0.2.0", broken)
-	p.refused("p_0.2.0_darwin_arm64.zip", "is empty")
+	p.Refused("p_0.2.0_darwin_arm64.zip", "is empty")
 	g.release("v1.0.0", func(*githubRelease) {})
-	p.warns("0.1.0 and 0.2.0 are skipped: an executable cannot start")
-	p.lists("1.0.0")
+	p.Warns("0.1.0 and 0.2.0 are skipped: an executable cannot start")
+	p.Lists("1.0.0")
 }
 
 func TestGitHubReleasesOfSeveralPackages(t *testing.T) {
 	t.Parallel()
 	kit.Need(t, "tar")
-	g, p := githubProject(t, strings.TrimSuffix(netModule, ", "))
+	g, p := githubProject(t, strings.TrimSuffix(project.NetModule, ", "))
 	g.public = true
 	fromSource := func(r *githubRelease) {
 		r.Assets, r.Page, r.Tarball = nil, g.URL+"/public/releases/tag/"+r.Tag, g.URL+"/archive/"+r.Tag
@@ -219,15 +222,15 @@ func TestGitHubReleasesOfSeveralPackages(t *testing.T) {
 		}))
 	}
 	g.release("dns/v3.0.0", fromSource)
-	p.refused("its tags start with dns/, and none is named after net")
+	p.Refused("its tags start with dns/, and none is named after net")
 	g.release("net/v1.0.0", fromSource)
-	p.notes()
-	p.moduleVersions("1.0.0")
-	p.moduleHas("1.0.0", "a.tfvars", "main.tf", "tags.tf")
+	p.Notes()
+	p.ModuleVersions("1.0.0")
+	p.ModuleHas("1.0.0", "a.tfvars", "main.tf", "tags.tf")
 
 	g, p = githubProject(t, githubPlugin)
 	g.release("aws/v1.0.0", func(*githubRelease) {})
 	g.release("gcp/v3.0.0", func(*githubRelease) {})
-	p.notes()
-	p.lists("1.0.0")
+	p.Notes()
+	p.Lists("1.0.0")
 }
