@@ -14,6 +14,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/store"
 	"github.com/regen-registry/regen/generator/internal/store/dir"
 	"github.com/regen-registry/regen/generator/internal/store/git"
+	"github.com/regen-registry/regen/generator/internal/store/memory"
 	"github.com/regen-registry/regen/generator/internal/store/s3"
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
 )
@@ -60,9 +61,14 @@ var places = map[string]func(*testing.T) place{
 			files: func() kit.Files { return sh.Tree("new/public") },
 		}
 	},
+	"memory": func(*testing.T) place {
+		tree := &memory.Tree{}
+		return place{open: func() (store.Store, error) { return tree.Open(), nil }, files: func() kit.Files { return tree.Files() }}
+	},
 	"s3":          func(t *testing.T) place { return s3Place(t, false) },
 	"s3 over TLS": func(t *testing.T) place { return s3Place(t, true) },
 	"git": func(t *testing.T) place {
+		kit.Slow(t)
 		repository := kit.NewRepository(t)
 		return place{
 			open: func() (store.Store, error) {
