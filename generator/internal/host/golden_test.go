@@ -1,0 +1,16 @@
+package host_test
+
+import (
+	"testing"
+
+	"github.com/regen-registry/regen/generator/internal/render"
+	"github.com/regen-registry/regen/generator/internal/testkit/golden"
+	"github.com/regen-registry/regen/manifest"
+)
+
+func TestGolden(t *testing.T) {
+	for _, name := range []manifest.Host{manifest.GitHubPages, manifest.S3, manifest.CloudflarePages, manifest.Netlify, manifest.Nginx} {
+		sample := golden.NewSample(t, name)
+		sample.Compare(t, string(name), render.Routes().Files(sample.View))
+	}
+}
