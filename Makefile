@@ -4,9 +4,12 @@ BENCHFLAGS    ?=
 FUZZTIME      ?= 1m
 VERSION       ?= $(patsubst v%,%,$(shell git describe --tags --always --dirty 2>/dev/null || echo devel))
 BUILD          = CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X main.version=$(VERSION)"
+APIDIFF       ?= apidiff
+# The commit that users' programs are written against.
+RELEASED       = 3c01aa2
 TARGETS        = linux_amd64 linux_arm64 darwin_amd64 darwin_arm64 windows_amd64
 
-.PHONY: build install example test lint vet fuzz bench dist clean
+.PHONY: build install example test golden lint vet api fuzz bench dist clean
 
 build:
 	$(BUILD) -o bin/ ./cmd/regen
@@ -27,12 +30,26 @@ example: build
 test:
 	go test -timeout 30m $(TESTFLAGS) ./...
 
+golden:
+	UPDATE_GOLDEN=1 go test -count=1 -run TestGolden ./generator/internal/...
+
 lint:
 	@test -z "$$(gofmt -l .)" || { gofmt -l .; echo "run gofmt -w ."; exit 1; }
 	$(GOLANGCI_LINT) run ./...
 
 vet:
 	for os in linux darwin windows; do GOOS=$$os go build ./... && GOOS=$$os go vet ./... || exit 1; done
+
+# apidiff exits with 0 whatever it finds, so any output fails.
+api:
+	@set -e; old=$$(mktemp -d); trap 'rm -rf "$$old"' EXIT; \
+	git archive -o "$$old/source.tar" $(RELEASED); tar -xf "$$old/source.tar" -C "$$old"; \
+	for package in generator manifest signer; do \
+		(cd "$$old" && $(APIDIFF) -w $$package.api ./$$package); \
+		breaks=$$($(APIDIFF) -incompatible "$$old/$$package.api" ./$$package); \
+		test -z "$$breaks" || { echo "$$package breaks the API of $(RELEASED):"; echo "$$breaks"; exit 1; }; \
+		echo "$$package keeps the API of $(RELEASED)"; \
+	done
 
 fuzz:
 	for dir in $$(grep -rl '^func Fuzz' --include='*_test.go' . | xargs -n1 dirname | sort -u); do \
