@@ -16,6 +16,7 @@ import (
 )
 
 func TestInitWritesAManifestThatBuilds(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
 	kit.Need(t, "git")
 	for name, test := range map[string]struct {

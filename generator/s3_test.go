@@ -52,6 +52,7 @@ func TestWorkFollowsTheChange(t *testing.T) {
 }
 
 func TestS3WithoutConditionalWrites(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
 	for name, intercept := range map[string]func(http.ResponseWriter, *http.Request, http.Handler){
 		"ignores them": func(w http.ResponseWriter, r *http.Request, next http.Handler) {
@@ -80,6 +81,7 @@ func TestS3WithoutConditionalWrites(t *testing.T) {
 }
 
 func TestS3Failures(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
 	p := project.New(t, project.PluginEntry)
 	bucket := p.OnS3()

@@ -27,6 +27,7 @@ func elements(page string) (tags []html.Token) {
 }
 
 func TestPagesAreInertAndHaveNoDeadLinks(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
 	for _, settings := range []string{project.URL, project.URL + ", host: s3", "url: registry.example.com/sub, host: github-pages"} {
 		p := project.NewHostile(t, settings)

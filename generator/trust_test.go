@@ -10,6 +10,7 @@ import (
 )
 
 func TestTamperingEarnsNoSignature(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
 	evil := project.PluginZip("evil")
 	swapArchive := func(r *catalog.Release, files kit.Files) {

@@ -43,6 +43,7 @@ func TestVerifyNoticesEveryFile(t *testing.T) {
 }
 
 func TestVerifyReadsAsClientsDo(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
 	p := project.New(t, project.PluginEntry, project.ProviderEntry)
 	p.Registry = project.AllOn

@@ -139,7 +139,8 @@ func (d *decoder) checkSources(p *Package, path string) {
 	}
 	for i, glob := range p.Include {
 		if !filepath.IsLocal(strings.ReplaceAll(glob, `\`, "/")) {
-			d.fail(fmt.Sprintf("%s.include.%d", path, i), "include counts from the module's folder, and stays inside it; for a file elsewhere, put a link to it in the folder")
+			d.fail(fmt.Sprintf("%s.include.%d", path, i), "include counts from the module's folder, and stays inside it; "+
+				"for a file elsewhere, put a link to it in the folder")
 		}
 	}
 	if has("github") && !repositoryForm.MatchString(p.GitHub) {

@@ -101,7 +101,8 @@ func keyOf(path string) string {
 }
 
 func (d *decoder) decode(n *yaml.Node, v reflect.Value, path string, enum []string) {
-	if n = resolve(n); isNull(n) {
+	n = resolve(n)
+	if isNull(n) {
 		return
 	}
 	d.places[path] = d.at(n)

@@ -98,7 +98,8 @@ func parseText(file, text string) (*Manifest, Problems) {
 		return nil, Problems{{Position{file, second.Line, second.Column}, "a second YAML document starts here; remove the --- and merge the two"}}
 	}
 	if expandedSize(&doc, map[*yaml.Node]int{}) > maxExpanded {
-		return nil, Problems{{start, "with its aliases written out the manifest is larger than the limit of 64 MiB; use fewer nested aliases, and none inside its own anchor"}}
+		return nil, Problems{{start, "with its aliases written out the manifest is larger than the limit of 64 MiB; " +
+			"use fewer nested aliases, and none inside its own anchor"}}
 	}
 	m := &Manifest{File: file}
 	d := &decoder{file: file, places: map[string]Position{"": start}, failed: map[string]bool{}}

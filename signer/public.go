@@ -100,7 +100,8 @@ func (k *PublicKey) Usable(keyID string, now time.Time) error {
 		return fmt.Errorf("key %s is revoked; make another with `regen keygen`, and move its releases with `regen resign`", k.Fingerprint())
 	}
 	if t := k.Expires(keyID); !t.IsZero() && now.After(t) {
-		return fmt.Errorf("key %s expired on %s; extend it with `gpg --quick-set-expire`, export it and build again, or move its releases with `regen resign`", k.Fingerprint(), t.Format(time.DateOnly))
+		return fmt.Errorf("key %s expired on %s; "+
+			"extend it with `gpg --quick-set-expire`, export it and build again, or move its releases with `regen resign`", k.Fingerprint(), t.Format(time.DateOnly))
 	}
 	return nil
 }

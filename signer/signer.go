@@ -66,7 +66,8 @@ func (c choice) date(at time.Time) time.Time {
 
 // choose picks the newest part of a key that can sign now and whose secret is at hand.
 func choose(k *PublicKey, now time.Time, atHand func(part) bool) choice {
-	c := choice{public: k, refusal: fmt.Errorf("key %s cannot sign: it has no signing key with its secret part; export the key with its signing subkey, or add one with `gpg --quick-add-key %[1]s rsa4096 sign`", k.Fingerprint())}
+	c := choice{public: k, refusal: fmt.Errorf("key %s cannot sign: it has no signing key with its secret part; "+
+		"export the key with its signing subkey, or add one with `gpg --quick-add-key %[1]s rsa4096 sign`", k.Fingerprint())}
 	if k.entity.PrimaryKey.Version != 4 {
 		c.refusal = fmt.Errorf("the key is of OpenPGP version %d, which clients cannot read; make one with `regen keygen`", k.entity.PrimaryKey.Version)
 		return c

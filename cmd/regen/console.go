@@ -60,7 +60,8 @@ func (c *console) options(ctx context.Context, f *flags) generator.Options {
 func (c *console) progress(step string, done, total int) {
 	if step != c.step {
 		c.endProgress()
-		switch c.step = step; {
+		c.step = step
+		switch {
 		case total == 0:
 			fmt.Fprintln(c.log, step)
 		case !c.animated:
@@ -150,7 +151,8 @@ type report interface {
 
 // show prints a report as JSON, or else in words.
 func show[T report](c *console, f *flags, value T, inWords func(T)) error {
-	if c.endProgress(); !f.json {
+	c.endProgress()
+	if !f.json {
 		inWords(value)
 		return nil
 	}

@@ -96,5 +96,6 @@ func (c *console) printKey(k keyReport) {
 		fmt.Fprintf(c.out, "Dry run: would write %s and %s.\n", k.PrivateKey, k.PublicKey)
 		return
 	}
-	fmt.Fprintf(c.out, "Made key %s\n  private: %s (back it up, and keep it out of git and of the registry's folder)\n  public:  %s\n", k.Fingerprint, k.PrivateKey, k.PublicKey)
+	fmt.Fprintf(c.out, "Made key %s\n  private: %s (back it up, and keep it out of git and of the registry's folder)\n  public:  %s\n",
+		k.Fingerprint, k.PrivateKey, k.PublicKey)
 }

@@ -63,7 +63,8 @@ func release(dist string) error {
 func compile(dist, version, platform string) ([]byte, error) {
 	goos, goarch, _ := strings.Cut(platform, "_")
 	out := filepath.Join(dist, "plugin.bin")
-	cmd := exec.Command("go", "build", "-trimpath", "-buildvcs=false", "-ldflags=-s -w -X main.version="+version, "-o", out, "github.com/regen-registry/regen/example-site/plugin")
+	cmd := exec.Command("go", "build", "-trimpath", "-buildvcs=false", "-ldflags=-s -w -X main.version="+version,
+		"-o", out, "github.com/regen-registry/regen/example-site/plugin")
 	cmd.Env, cmd.Stderr = append(os.Environ(), "GOOS="+goos, "GOARCH="+goarch, "CGO_ENABLED=0"), os.Stderr
 	if err := cmd.Run(); err != nil {
 		return nil, fmt.Errorf("compiling for %s: %w", platform, err)

@@ -76,7 +76,8 @@ func convertEntry(out io.Writer, plain *gzip.Writer, f *zip.File, e Entry) error
 	case f.Method == zip.Store:
 		err = e.copyTo(plain)
 	default:
-		if err = plain.Close(); err == nil {
+		err = plain.Close()
+		if err == nil {
 			err = rawMember(out, f)
 		}
 		plain.Reset(out)

@@ -34,7 +34,8 @@ func (t Tree) Cached() Tree {
 	fill := func(visit func(Entry) error) error {
 		entries, size = nil, 0
 		err := t(func(e Entry) error {
-			if size += e.Size; size > maxCached {
+			size += e.Size
+			if size > maxCached {
 				entries = nil
 				return visit(e)
 			}

@@ -62,7 +62,8 @@ func (g *directoryGuard) ReadAt(p []byte, offset int64) (int, error) {
 	if g.active {
 		g.entries += bytes.Count(p[:n], []byte("PK\x01\x02"))
 		// The slack is for the search for the directory's end, which reads the last entries too.
-		if g.bytes += n; g.entries > maxEntries+2000 || g.bytes > 64<<20 {
+		g.bytes += n
+		if g.entries > maxEntries+2000 || g.bytes > 64<<20 {
 			return 0, errTooMany
 		}
 	}
@@ -120,7 +121,8 @@ func zipHead(f *zip.File) ([]byte, error) {
 	if err := inflater.Reset(bytes.NewReader(bytes.Clone(head[:n])), nil); err != nil {
 		return nil, err
 	}
-	if n, err = io.ReadFull(inflater, head); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+	n, err = io.ReadFull(inflater, head)
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		err = nil
 	}
 	return head[:n], damaged(err)

@@ -90,7 +90,8 @@ func (v *verification) readIndex(ctx context.Context) error {
 	} else if err != nil {
 		return err
 	}
-	if v.index, err = catalog.DecodeIndex(doc.Body); err == nil {
+	v.index, err = catalog.DecodeIndex(doc.Body)
+	if err == nil {
 		v.Home = v.index.Settings.Address().Origin
 	}
 	return err

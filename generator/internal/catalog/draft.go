@@ -166,7 +166,8 @@ func checkFolders(next *State) error {
 		for dir := path.Dir(e.ID); dir != "."; dir = path.Dir(dir) {
 			folded := Ref{Kind: e.Kind, ID: strings.ToLower(dir)}
 			if other, seen := spellings[folded]; seen && other != dir {
-				return fmt.Errorf("%s starts with %s and another %s with %s, which macOS and Windows take for one folder; spell them the same", e.ID, dir, e.Kind, other)
+				return fmt.Errorf("%s starts with %s and another %s with %s, which macOS and Windows take for one folder; "+
+					"spell them the same", e.ID, dir, e.Kind, other)
 			}
 			spellings[folded] = dir
 		}

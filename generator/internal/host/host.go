@@ -96,7 +96,8 @@ func Check(name manifest.Host, path string, size int64) error {
 	limit := map[manifest.Host]int64{manifest.GitHubPages: 100 << 20, manifest.CloudflarePages: 25 << 20}[name]
 	switch {
 	case limit > 0 && size > limit:
-		return fmt.Errorf("%s has %d bytes, and %s takes files of up to %d MiB; leave archives where they are hosted with download_url, or choose another host", path, size, name, limit>>20)
+		return fmt.Errorf("%s has %d bytes, and %s takes files of up to %d MiB; "+
+			"leave archives where they are hosted with download_url, or choose another host", path, size, name, limit>>20)
 	case name == manifest.S3 && strings.Contains(path, "+"):
 		return fmt.Errorf("%s has a +, which S3 reads as a space; publish the version without its +build part", path)
 	}

@@ -40,7 +40,8 @@ type Folder struct {
 // open finds the file for a URL's path, or returns nil.
 func (s Folder) open(urlPath string) (*os.File, fs.FileInfo, http.Header) {
 	name, inTree := strings.CutPrefix(urlPath+"/", s.Settings.Address().Prefix+"/")
-	if name = strings.TrimSuffix(name, "/"); !inTree {
+	name = strings.TrimSuffix(name, "/")
+	if !inTree {
 		name = strings.TrimPrefix(urlPath, "/")
 	}
 	route := s.Routes.find(name)
@@ -63,7 +64,8 @@ func (s Folder) open(urlPath string) (*os.File, fs.FileInfo, http.Header) {
 				header.Set(route.Header, route.Value)
 			}
 			// A preview shows each build at once.
-			if header.Set("Cache-Control", "no-cache"); route.Immutable {
+			header.Set("Cache-Control", "no-cache")
+			if route.Immutable {
 				header.Set("Cache-Control", CacheControl(s.Settings, true))
 			}
 			return f, info, header

@@ -87,7 +87,8 @@ func checkVersions(e *catalog.Edit) error {
 	claims := map[string]catalog.Version{}
 	for _, r := range e.Releases {
 		if other, taken := claims[r.Version.Claim()]; taken {
-			return fmt.Errorf("%s: the versions %s and %s differ only in their +build part or in case, which clients and disks ignore; give one of them another version", e.ID, other, r.Version)
+			return fmt.Errorf("%s: the versions %s and %s differ only in their +build part or in case, which clients and disks ignore; "+
+				"give one of them another version", e.ID, other, r.Version)
 		}
 		claims[r.Version.Claim()] = r.Version
 	}

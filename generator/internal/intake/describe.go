@@ -98,7 +98,8 @@ func (p *entry) readdress(d *catalog.Draft, r *catalog.Release) (*catalog.Releas
 			"to correct that, give download_url in an entry under releases", string(r.Version))
 		return r, nil
 	case r.Archives[0].URL == "":
-		return nil, fmt.Errorf("%s: the archives of %s %s are in the registry, and their addresses have to stay; remove download_url here", written.At, p.ID, r.Version)
+		return nil, fmt.Errorf("%s: the archives of %s %s are in the registry, and their addresses have to stay; "+
+			"remove download_url here", written.At, p.ID, r.Version)
 	}
 	moved := r.Clone()
 	for i, a := range moved.Archives {

@@ -57,7 +57,8 @@ func (p *entry) setMetadata(ctx context.Context, m *manifest.Manifest, o *offer,
 		}
 	}
 	if len(r.Protocols) == 0 && o.Origin == nil {
-		err := fmt.Errorf("it does not say which plugin protocols it speaks; add protocols to the package at %s, or release a *%s with the archives", p.At, rules.MetadataSuffix)
+		err := fmt.Errorf("it does not say which plugin protocols it speaks; "+
+			"add protocols to the package at %s, or release a *%s with the archives", p.At, rules.MetadataSuffix)
 		return remark.At(p.ID+" "+string(o.Version), err)
 	}
 	return nil

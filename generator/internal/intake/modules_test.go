@@ -103,6 +103,7 @@ func TestGitSubmodulesArePackedAtTheirCommit(t *testing.T) {
 }
 
 func TestOldTagsAreSkippedWithOneLineACause(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
 	p := project.NewRepository(t, "dir: net, git_tags: [v*, '[0-9]*']")
 	var early []string

@@ -19,7 +19,8 @@ func (in *Intake) Configure(ctx context.Context, d *catalog.Draft) error {
 	}
 	s.URL = cmp.Or(given.URL, s.URL)
 	if s.URL == "" {
-		return fmt.Errorf("%s:1:1: there is no registry at %s yet, and its first build needs registry.url; add that, or check the destination", m.File, in.config.Catalog.Name)
+		return fmt.Errorf("%s:1:1: there is no registry at %s yet, and its first build needs registry.url; "+
+			"add that, or check the destination", m.File, in.config.Catalog.Name)
 	}
 	s.Host, s.Bluelink = cmp.Or(given.Host, s.Host), cmp.Or(given.Bluelink, s.Bluelink)
 	set(&s.Title, given.Title)

@@ -146,7 +146,8 @@ func (in *Intake) readTemplates(ctx context.Context, d *catalog.Draft, folder st
 			read = source.ReadSmall
 		}
 		if !catalog.SafePath(name) || !strings.HasPrefix(name, "assets/") && !slices.Contains(site.Templates, name) {
-			in.config.Report.Log.Warn("{} {is|are} not used: templates are "+strings.Join(site.Templates, ", ")+", and files with plain names under assets/", filepath.Join(m.Path(folder), name))
+			in.config.Report.Log.Warn("{} {is|are} not used: templates are "+strings.Join(site.Templates, ", ")+
+				", and files with plain names under assets/", filepath.Join(m.Path(folder), name))
 			continue
 		}
 		content, err := read(filepath.Join(m.Path(folder), name))

@@ -101,11 +101,13 @@ func (in *inspection) visit(e archive.Entry) error {
 		}
 	}
 	if archive.IsLFSPointer(content) && !decoration.MatchString(e.Name) {
-		in.fail("files are missing from Git LFS", fmt.Errorf("%s is a Git LFS pointer, not the file; run `git lfs install && git lfs fetch --all && git lfs pull`", e.Name))
+		in.fail("files are missing from Git LFS", fmt.Errorf("%s is a Git LFS pointer, not the file; "+
+			"run `git lfs install && git lfs fetch --all && git lfs pull`", e.Name))
 	}
 	if IsConfiguration(e.Name) {
 		file := configurationFile{name: e.Name}
-		if in.held += len(content); in.held <= maxConfiguration {
+		in.held += len(content)
+		if in.held <= maxConfiguration {
 			file.text, file.complete = content, int64(len(content)) == e.Size
 		}
 		in.folders[path.Dir(e.Name)] = append(in.folders[path.Dir(e.Name)], file)

@@ -68,7 +68,8 @@ func (p *packer) resolve(link string) (string, error) {
 		if path.IsAbs(e.Link) {
 			return "", outside
 		}
-		if hops++; hops > maxHops {
+		hops++
+		if hops > maxHops {
 			return "", remark.Unusable("a link leads in a circle", fmt.Errorf("the link %s leads in a circle; remove it", link))
 		}
 		ahead = append(strings.Split(e.Link, "/"), ahead...)
@@ -86,7 +87,8 @@ func (p *packer) reach(name string) error {
 	case loaded, inside(name, p.source.Dir), p.rules.neverShips(name):
 		return nil
 	case len(p.regions) > maxRegions:
-		return remark.Unusable("too many links", fmt.Errorf("its links lead to more than the limit of 1,000 places, such as %s; replace them with copies", name))
+		return remark.Unusable("too many links", fmt.Errorf("its links lead to more than the limit of 1,000 places, such as %s; "+
+			"replace them with copies", name))
 	}
 	return p.load(name, p.source.Open(name))
 }

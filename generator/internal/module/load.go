@@ -114,7 +114,8 @@ func (in *inspection) checkCall(call Call, loaded map[string]loading) loading {
 	isLocal := strings.HasPrefix(source, "./") || strings.HasPrefix(source, "../")
 	switch {
 	case absolute.MatchString(source):
-		err := fmt.Errorf("module %q in %s has the source %q, which only its author's machine has; write a relative path or an address", call.Name, call.File, call.Source)
+		err := fmt.Errorf("module %q in %s has the source %q, which only its author's machine has; "+
+			"write a relative path or an address", call.Name, call.File, call.Source)
 		return loading{cause: "a module's source is an absolute path", err: err}
 	case !isLocal:
 		return loading{}
@@ -123,7 +124,8 @@ func (in *inspection) checkCall(call Call, loaded map[string]loading) loading {
 		err := fmt.Errorf("module %q in %s has the source %q, which is outside the module, so `terraform init` would fail", call.Name, call.File, call.Source)
 		return loading{cause: "a module outside its folder is called", err: err, hard: true}
 	case in.folders[target] == nil && !in.hasFolder(target):
-		err := fmt.Errorf("module %q in %s has the source %q, and no such folder is packed; correct the path and its case, or .terraformignore and export-ignore", call.Name, call.File, call.Source)
+		err := fmt.Errorf("module %q in %s has the source %q, and no such folder is packed; "+
+			"correct the path and its case, or .terraformignore and export-ignore", call.Name, call.File, call.Source)
 		return loading{cause: "a module that is called is missing", err: err}
 	}
 	return in.load(target, loaded)

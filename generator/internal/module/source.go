@@ -75,8 +75,9 @@ func FromArchive(tree archive.Tree, folders []string) (Source, error) {
 		if listed, _ := regexp.MatchString(`(?m)^\s*path\s*=\s*`+regexp.QuoteMeta(folder)+`\s*$`, gitmodules); !listed {
 			return nil, nil
 		}
-		return nil, remark.Unusable("a git submodule's files are missing", fmt.Errorf("it lacks the files of the git submodule %s, as every archive by git or GitHub does; "+
-			"publish from a clone with git_tags, after `git submodule update --init --recursive`", folder))
+		return nil, remark.Unusable("a git submodule's files are missing",
+			fmt.Errorf("it lacks the files of the git submodule %s, as every archive by git or GitHub does; "+
+				"publish from a clone with git_tags, after `git submodule update --init --recursive`", folder))
 	}
 	if len(folders) == 0 {
 		return source, nil

@@ -24,7 +24,8 @@ func Each(ctx context.Context, workers, n int, step func(ctx context.Context, i 
 		}
 		return nil
 	}
-	if workers = min(workers, n); workers <= 1 {
+	workers = min(workers, n)
+	if workers <= 1 {
 		return work(ctx)
 	}
 	group, ctx := errgroup.WithContext(ctx)

@@ -157,7 +157,8 @@ func (p *Plan) Fill(log *remark.Log) error {
 func (p *Plan) fillCopy(t *target, log *remark.Log) {
 	source := p.in.Content.Path(t.SHA256)
 	if source == "" || p.in.Finishing {
-		log.Warn("{} {is|are} not written, since the {file|files} that {it copies|they copy} {is|are} missing; build with --repair and the original archives at hand", t.Path)
+		log.Warn("{} {is|are} not written, since the {file|files} that {it copies|they copy} {is|are} missing; "+
+			"build with --repair and the original archives at hand", t.Path)
 		return
 	}
 	p.put(t, store.Write{CopyOf: t.CopyOf, Source: source})

@@ -85,7 +85,8 @@ func (p *Probe) Warn(link, problem, fix string) {
 
 // Report adds a finding. In a folder, it names files by their paths.
 func (p *Probe) Report(f Finding) {
-	if f.Where = p.rehome(f.Where); !p.Live {
+	f.Where = p.rehome(f.Where)
+	if !p.Live {
 		f.Where = strings.TrimPrefix(f.Where, p.URL(""))
 	}
 	p.mu.Lock()
@@ -152,7 +153,8 @@ func (p *Probe) get(ctx context.Context, link string, read func(*fetch, *http.Re
 		}
 		defer resp.Body.Close()
 		body, hasher := resp.Body, source.NewHasher(ctx, io.Discard)
-		if f.err = read(f, resp, io.TeeReader(body, hasher)); f.err == nil {
+		f.err = read(f, resp, io.TeeReader(body, hasher))
+		if f.err == nil {
 			f.err = hasher.Drain(body)
 		}
 		if f.err == nil {
@@ -195,7 +197,8 @@ func (p *Probe) failed(link string, err error) {
 	case code == http.StatusNotFound:
 		p.Fault(link, "is missing", Repair)
 	case code == http.StatusUnauthorized, code == http.StatusForbidden:
-		p.Fault(link, fmt.Sprintf("is refused with status %d", code), "set REGEN_TOKEN for a private registry; on S3 this is also how a missing file looks without s3:ListBucket")
+		p.Fault(link, fmt.Sprintf("is refused with status %d", code), "set REGEN_TOKEN for a private registry; "+
+			"on S3 this is also how a missing file looks without s3:ListBucket")
 	default:
 		p.Fault(link, "cannot be fetched: "+err.Error(), "check the host and the network")
 	}
@@ -229,7 +232,8 @@ func (p *Probe) Try(ctx context.Context, link string, shared bool) (*web.Documen
 	var doc *web.Document
 	f := p.get(ctx, link, func(f *fetch, resp *http.Response, r io.Reader) error {
 		body, err := catalog.ReadDocument(r)
-		if doc = (&web.Document{URL: resp.Request.URL, Header: resp.Header, Body: body}); shared {
+		doc = (&web.Document{URL: resp.Request.URL, Header: resp.Header, Body: body})
+		if shared {
 			f.doc = doc
 		}
 		return err

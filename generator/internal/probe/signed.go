@@ -93,7 +93,8 @@ func (c *Package) Signature(signature *web.Document, message io.Reader, keys []*
 	c.Require(signer.IsArmored(signature.Body) == armored, signature, "is armored where the client needs it binary, or the reverse")
 	key, keyID, err := signer.Verify(keys, message, signature.Body)
 	if err != nil {
-		c.Fault(link, "does not verify with the published keys: "+err.Error(), "restore the release's files, or run `regen resign` with the original archives at hand")
+		c.Fault(link, "does not verify with the published keys: "+err.Error(),
+			"restore the release's files, or run `regen resign` with the original archives at hand")
 		return
 	}
 	c.Key(link, key, keyID)
@@ -102,7 +103,8 @@ func (c *Package) Signature(signature *web.Document, message io.Reader, keys []*
 // Key checks the state of a key that signed a file, and the pinned keys.
 func (p *Probe) Key(link string, key *signer.PublicKey, keyID string) {
 	if len(p.Pinned) > 0 && !slices.ContainsFunc(p.Pinned, func(k *signer.PublicKey) bool { return k.Fingerprint() == key.Fingerprint() }) {
-		p.Fault(link, "is signed by "+key.Fingerprint()+", which is not a pinned key", "add that key with --key if it is yours; if it is not, someone else has written to the registry")
+		p.Fault(link, "is signed by "+key.Fingerprint()+", which is not a pinned key", "add that key with --key if it is yours; "+
+			"if it is not, someone else has written to the registry")
 	}
 	where := p.URL(catalog.Key{Fingerprint: key.Fingerprint()}.Path())
 	if err := key.Usable(keyID, p.Now); err != nil {

@@ -112,7 +112,8 @@ func (v *View) Download(ref catalog.Ref, version catalog.Version, b *catalog.Bun
 	dir := v.Link(b.Dir(ref, version)) + "/"
 	d := Download{Platform: p}
 	d.Archive, _ = b.Archive(p)
-	if d.ArchiveURL = d.URL; d.ArchiveURL == "" {
+	d.ArchiveURL = d.URL
+	if d.ArchiveURL == "" {
 		d.ArchiveURL = dir + d.Name
 	}
 	if b.Checksums != nil && len(b.Signatures) > 0 {

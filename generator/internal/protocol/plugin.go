@@ -90,7 +90,8 @@ func (p Plugin) admitArchive(ctx context.Context, job *Job, c source.Candidate, 
 	}
 	// The signature covers names, so a name has to say which version and platform its digest is for.
 	stem, _ := source.Stem(in.Name)
-	if a.Name = stem + ".zip"; c.Origin != nil {
+	a.Name = stem + ".zip"
+	if c.Origin != nil {
 		a.Name = in.Name
 	} else if !catalog.SafeName(stem+".tar.gz") || !source.ParseName(a.Name).Says(c.Version, in.Platforms) {
 		a.Name = p.prefix(job, c.Version) + "_" + in.Platforms[0].OS + "_" + archName(in.Platforms) + ".zip"
@@ -155,7 +156,9 @@ func repack(ctx context.Context, job *Job, file *io.SectionReader, executable st
 
 // remake gives the zip of a published release again. That is not judged anew, and may be older than the mending
 // of execute bits.
-func (p Plugin) remake(ctx context.Context, job *Job, in source.Input, file *io.SectionReader, given catalog.Blob, published *catalog.Release) (catalog.Blob, error) {
+func (p Plugin) remake(
+	ctx context.Context, job *Job, in source.Input, file *io.SectionReader, given catalog.Blob, published *catalog.Release,
+) (catalog.Blob, error) {
 	was, _ := published.Archive(in.Platforms[0])
 	if was.Input == "" {
 		return given, nil

@@ -98,7 +98,8 @@ func (e entryHead) lacksExecuteBit(os string) bool { return os != "windows" && e
 func (c *contents) fault(platforms []catalog.Platform) error {
 	if c.signingKey != "" {
 		return remark.Unusable("an archive holds the signing key",
-			fmt.Errorf("%s in it holds the registry's private key; pack it again without that, and replace the key if others have had the archive", c.signingKey))
+			fmt.Errorf("%s in it holds the registry's private key; "+
+				"pack it again without that, and replace the key if others have had the archive", c.signingKey))
 	}
 	var err error
 	if exe, found := c.started(platforms[0].OS); found {
@@ -122,7 +123,8 @@ func (c *contents) whyNotStart(exe entryHead, platforms []catalog.Platform) erro
 	case exe.mode&fs.ModeSymlink != 0:
 		return fmt.Errorf("%s in it is a link, which clients do not unpack as one; pack the executable itself under that name", exe.name)
 	case instead != "":
-		return fmt.Errorf("%s in it, which clients would start, is %s; pack the executable itself under that name, and for an archive inside another publish the inner one", exe.name, instead)
+		return fmt.Errorf("%s in it, which clients would start, is %s; "+
+			"pack the executable itself under that name, and for an archive inside another publish the inner one", exe.name, instead)
 	case len(targets) > 0 && platforms[0].OS == "windows" && !strings.EqualFold(path.Ext(exe.name), ".exe"):
 		return fmt.Errorf("%s in it has no .exe at its end, so Windows will not start it; rename it", exe.name)
 	case exe.isScript() && bytes.HasSuffix(firstLine, []byte("\r")):
@@ -147,7 +149,8 @@ func (c *contents) advise(log *remark.Log, in source.Input) {
 	case exe.isScript() && os == "windows":
 		log.Note("the executable in {} is a script, which Windows does not start", in.Where)
 	case os == "linux" && archive.NeedsLoader(exe.head):
-		log.Note("the executable in {} is dynamically linked, and will not start on systems with another C library, such as Alpine; build with CGO_ENABLED=0", in.Where)
+		log.Note("the executable in {} is dynamically linked, and will not start on systems with another C library, such as Alpine; "+
+			"build with CGO_ENABLED=0", in.Where)
 	}
 	if len(c.secrets) > 0 {
 		log.Note("{} {has|have} "+remark.List(c.secrets)+", which may hold credentials", in.Where)

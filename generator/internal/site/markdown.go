@@ -183,7 +183,8 @@ func (m *inert) link(w util.BufWriter, _ []byte, n ast.Node, entering bool) (ast
 			destination = string(util.URLEscape(n.Destination, true))
 		}
 	case *ast.AutoLink:
-		if destination, label = string(n.URL(m.source)), string(n.Label(m.source)); n.AutoLinkType == ast.AutoLinkEmail {
+		destination, label = string(n.URL(m.source)), string(n.Label(m.source))
+		if n.AutoLinkType == ast.AutoLinkEmail {
 			destination = "mailto:" + strings.TrimPrefix(destination, "mailto:")
 		}
 	}

@@ -23,7 +23,8 @@ const (
 var (
 	errNesting  = errors.New("its quotes or lists nest deeper than the limit of 100 levels; flatten them")
 	errElements = errors.New("it has more than the limit of 500,000 lines, table cells and marks; split it")
-	errSteps    = errors.New("it passes the limit on marks such as * _ [ and ` in one paragraph; split its longest paragraphs with blank lines, or put them in code blocks")
+	errSteps    = errors.New("it passes the limit on marks such as * _ [ and ` in one paragraph; " +
+		"split its longest paragraphs with blank lines, or put them in code blocks")
 	errLinkText = errors.New("its links' addresses come to more than the limit of 32 MiB; shorten them")
 )
 

@@ -20,7 +20,15 @@ func badgePath(ref catalog.Ref) string { return packageDir(ref) + "-/badge.svg" 
 func (s *Site) summaries() []Summary {
 	summaries := []Summary{}
 	for _, e := range s.Offered() {
-		summaries = append(summaries, Summary{e.ID, s.titles[e.Kind], e.Description, e.Latest, s.Link(s.folder(packageDir(e.Ref))), e.Deprecated, e.Updated})
+		summaries = append(summaries, Summary{
+			ID:          e.ID,
+			Kind:        s.titles[e.Kind],
+			Description: e.Description,
+			Latest:      e.Latest,
+			Link:        s.Link(s.folder(packageDir(e.Ref))),
+			Deprecated:  e.Deprecated,
+			Updated:     e.Updated,
+		})
 	}
 	return summaries
 }
@@ -88,7 +96,8 @@ func (s *Site) badge(p *catalog.Package) ([]byte, error) {
 		b.Color = "#7a4b00"
 	}
 	for _, c := range b.Text {
-		if b.TextWidth += 7; c == '.' || c == '-' {
+		b.TextWidth += 7
+		if c == '.' || c == '-' {
 			b.TextWidth -= 3
 		}
 	}

@@ -27,7 +27,15 @@ func (s *Site) Release(ref catalog.Ref, r *catalog.Release) []protocol.File {
 }
 
 func (s *Site) row(ref catalog.Ref, r *catalog.Release) Row {
-	return Row{r.Version, s.Link(releasePath(ref, r.Version)), r.Published, r.Yanked, r.Origin, r.Protocols, r.Dependencies}
+	return Row{
+		Version:      r.Version,
+		Link:         s.Link(releasePath(ref, r.Version)),
+		Published:    r.Published,
+		Yanked:       r.Yanked,
+		Origin:       r.Origin,
+		Protocols:    r.Protocols,
+		Dependencies: r.Dependencies,
+	}
 }
 
 func (s *Site) describeRelease(ref catalog.Ref, r *catalog.Release) *Release {

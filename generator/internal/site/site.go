@@ -149,7 +149,8 @@ func marked(f protocol.File, tags []protocol.Meta) protocol.File {
 		}
 		at := 0
 		if found := headStart.FindIndex(page); found != nil {
-			if at = found[1]; page[found[0]+1] == '/' {
+			at = found[1]
+			if page[found[0]+1] == '/' {
 				at = found[0]
 			}
 		}

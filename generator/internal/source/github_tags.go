@@ -63,7 +63,8 @@ func (f *finder) ownReleases(releases []githubRelease) (own []githubRelease, sha
 		f.Log.Note(f.Package.ID+": the {tag|tags} {} of "+f.Package.GitHub+" {is|are} taken for other packages", tagsOf(others)...)
 		return plain, false, nil
 	}
-	return nil, false, fmt.Errorf("its tags start with %s, and none is named after %s; correct the id, pick the archives with assets, or for a module use git_tags and dir",
+	return nil, false, fmt.Errorf("its tags start with %s, and none is named after %s; "+
+		"correct the id, pick the archives with assets, or for a module use git_tags and dir",
 		remark.List(prefixes), f.packageName())
 }
 

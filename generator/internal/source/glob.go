@@ -124,7 +124,8 @@ func (f *finder) globs(ctx context.Context) error {
 			if alone {
 				f.fail(path, errNoPlatform)
 			} else {
-				f.Log.Warn("{} {is|are} skipped as {a source archive|source archives}, with no platform in the name; narrow the glob to leave {it|them} out", path)
+				f.Log.Warn("{} {is|are} skipped as {a source archive|source archives}, with no platform in the name; "+
+					"narrow the glob to leave {it|them} out", path)
 			}
 		}
 		if alone && len(bare) == 0 {

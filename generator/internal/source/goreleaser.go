@@ -46,7 +46,8 @@ func (f *finder) goreleaser(context.Context) error {
 		return fmt.Errorf("%s: %w; run goreleaser again", path, err)
 	}
 	if run.snapshot() && !f.Package.Snapshots {
-		return fmt.Errorf("%s holds the snapshot %s, and a published version can never be replaced; release from a tag, or set snapshots: true", dist, run.Version)
+		return fmt.Errorf("%s holds the snapshot %s, and a published version can never be replaced; "+
+			"release from a tag, or set snapshots: true", dist, run.Version)
 	}
 	version, err := f.parseVersion(run.Version)
 	if err != nil {

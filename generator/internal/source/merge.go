@@ -71,7 +71,8 @@ func (f *finder) choose(ctx context.Context, c Candidate) []Input {
 				f.Log.Warn(fmt.Sprintf("{} {is|are} skipped: %s gets the build for older CPUs, which runs on newer ones too", p), in.Where)
 			}
 		}
-		if in.Platforms = platforms; len(platforms) > 0 {
+		in.Platforms = platforms
+		if len(platforms) > 0 {
 			chosen = append(chosen, in)
 		}
 	}

@@ -52,7 +52,8 @@ func within(folder, path string) (string, bool) {
 	return filepath.ToSlash(relative), err == nil && filepath.IsLocal(relative)
 }
 
-var errLinkOutside = errors.New("a link leads from it to outside the project, and what is there would be published; replace the link with a copy, or name its target in the manifest")
+var errLinkOutside = errors.New("a link leads from it to outside the project, and what is there would be published; " +
+	"replace the link with a copy, or name its target in the manifest")
 
 // CheckLinks refuses a file that links take outside the project, or to a secret. named is the file or folder
 // that the manifest gives: where that is outside the project itself, the user means it.

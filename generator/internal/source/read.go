@@ -39,7 +39,8 @@ func NewHasher(ctx context.Context, to io.Writer) *Hasher {
 }
 
 func (h *Hasher) Write(p []byte) (int, error) {
-	if h.size += int64(len(p)); h.size > archive.MaxSize {
+	h.size += int64(len(p))
+	if h.size > archive.MaxSize {
 		return 0, archive.ErrTooLarge
 	}
 	if err := h.stopped(); err != nil {

@@ -123,7 +123,8 @@ func oneTagAVersion(found []Candidate) []Candidate {
 	}
 	for i, c := range joined {
 		if len(claims[c.Version.Claim()]) > 1 {
-			err := errors.New("another tag's version differs only in its +build part or in case, which clients and disks ignore; narrow git_tags to one of them")
+			err := errors.New("another tag's version differs only in its +build part or in case, which clients and disks ignore; " +
+				"narrow git_tags to one of them")
 			joined[i].Fault = remark.At(c.Inputs[0].Where, remark.Unusable("versions differ only in their +build part or in case", err))
 		}
 	}

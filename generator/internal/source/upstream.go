@@ -66,7 +66,8 @@ func (f *finder) upstream(ctx context.Context) error {
 			f.warnOfMorePlatforms(version, v.Platforms)
 		} else if err == nil {
 			var c Candidate
-			if c, err = u.release(ctx, version, v); err == nil {
+			c, err = u.release(ctx, version, v)
+			if err == nil {
 				f.found = append(f.found, c)
 			}
 		}
@@ -140,7 +141,8 @@ func (u *upstreamProvider) release(ctx context.Context, version catalog.Version,
 	}}
 	for i, d := range downloads {
 		if !catalog.SafeName(d.Filename) || !slices.Contains(sums[d.Filename], d.Shasum) {
-			return Candidate{}, fmt.Errorf("its signed checksum file does not list %q with the stated digest, and regen needs one that covers all platforms; download the archives and publish them under your own key", d.Filename)
+			return Candidate{}, fmt.Errorf("its signed checksum file does not list %q with the stated digest, and regen needs one that covers all platforms; "+
+				"download the archives and publish them under your own key", d.Filename)
 		}
 		if same := slices.IndexFunc(c.Inputs, func(in Input) bool { return in.Name == d.Filename }); same >= 0 {
 			c.Inputs[same].Platforms = append(c.Inputs[same].Platforms, v.Platforms[i])

@@ -145,7 +145,8 @@ func (a *Area) Open(b catalog.Blob) (*os.File, error) {
 // otherwise have a part of a trusted file signed or converted.
 func CheckSize(b catalog.Blob, size int64) error {
 	if size != b.Size {
-		return fmt.Errorf("%s has %d bytes, and is recorded with %d: the file or its record was changed; find out by whom, and restore it", b.Name, size, b.Size)
+		return fmt.Errorf("%s has %d bytes, and is recorded with %d: the file or its record was changed; "+
+			"find out by whom, and restore it", b.Name, size, b.Size)
 	}
 	return nil
 }

@@ -53,7 +53,8 @@ func (f *File) Write(p []byte) (int, error) {
 	}
 	for len(p) > 0 {
 		n := copy(f.filling[f.filled:], p)
-		if p, f.filled = p[n:], f.filled+n; f.filled < len(f.filling) {
+		p, f.filled = p[n:], f.filled+n
+		if f.filled < len(f.filling) {
 			break
 		}
 		if err := f.land(); err != nil {
@@ -73,7 +74,8 @@ func (f *File) Write(p []byte) (int, error) {
 // land waits for the block that is being written.
 func (f *File) land() error {
 	flying := f.flying
-	if f.flying = nil; flying == nil {
+	f.flying = nil
+	if flying == nil {
 		return nil
 	}
 	return <-flying
@@ -95,7 +97,8 @@ func (f *File) Close() error {
 	if f.filling != nil && err == nil {
 		defer blocks.Put(f.filling)
 		aligned := f.filled - f.filled%sector
-		if err = f.writeDirect(f.filling[:aligned]); err == nil {
+		err = f.writeDirect(f.filling[:aligned])
+		if err == nil {
 			setDirect(f.file, false)
 			_, err = f.file.Write(f.filling[aligned:f.filled])
 		}

@@ -74,7 +74,8 @@ func (s *S3) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	found, _ := s.buckets.Load(name)
 	if b, ok := found.(*Bucket); ok {
 		b.mu.Lock()
-		if b.requests = append(b.requests, r.Method+" "+key); r.Method == http.MethodPut {
+		b.requests = append(b.requests, r.Method+" "+key)
+		if r.Method == http.MethodPut {
 			b.headers[key] = r.Header.Clone()
 		}
 		intercept := b.intercept
@@ -165,7 +166,8 @@ func (r Repository) Files(branch string) Files {
 func (r Repository) Handler() http.Handler {
 	git, err := exec.LookPath("git")
 	Must(r.T, err)
-	backend := &cgi.Handler{Path: git, Args: []string{"http-backend"}, Env: append([]string{"GIT_PROJECT_ROOT=" + filepath.Dir(r.Dir), "GIT_HTTP_EXPORT_ALL=1"}, r.Env...)}
+	backend := &cgi.Handler{Path: git, Args: []string{"http-backend"},
+		Env: append([]string{"GIT_PROJECT_ROOT=" + filepath.Dir(r.Dir), "GIT_HTTP_EXPORT_ALL=1"}, r.Env...)}
 	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		body, _ := io.ReadAll(req.Body) // CGI cannot take a body in chunks.
 		req.Body, req.ContentLength, req.TransferEncoding = io.NopCloser(bytes.NewReader(body)), int64(len(body)), nil

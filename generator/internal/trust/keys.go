@@ -72,7 +72,8 @@ func (n *Notary) RenewKeys(ctx context.Context, d *catalog.Draft) error {
 		for _, s := range inUse {
 			if s.Fingerprint == key.Fingerprint() && key.Revoked(s.KeyID) {
 				renew = false
-				n.Report.Warn("key " + s.Fingerprint + " is revoked, and published releases are still signed with it; move them to a new key with `regen resign`")
+				n.Report.Warn("key " + s.Fingerprint + " is revoked, and published releases are still signed with it; " +
+					"move them to a new key with `regen resign`")
 			}
 		}
 		if !renew {

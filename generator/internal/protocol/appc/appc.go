@@ -41,7 +41,8 @@ func (Protocol) Root(v *protocol.View) protocol.Root {
 	for _, e := range entries {
 		for _, p := range []catalog.Platform{{OS: "{os}", Arch: "{arch}"}, {}} {
 			if slices.ContainsFunc(e.Platforms, func(have catalog.Platform) bool { return (have.OS == "") == (p.OS == "") }) {
-				root.Meta = append(root.Meta, protocol.Meta{Name: "ac-discovery", Content: imageName(v.Address, e.Ref) + " " + v.URL(imagePath(e.ID, "{version}", p)) + ".{ext}"})
+				template := v.URL(imagePath(e.ID, "{version}", p)) + ".{ext}"
+				root.Meta = append(root.Meta, protocol.Meta{Name: "ac-discovery", Content: imageName(v.Address, e.Ref) + " " + template})
 			}
 		}
 	}
@@ -112,11 +113,13 @@ func (Protocol) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) [
 func (Protocol) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	var advice []protocol.Advice
 	if v.Prefix != "" {
-		advice = append(advice, protocol.Advice{Certain: true, Text: "appc clients read the home page of " + v.Address.Host + ", not of " + v.Prefix + "; copy the ac-discovery meta tags of index.html there"})
+		advice = append(advice, protocol.Advice{Certain: true, Text: "appc clients read the home page of " + v.Address.Host + ", not of " + v.Prefix + "; " +
+			"copy the ac-discovery meta tags of index.html there"})
 	}
 	for _, r := range p.Listed() {
 		if want := imageName(v.Address, p.Ref); r.Name != want {
-			return append(advice, protocol.Advice{Certain: true, Text: fmt.Sprintf("%s %s is named %s inside, so clients that ask for %s reject it; build it again under the new name, and yank the old version", p.ID, r.Version, r.Name, want)})
+			return append(advice, protocol.Advice{Certain: true, Text: fmt.Sprintf("%s %s is named %s inside, so clients that ask for %s reject it; "+
+				"build it again under the new name, and yank the old version", p.ID, r.Version, r.Name, want)})
 		}
 	}
 	return advice

@@ -89,7 +89,8 @@ func identify(ctx context.Context, job *protocol.Job, in source.Input, version c
 		return nil, err
 	}
 	if want := imageName(job.Settings.Address(), job.Ref); id.name != want {
-		return nil, fmt.Errorf("its manifest names it %q, and clients must reject that when they ask for %q; correct the image's name, the id, or the glob", id.name, want)
+		return nil, fmt.Errorf("its manifest names it %q, and clients must reject that when they ask for %q; "+
+			"correct the image's name, the id, or the glob", id.name, want)
 	}
 	switch label := id.labels["version"]; {
 	case label == "":

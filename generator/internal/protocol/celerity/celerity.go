@@ -120,13 +120,26 @@ func (Protocol) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) [
 	return packageFiles(v, endpoint, ref, r, &r.Bundle, func(k catalog.Key) keyList { return keyList{[]gpgKey{{k.ID(), k.Armor}}} })
 }
 
-func packageFiles[Keys keyList | map[string]string](v *protocol.View, endpoint string, ref catalog.Ref, r *catalog.Release, b *catalog.Bundle, keys func(catalog.Key) Keys) []protocol.File {
+func packageFiles[Keys keyList | map[string]string](
+	v *protocol.View, endpoint string, ref catalog.Ref, r *catalog.Release, b *catalog.Bundle, keys func(catalog.Key) Keys,
+) []protocol.File {
 	var files []protocol.File
 	for _, p := range r.Platforms() {
 		path := endpoint + "/" + ref.ID + "/" + string(r.Version) + "/package/" + p.String()
 		files = append(files, protocol.Endpoint(path, protocol.Releases, func() packageDocument[Keys] {
 			d := v.Download(ref, r.Version, b, p)
-			return packageDocument[Keys]{r.Protocols, p.OS, p.Arch, d.Name, d.ArchiveURL, d.ChecksumsURL, d.SignatureURL, d.SHA256, keys(d.Key), r.Dependencies}
+			return packageDocument[Keys]{
+				Protocols:    r.Protocols,
+				OS:           p.OS,
+				Arch:         p.Arch,
+				Filename:     d.Name,
+				DownloadURL:  d.ArchiveURL,
+				ChecksumsURL: d.ChecksumsURL,
+				SignatureURL: d.SignatureURL,
+				Shasum:       d.SHA256,
+				SigningKeys:  keys(d.Key),
+				Dependencies: r.Dependencies,
+			}
 		}))
 	}
 	return files
@@ -144,7 +157,8 @@ func installCommand(client, command string, v *protocol.View, ref catalog.Ref, r
 // Advise implements [protocol.Protocol].
 func (Protocol) Advise(v *protocol.View, _ *catalog.Package) []protocol.Advice {
 	if v.Settings.Bluelink == manifest.BluelinkSpec {
-		return []protocol.Advice{{Text: "bluelink: spec follows Bluelink's written protocol, from which its CLI of August 2026 cannot install; that takes bluelink: client"}}
+		return []protocol.Advice{{Text: "bluelink: spec follows Bluelink's written protocol, from which its CLI of August 2026 cannot install; " +
+			"that takes bluelink: client"}}
 	}
 	return nil
 }

@@ -26,7 +26,8 @@ var plugin = protocol.Plugin{
 		return entry == "plugin" || entry == "plugin.exe" && os == "windows"
 	},
 	Missing: func(job *protocol.Job, in source.Input, _ string) error {
-		job.Log.Warn(`{} {has|have} no executable named "plugin" at {its|their} root, where the deploy engine looks; name the binary plugin, and pack it without a folder`, in.Where)
+		job.Log.Warn(`{} {has|have} no executable named "plugin" at {its|their} root, where the deploy engine looks; `+
+			`name the binary plugin, and pack it without a folder`, in.Where)
 		return nil
 	},
 }

@@ -118,7 +118,8 @@ func (Discovery) Advise(v *protocol.View, _ *catalog.Package) []protocol.Advice 
 func typesAdvice(v *protocol.View, clients string) []protocol.Advice {
 	switch v.Host.Types {
 	case protocol.No:
-		return []protocol.Advice{{Certain: true, Text: fmt.Sprintf("%s cannot send the OCI media types, so %s will not work; serve images from s3, nginx, netlify or cloudflare-pages", v.Host.Name, clients)}}
+		return []protocol.Advice{{Certain: true, Text: fmt.Sprintf("%s cannot send the OCI media types, so %s will not work; "+
+			"serve images from s3, nginx, netlify or cloudflare-pages", v.Host.Name, clients)}}
 	case protocol.Maybe:
 		return []protocol.Advice{{Text: clients + " will not work unless your host sends the OCI media types; set registry.host to get the rules for it"}}
 	}

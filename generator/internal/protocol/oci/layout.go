@@ -73,7 +73,8 @@ func indexTar(open func() (*os.File, error)) (layout, error) {
 		return nil, err
 	}
 	if _, ok := spans["oci-layout"]; !ok {
-		return nil, errors.New("it is a tar without an oci-layout file; write it with `docker buildx build --output type=oci` or `skopeo copy SOURCE oci-archive:FILE`")
+		return nil, errors.New("it is a tar without an oci-layout file; " +
+			"write it with `docker buildx build --output type=oci` or `skopeo copy SOURCE oci-archive:FILE`")
 	}
 	return func(name string) (io.ReadCloser, error) {
 		span, ok := spans[name]

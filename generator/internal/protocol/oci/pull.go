@@ -134,7 +134,8 @@ func (Pull) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) []pro
 func (Pull) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	advice := typesAdvice(v, "docker, podman, skopeo and containerd")
 	if v.Prefix != "" && v.Host.Name != manifest.Nginx {
-		advice = append(advice, protocol.Advice{Certain: true, Text: "container tools ask for /v2/ at the root of " + v.Address.Host + "; have the host map it to " + v.Link("v2/")})
+		advice = append(advice, protocol.Advice{Certain: true, Text: "container tools ask for /v2/ at the root of " + v.Address.Host + "; " +
+			"have the host map it to " + v.Link("v2/")})
 	}
 	if !v.Host.TypesByPattern {
 		return advice
@@ -143,9 +144,11 @@ func (Pull) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
 		for i, l := range r.Image.Layers {
 			if l.MediaType == dockerList || l.MediaType == dockerManifest || i > 0 && isIndex(l.MediaType) {
 				return append(advice, protocol.Advice{Certain: true, Text: fmt.Sprintf(
-					"%s:%s has Docker media types or nested indexes, which the fixed rules of %s cannot label, so container tools may not pull it; convert it with `skopeo copy --format oci`", p.ID, r.Version, v.Host.Name)})
+					"%s:%s has Docker media types or nested indexes, which the fixed rules of %s cannot label, so container tools may not pull it; "+
+						"convert it with `skopeo copy --format oci`", p.ID, r.Version, v.Host.Name)})
 			}
 		}
 	}
-	return append(advice, protocol.Advice{Text: fmt.Sprintf("on %s media types go by pattern: container tools can pull by tag, but not by the digest of an index", v.Host.Name)})
+	return append(advice, protocol.Advice{Text: fmt.Sprintf(
+		"on %s media types go by pattern: container tools can pull by tag, but not by the digest of an index", v.Host.Name)})
 }

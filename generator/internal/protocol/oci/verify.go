@@ -68,7 +68,8 @@ func (w blobWalk) follow(ctx context.Context, d v1.Descriptor) {
 	}
 	// Only the first to ask gets the document, and walks on from it.
 	doc := w.Document(ctx, link, probe.Item)
-	if w.Digest(ctx, link, want); doc == nil || catalog.Sum(doc.Body) != want {
+	w.Digest(ctx, link, want)
+	if doc == nil || catalog.Sum(doc.Body) != want {
 		return
 	}
 	w.Require(int64(len(doc.Body)) == d.Size, doc, fmt.Sprintf("does not have the %d bytes that its descriptor gives", d.Size))

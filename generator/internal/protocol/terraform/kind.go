@@ -13,8 +13,22 @@ import (
 
 // The kinds.
 var (
-	Provider = protocol.Kind{Name: manifest.TerraformProvider, Title: "Terraform provider", Host: catalog.Address.DisplayHost, Rules: providerRules, Admit: provider.Admit, Review: provider.Review}
-	Module   = protocol.Kind{Name: manifest.TerraformModule, Title: "Terraform module", Host: catalog.Address.DisplayHost, Rules: moduleRules, Admit: admitModule, Review: reviewModule}
+	Provider = protocol.Kind{
+		Name:   manifest.TerraformProvider,
+		Title:  "Terraform provider",
+		Host:   catalog.Address.DisplayHost,
+		Rules:  providerRules,
+		Admit:  provider.Admit,
+		Review: provider.Review,
+	}
+	Module = protocol.Kind{
+		Name:   manifest.TerraformModule,
+		Title:  "Terraform module",
+		Host:   catalog.Address.DisplayHost,
+		Rules:  moduleRules,
+		Admit:  admitModule,
+		Review: reviewModule,
+	}
 )
 
 func executableName(ref catalog.Ref) string { return "terraform-provider-" + ref.Name() }
@@ -28,9 +42,11 @@ var provider = protocol.Plugin{
 	},
 	Missing: func(job *protocol.Job, _ source.Input, nested string) error {
 		if nested != "" {
-			return fmt.Errorf("its executable %s is inside a folder, where Terraform does not look; pack it at the root (in goreleaser: no wrap_in_directory)", nested)
+			return fmt.Errorf("its executable %s is inside a folder, where Terraform does not look; "+
+				"pack it at the root (in goreleaser: no wrap_in_directory)", nested)
 		}
-		return fmt.Errorf("it has no executable named %s or %[1]s_vVERSION at its root, which Terraform needs; rename the binary, or correct the id", executableName(job.Ref))
+		return fmt.Errorf("it has no executable named %s or %[1]s_vVERSION at its root, which Terraform needs; "+
+			"rename the binary, or correct the id", executableName(job.Ref))
 	},
 }
 

@@ -117,7 +117,8 @@ func (Mirror) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) []p
 func (Mirror) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	var advice []protocol.Advice
 	if v.Address.Host != v.Hostname() {
-		advice = append(advice, protocol.Advice{Text: "Terraform 1.11 cannot ask a mirror for a provider whose address has a port, as those of " + v.Address.Host + " have"})
+		advice = append(advice, protocol.Advice{Text: "Terraform 1.11 cannot ask a mirror for a provider whose address has a port, " +
+			"as those of " + v.Address.Host + " have"})
 	}
 	if r := p.Latest(); r != nil && slices.ContainsFunc(r.Archives, func(a catalog.Archive) bool { return len(a.Hashes) > 1 }) {
 		advice = append(advice, protocol.Advice{

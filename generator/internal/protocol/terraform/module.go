@@ -70,7 +70,8 @@ func moduleSnippets(v *protocol.View, ref catalog.Ref, r *catalog.Release) []pro
 func moduleAdvice(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	var advice []protocol.Advice
 	if !strings.Contains(v.Hostname(), ".") {
-		advice = append(advice, protocol.Advice{Certain: true, Text: "a module's address needs a host with a dot, which " + v.Hostname() + " lacks; on loopback, use 127.0.0.1 in registry.url"})
+		advice = append(advice, protocol.Advice{Certain: true, Text: "a module's address needs a host with a dot, which " + v.Hostname() + " lacks; " +
+			"on loopback, use 127.0.0.1 in registry.url"})
 	}
 	if v.Host.Headers == protocol.Yes {
 		return advice

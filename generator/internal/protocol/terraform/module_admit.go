@@ -135,7 +135,8 @@ func refusal(job *protocol.Job, c source.Candidate, project module.Source, repor
 		isCode := module.IsConfiguration(name) && !packingRules(job).Includes(name)
 		if isCode && !project.Tracked(path.Join(project.Dir, name)) {
 			return remark.Unusable("a .tf file holds a private key",
-				fmt.Errorf("%s holds a private key, which would be published; take the key out, or if it is for anyone to see, list the file under include", name))
+				fmt.Errorf("%s holds a private key, which would be published; "+
+					"take the key out, or if it is for anyone to see, list the file under include", name))
 		}
 	}
 	switch {

@@ -17,7 +17,9 @@ import (
 // findPacking calls use with the files that a published release has, if the candidate is that release. The rules
 // of packing change, and a release does not. use is not called for an archive that is the same, but that no
 // rules pack to the same bytes any more.
-func findPacking(ctx context.Context, job *protocol.Job, c source.Candidate, published *catalog.Release, keep bool, use func(moduleInput, *module.Packed) error) error {
+func findPacking(
+	ctx context.Context, job *protocol.Job, c source.Candidate, published *catalog.Release, keep bool, use func(moduleInput, *module.Packed) error,
+) error {
 	was := published.Archives[0]
 	var firstErr error
 	for _, in := range slices.Concat(c.Inputs, c.Twins, c.Copies) {
@@ -37,7 +39,8 @@ func findPacking(ctx context.Context, job *protocol.Job, c source.Candidate, pub
 			changed = protocol.Changed(in, job.ID, c.Version, was.Given(), digest)
 			return nil
 		})
-		if err = remark.At(in.Where, err); same {
+		err = remark.At(in.Where, err)
+		if same {
 			return err
 		}
 		firstErr = cmp.Or(firstErr, err, changed)
@@ -49,7 +52,8 @@ func findPacking(ctx context.Context, job *protocol.Job, c source.Candidate, pub
 // of an archive, or else of the packing that matches, or else of today's.
 func (m moduleInput) packAs(ctx context.Context, job *protocol.Job, was catalog.Archive) (_ *module.Packed, digest catalog.Digest, firstErr error) {
 	if m.given != nil {
-		if digest = m.given.SHA256; digest != was.Given() {
+		digest = m.given.SHA256
+		if digest != was.Given() {
 			return nil, digest, nil
 		}
 	}

@@ -61,7 +61,17 @@ func providerDownloads(v *protocol.View, ref catalog.Ref, r *catalog.Release) []
 		files = append(files, protocol.Endpoint(path, protocol.Releases, func() providerDownload {
 			d := v.Download(ref, r.Version, &r.Bundle, p)
 			keys := signingKeys{[]gpgKey{{d.Key.ID(), d.Key.Armor}}}
-			return providerDownload{r.Protocols, p.OS, p.Arch, d.Name, d.ArchiveURL, d.ChecksumsURL, d.SignatureURL, d.SHA256, keys}
+			return providerDownload{
+				Protocols:    r.Protocols,
+				OS:           p.OS,
+				Arch:         p.Arch,
+				Filename:     d.Name,
+				DownloadURL:  d.ArchiveURL,
+				ChecksumsURL: d.ChecksumsURL,
+				SignatureURL: d.SignatureURL,
+				Shasum:       d.SHA256,
+				SigningKeys:  keys,
+			}
 		}))
 	}
 	return files
@@ -91,8 +101,9 @@ func providerAdvice(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	for _, s := range entry.Signers {
 		if keys, err := signer.ParsePublic([]byte(v.Key(s.Fingerprint).Armor)); err == nil && keys[0].EdDSA(s.KeyID) {
 			return []protocol.Advice{{
-				Certain:  true,
-				Text:     "{} {is|are} signed with the ed25519 key " + s.Fingerprint + ", which Terraform up to 1.5.7 is reported to refuse; `regen keygen` makes an RSA key",
+				Certain: true,
+				Text: "{} {is|are} signed with the ed25519 key " + s.Fingerprint +
+					", which Terraform up to 1.5.7 is reported to refuse; `regen keygen` makes an RSA key",
 				Subjects: []string{p.ID},
 			}}
 		}

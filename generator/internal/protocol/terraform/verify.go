@@ -125,7 +125,12 @@ func verifyModule(ctx context.Context, c *probe.Package, host protocol.Host) {
 		}
 		digest := c.Stream(ctx, doc.Resolve(body.Location), nil)
 		if header := doc.Header.Get("X-Terraform-Get"); header == "" {
-			c.Report(probe.Finding{Where: link, Problem: "has no X-Terraform-Get header, so OpenTofu can install the module and Terraform cannot", Fix: probe.Headers, Warning: host.Headers != protocol.Yes})
+			c.Report(probe.Finding{
+				Where:   link,
+				Problem: "has no X-Terraform-Get header, so OpenTofu can install the module and Terraform cannot",
+				Fix:     probe.Headers,
+				Warning: host.Headers != protocol.Yes,
+			})
 		} else if digest != "" {
 			// The protocol has no checksums, but both clients must get the same archive.
 			c.Digest(ctx, doc.Resolve(header), digest)

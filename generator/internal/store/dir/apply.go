@@ -184,7 +184,8 @@ func (s *Store) changedFolders(writes []store.Write) []string {
 	}
 	for _, w := range writes {
 		for d := filepath.Join(s.path, w.Path); d != s.path; {
-			if d = filepath.Dir(d); folders[d] {
+			d = filepath.Dir(d)
+			if folders[d] {
 				break
 			}
 			folders[d] = true

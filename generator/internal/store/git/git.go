@@ -91,7 +91,8 @@ func (s *Store) remoteTip(ctx context.Context) (string, error) {
 // refresh forgets pending writes and reads the branch as it is now.
 func (s *Store) refresh(ctx context.Context) (err error) {
 	s.files, s.folders, s.pending = map[string]file{}, map[string]int{}, nil
-	if s.tip, err = s.remoteTip(ctx); err != nil || s.tip == "" {
+	s.tip, err = s.remoteTip(ctx)
+	if err != nil || s.tip == "" {
 		return err
 	}
 	args := []string{"fetch", "--quiet", "--no-tags", "--depth=1", "--filter=blob:none", "origin", "+" + s.remote.ref() + ":refs/regen/tip"}
@@ -114,7 +115,8 @@ func (s *Store) refresh(ctx context.Context) (err error) {
 // set records a file, or with the zero file its absence.
 func (s *Store) set(name string, f file) {
 	before := len(s.files)
-	if s.files[name] = f; f == (file{}) {
+	s.files[name] = f
+	if f == (file{}) {
 		delete(s.files, name)
 	}
 	for d := path.Dir(name); d != "."; d = path.Dir(d) {
@@ -185,7 +187,8 @@ const fetchOneByOne = 32
 
 // extract copies a file to the scratch folder. git fetches it first if it has to.
 func (s *Store) extract(ctx context.Context, name string, f file) (string, error) {
-	if s.fetches++; s.fetches%fetchOneByOne == 0 {
+	s.fetches++
+	if s.fetches%fetchOneByOne == 0 {
 		top, _, _ := strings.Cut(name, "/")
 		var objects strings.Builder
 		for other, f := range s.files {

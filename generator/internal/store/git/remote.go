@@ -33,7 +33,8 @@ func parseRemote(address string) (remote, error) {
 		r.url, r.origin = u.String(), u.Scheme+"://"+u.Host
 	}
 	if secret.Redact(r.url, nil) != r.url {
-		return remote{}, errors.New("the git destination has a credential that git would show in its arguments; give it only before the host of an https URL, with any / in it as %2F")
+		return remote{}, errors.New("the git destination has a credential that git would show in its arguments; " +
+			"give it only before the host of an https URL, with any / in it as %2F")
 	}
 	return r, nil
 }
@@ -60,7 +61,8 @@ func (r remote) credentials(env environ.Env) (options, withSecret []string) {
 	if r.user != nil {
 		user = r.user.Username()
 		var set bool
-		if password, set = r.user.Password(); set {
+		password, set = r.user.Password()
+		if set {
 			options = []string{"-c", key}
 		} else {
 			// A name alone is a token, or a hint for the user's own helper.

@@ -80,7 +80,8 @@ func (s *Store) write(ctx context.Context, w store.Write) error {
 	var err error
 	switch {
 	case w.Deletes():
-		if _, err = s.client.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &s.bucket, Key: new(s.prefix + w.Path)}); err != nil && status(err) == http.StatusNotFound {
+		_, err = s.client.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &s.bucket, Key: new(s.prefix + w.Path)})
+		if err != nil && status(err) == http.StatusNotFound {
 			return nil
 		}
 	case w.CopyOf != "" && w.If == store.Always:

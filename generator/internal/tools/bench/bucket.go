@@ -45,6 +45,7 @@ func countRequests(tree string, publish func(destination string, env []string) e
 		s3.ServeHTTP(w, r)
 	}))
 	defer server.Close()
-	err = publish("s3://bench", []string{"AWS_ENDPOINT_URL=" + server.URL, "AWS_ACCESS_KEY_ID=bench", "AWS_SECRET_ACCESS_KEY=bench", "AWS_EC2_METADATA_DISABLED=true"})
+	err = publish("s3://bench", []string{"AWS_ENDPOINT_URL=" + server.URL, "AWS_ACCESS_KEY_ID=bench",
+		"AWS_SECRET_ACCESS_KEY=bench", "AWS_EC2_METADATA_DISABLED=true"})
 	return requests.Load(), err
 }

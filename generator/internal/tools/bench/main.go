@@ -112,7 +112,8 @@ func (b *bench) compare(l load) error {
 
 // cold writes a load and builds it once.
 func (b *bench) cold(l load) (dir string, built sample, err error) {
-	if dir, err = b.write(l); err == nil {
+	dir, err = b.write(l)
+	if err == nil {
 		built, err = b.command(dir, b.regen, "build")
 	}
 	fmt.Printf("\n%s\n  regen %s in %s\n", l, built, built.memory())

@@ -40,7 +40,8 @@ func (b *bench) command(dir, name string, args ...string) (sample, error) {
 		return s, fmt.Errorf("%s: %w\n%s", name, err, out)
 	}
 	if usage, ok := cmd.ProcessState.SysUsage().(*syscall.Rusage); ok {
-		if s.peak = usage.Maxrss; runtime.GOOS != "darwin" {
+		s.peak = usage.Maxrss
+		if runtime.GOOS != "darwin" {
 			s.peak *= 1024
 		}
 	}
