@@ -38,9 +38,10 @@ func (p *Project) Notes(parts ...string) *generator.Result {
 }
 
 // RefusedWithinCaps runs a build with 256 MiB of memory and 20 seconds of CPU, and checks its refusal.
+// The stack of each thread counts as memory, so it is kept small.
 func (p *Project) RefusedWithinCaps(want ...string) {
 	p.T.Helper()
-	out, err := p.Try("sh", "-c", `ulimit -d 262144 && ulimit -t 20 && exec "$0" build`, Binary(p.T))
+	out, err := p.Try("sh", "-c", `ulimit -d 262144 && ulimit -s 1024 && ulimit -t 20 && exec "$0" build`, Binary(p.T))
 	kit.Contains(p.T, out[:min(len(out), 4000)], want...)
 	kit.Fails(p.T, err, "exit status 1")
 }
