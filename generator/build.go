@@ -33,10 +33,7 @@ func (r *run) build(ctx context.Context, m *manifest.Manifest, opts BuildOptions
 	for _, w := range m.Warnings {
 		r.call.report.Warn(w.String())
 	}
-	notary, err := r.newNotary(m)
-	if err != nil {
-		return err
-	}
+	notary := r.notary(m)
 	in, err := r.newIntake(m, notary.Keys, opts)
 	if err != nil {
 		return err
@@ -58,6 +55,7 @@ func (r *run) build(ctx context.Context, m *manifest.Manifest, opts BuildOptions
 		),
 		Review:  r.advise,
 		Restage: restage(in),
+		Witness: notary,
 		Repair:  opts.Repair,
 	})
 }

@@ -324,7 +324,7 @@ func TestRemovingTheLastReleaseWithdrawsTheService(t *testing.T) {
 	p.UnchangedBy(func() (*generator.Result, error) { return p.TryRemove("acme/aws@1.0.0") }, "--kind: celerity-provider, terraform-provider")
 	p.Succeed(generator.Remove(t.Context(), p.Dest, "acme/aws@1.0.0", "terraform-provider", generator.Options{}))
 	p.Succeed(p.TryRemove("acme/aws@1.0.0"))
-	if left := p.Files().Paths(); len(left) != 3 || left[0] != "catalog/index.json" {
+	if left := slices.DeleteFunc(p.Files().Paths(), func(path string) bool { return strings.HasPrefix(path, "catalog/history/") }); len(left) != 3 || left[0] != "catalog/index.json" {
 		t.Errorf("left: %q", left)
 	}
 	p.Whole()

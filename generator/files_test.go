@@ -23,7 +23,7 @@ func TestMending(t *testing.T) {
 	good := p.Files()
 	damageable := slices.DeleteFunc(good.Paths(), func(path string) bool {
 		signature := strings.HasPrefix(path, "downloads/") && (strings.HasSuffix(path, ".sig") || strings.HasSuffix(path, ".asc"))
-		return signature || strings.HasPrefix(path, "catalog/") && strings.HasSuffix(path, ".json")
+		return signature || strings.HasPrefix(path, "catalog/") && strings.Contains(path, ".json")
 	})
 
 	for _, dir := range []string{"v1", "v2", "oci", "bluelink", "mirror", "appc", ".well-known", p.Find("aws_1.0.0_linux_amd64.zip")} {

@@ -26,6 +26,9 @@ type Options struct {
 	// Progress and Warn are told as things happen, one call at a time. total is 0 for a step that waits.
 	Progress func(step string, done, total int)
 	Warn     func(message string)
+	// Keys, if set, is the manifest whose key signs the history for a command that takes no manifest. The
+	// environment's key wins over it.
+	Keys *manifest.Manifest
 
 	// DryRun does all but write to the destination.
 	DryRun bool

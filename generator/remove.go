@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/commit"
 	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -32,7 +31,7 @@ func (r *run) remove(ctx context.Context, name string, kind manifest.Kind) error
 		}
 		return nil
 	}
-	return r.writer.Apply(ctx, commit.Change{Edit: remove, Review: r.advise})
+	return r.withdraw(ctx, remove)
 }
 
 // findRelease opens the package that ID@VERSION names. The release is nil if it has been removed.

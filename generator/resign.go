@@ -18,10 +18,7 @@ func Resign(ctx context.Context, m *manifest.Manifest, destination string, opts 
 }
 
 func (r *run) resign(ctx context.Context, m *manifest.Manifest) error {
-	notary, err := r.newNotary(m)
-	if err != nil {
-		return err
-	}
+	notary := r.notary(m)
 	in, err := r.newIntake(m, notary.Keys, BuildOptions{})
 	if err != nil {
 		return err
@@ -40,7 +37,7 @@ func (r *run) resign(ctx context.Context, m *manifest.Manifest) error {
 	}
 	// A file of keys cannot change together with the signatures that it is for. So the old keys stay published
 	// through a first change, and a second one retires them.
-	err = r.writer.Apply(ctx, commit.Change{Edit: commit.Steps(r.openAll, in.Open, signAgain), Review: r.advise, Restage: restage(in)})
+	err = r.writer.Apply(ctx, commit.Change{Edit: commit.Steps(r.openAll, in.Open, signAgain), Review: r.advise, Restage: restage(in), Witness: notary})
 	if err != nil || r.writer.DryRun {
 		return err
 	}

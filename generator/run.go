@@ -1,6 +1,7 @@
 package generator
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -22,6 +23,7 @@ type run struct {
 	call       *invocation
 	writer     *commit.Writer
 	passphrase func() (string, error)
+	keys       *manifest.Manifest
 }
 
 // update opens a destination for a command, and reports what the command changed.
@@ -39,7 +41,9 @@ func update(ctx context.Context, destination string, opts Options, command func(
 }
 
 func updateStore(call *invocation, opened store.Store, opts Options, command func(*run) error) (*Result, error) {
-	r := &run{call: call, writer: commit.NewWriter(opened, call.report, opts.DryRun), passphrase: opts.Passphrase}
+	r := &run{call: call, writer: commit.NewWriter(opened, call.report, opts.DryRun), passphrase: opts.Passphrase, keys: opts.Keys}
+	sha, address := call.env.Pipeline()
+	r.writer.Origin = catalog.HistoryEntry{Time: call.clock.Stamp, Commit: Redact(sha, call.env), Run: Redact(address, call.env)}
 	err := errors.Join(command(r), opened.Close())
 	if errors.Is(err, syscall.ENOSPC) { // Every file after the first says the same.
 		first, _, _ := strings.Cut(err.Error(), "\n")
@@ -67,14 +71,22 @@ func (r *run) result() *Result {
 	return result
 }
 
-// newNotary has the keys of the environment and a manifest.
-func (r *run) newNotary(m *manifest.Manifest) (*trust.Notary, error) {
+// notary has the keys of the environment and a manifest.
+func (r *run) notary(m *manifest.Manifest) *trust.Notary {
 	keys := trust.NewKeyring(m, r.call.env, r.call.clock.Now, r.passphrase)
-	notary := &trust.Notary{Keys: keys, Catalog: r.writer.Catalog, Staging: r.writer.Staging, Report: r.call.report, Clock: r.call.clock}
-	return notary, keys.CheckOutside(r.writer.Store.Describe().Folder)
+	return &trust.Notary{Keys: keys, Catalog: r.writer.Catalog, Staging: r.writer.Staging, Report: r.call.report, Clock: r.call.clock}
+}
+
+// withdraw makes a change that needs no manifest and no key, and signs it if there is one.
+func (r *run) withdraw(ctx context.Context, edit commit.Step) error {
+	witness := r.notary(cmp.Or(r.keys, &manifest.Manifest{}))
+	return r.writer.Apply(ctx, commit.Change{Edit: edit, Review: r.advise, Witness: witness})
 }
 
 func (r *run) newIntake(m *manifest.Manifest, keys *trust.Keyring, opts BuildOptions) (*intake.Intake, error) {
+	if err := keys.CheckOutside(r.writer.Store.Describe().Folder); err != nil {
+		return nil, err
+	}
 	return intake.New(intake.Config{
 		Manifest: m,
 		Restore:  opts.Restore,

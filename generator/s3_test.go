@@ -29,7 +29,7 @@ func TestWorkFollowsTheChange(t *testing.T) {
 			t.Errorf("the result lists %q\nbut these changed: %q", changed, p.Files().Diff(before))
 		}
 		for _, path := range result.Written {
-			if !strings.Contains(path, "/acme/aws/") && !slices.Contains([]string{"catalog/index.json", "index.html", "search.json"}, path) {
+			if !strings.Contains(path, "/acme/aws/") && !strings.HasPrefix(path, "catalog/history/") && !slices.Contains([]string{"catalog/index.json", "index.html", "search.json"}, path) {
 				t.Errorf("%s was written", path)
 			}
 		}
@@ -46,7 +46,7 @@ func TestWorkFollowsTheChange(t *testing.T) {
 		counts = append(counts, [3]int{len(requests), len(result.Written), len(rerun)})
 	}
 	// These are for six platforms, with Bluelink's second set of files and the site on.
-	if counts[0] != counts[1] || counts[0][0] >= 100 || counts[0][1] != 38 {
+	if counts[0] != counts[1] || counts[0][0] >= 100 || counts[0][1] != 40 {
 		t.Errorf("requests, writes and a rerun's requests: %v in a small registry, %v in a larger one", counts[0], counts[1])
 	}
 }

@@ -98,8 +98,8 @@ func TestDecodeRefusesWhatCouldLeaveTheTree(t *testing.T) {
 }
 
 func TestDecodeNamesANewerFormat(t *testing.T) {
-	_, err := DecodeIndex([]byte(`{"packages": {"shaped": "otherwise"}, "format": 2}`))
-	kit.Fails(t, err, "format 2", "upgrade regen")
+	_, err := DecodeIndex([]byte(`{"packages": {"shaped": "otherwise"}, "format": 3}`))
+	kit.Fails(t, err, "format 3", "upgrade regen")
 }
 
 func TestReadDocumentLimit(t *testing.T) {

@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -77,6 +78,9 @@ func (s *State) check() error {
 	if u, err := manifest.ParseURL(s.Settings.URL); err != nil || u.String() != s.Settings.URL {
 		return errors.New("the registry's URL is not valid")
 	}
+	if err := s.History.check(); err != nil {
+		return err
+	}
 	for _, k := range s.Keys {
 		if len(k.Fingerprint) != 40 || strings.Trim(k.Fingerprint, "0123456789ABCDEF") != "" {
 			return fmt.Errorf("%q is not a fingerprint", k.Fingerprint)
@@ -143,7 +147,7 @@ func (r *Release) check(kind manifest.Kind, e Entry) error {
 		return errors.New("it does not have the content of its kind")
 	}
 	for _, b := range r.Bundles {
-		if err := b.check(e); err != nil {
+		if err := cmp.Or(b.check(e), b.checkProof(kind)); err != nil {
 			return err
 		}
 	}
@@ -192,6 +196,30 @@ func (b *Bundle) check(e Entry) error {
 		if err := blob.check(); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// checkProof makes sure that a bundle is signed as its kind is. Otherwise a signature that was made for one
+// purpose could be passed off for another.
+func (b *Bundle) checkProof(kind manifest.Kind) error {
+	var signed, want []string
+	for _, s := range b.Signatures {
+		signed = append(signed, s.Of)
+	}
+	hasChecksums := false
+	switch kind {
+	case manifest.TerraformModule, manifest.OCIImage:
+	case manifest.AppcImage:
+		for _, a := range b.Archives {
+			want = append(want, a.Name)
+		}
+	default:
+		hasChecksums = true
+		want = []string{cmp.Or(b.Checksums, &Blob{}).Name}
+	}
+	if !slices.Equal(signed, want) || hasChecksums != (b.Checksums != nil) {
+		return errors.New("it does not have the checksum file and the signatures of its kind")
 	}
 	return nil
 }

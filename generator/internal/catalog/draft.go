@@ -21,6 +21,16 @@ type Draft struct {
 	// KeepKeys goes on publishing the keys that a package had, after its releases have moved to another.
 	KeepKeys bool
 
+	// History is what the draft's entry will follow. That knows RecordedSettings and each edit's Recorded, once
+	// Events are added to it; whatever else differs is the run's own doing.
+	History          History
+	RecordedSettings Settings
+	Events           []Event
+	// Attached are staged files that no state lists, such as the history's.
+	Attached []Stored
+	// Recovering is set where the store has documents of releases that Base does not know.
+	Recovering bool
+
 	edits map[Ref]*Edit
 }
 
@@ -31,6 +41,8 @@ type Edit struct {
 	// from another registry, and so has yet to be stored.
 	Original *Package
 	Copied   bool
+	// Recorded is the record as the history knows it.
+	Recorded *Package
 	// Recheck are the published releases whose files are looked for, and written again if they are missing.
 	Recheck map[Version]bool
 }
@@ -60,6 +72,7 @@ const (
 // NewDraft starts from a state.
 func NewDraft(base *State) *Draft {
 	d := &Draft{Base: base, Serial: base.Serial + 1, Settings: base.Settings, Keys: map[string]Key{}, edits: map[Ref]*Edit{}}
+	d.History, d.RecordedSettings = base.History, base.Settings
 	for _, k := range base.Keys {
 		d.Keys[k.Fingerprint] = k
 	}
@@ -68,7 +81,7 @@ func NewDraft(base *State) *Draft {
 
 // Open starts the edit of a record.
 func (d *Draft) Open(record *Package) *Edit {
-	e := &Edit{Package: record.Clone(), Original: record, Recheck: map[Version]bool{}}
+	e := &Edit{Package: record.Clone(), Original: record, Recorded: record, Recheck: map[Version]bool{}}
 	d.edits[record.Ref] = e
 	return e
 }
@@ -117,7 +130,7 @@ func (d *Draft) Close(e *Edit) (entry Entry, record []byte, err error) {
 // Next returns the state with the entries of all the closed edits, or the base itself if nothing differs.
 // renderer is the revision of the output that its tree will have.
 func (d *Draft) Next(closed []Entry, renderer int) (*State, error) {
-	next := &State{Serial: d.Serial, Settings: d.Settings, Keys: []Key{}}
+	next := &State{Serial: d.Serial, Settings: d.Settings, History: d.History, Keys: []Key{}}
 	next.Settings.Renderer = max(next.Settings.Renderer, renderer)
 	next.Packages = slices.DeleteFunc(closed, func(e Entry) bool { return e.ID == "" })
 	for _, e := range d.Base.Packages {
@@ -130,15 +143,17 @@ func (d *Draft) Next(closed []Entry, renderer int) (*State, error) {
 		next.Keys = append(next.Keys, d.Keys[s.Fingerprint])
 	}
 	next.Keys = slices.Compact(next.Keys)
-	if next.sameAs(d.Base) {
+	if next.sameAs(d.Base) && len(d.Events) == 0 {
 		return d.Base, nil
 	}
+	next.Settings.Renderer = renderer // A later regen's output is replaced too.
 	return next, cmp.Or(checkClaims(next, d.Base), checkFolders(next))
 }
 
 func (s *State) sameAs(other *State) bool {
 	sameEntry := func(a, b Entry) bool { return a.Record == b.Record && slices.Equal(a.Signers, b.Signers) }
-	return s.Settings.Equal(&other.Settings) && slices.Equal(s.Keys, other.Keys) && slices.EqualFunc(s.Packages, other.Packages, sameEntry)
+	return s.History == other.History && s.Settings.Equal(&other.Settings) &&
+		slices.Equal(s.Keys, other.Keys) && slices.EqualFunc(s.Packages, other.Packages, sameEntry)
 }
 
 // checkClaims refuses a package whose ID another has, as clients or disks see it.

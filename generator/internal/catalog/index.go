@@ -21,8 +21,8 @@ import (
 )
 
 const (
-	// Format is the version of the stored form. Any new field needs a new one: an older regen would drop it.
-	Format = 1
+	// Format is the latest version of the stored form. Any new field needs a new one: an older regen would drop it.
+	Format = 2
 	// IndexPath is where a tree keeps its index.
 	IndexPath = "catalog/index.json"
 	// TemplateDir holds the user's site templates.
@@ -40,11 +40,22 @@ type Index struct {
 	Previous *State `json:"previous,omitempty"`
 }
 
+// NewIndex stores a state in the oldest format that can hold it. A registry gets its history, and with that
+// format 2, from the first run that changes it.
+func NewIndex(state State, previous *State) *Index {
+	x := &Index{Format: 1, State: state, Previous: previous}
+	if state.History != (History{}) {
+		x.Format = 2
+	}
+	return x
+}
+
 // State is a registry at one moment. The zero State is a registry that does not exist yet.
 type State struct {
 	// Serial counts changes, so that no two states are stored as the same bytes.
 	Serial   int      `json:"serial"`
 	Settings Settings `json:"registry"`
+	History  History  `json:"history,omitzero"`
 	Keys     []Key    `json:"keys"`
 	Packages []Entry  `json:"packages"`
 }

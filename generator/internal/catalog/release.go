@@ -18,9 +18,11 @@ const (
 
 // Release is one version of a package.
 type Release struct {
-	Version      Version           `json:"version"`
-	Published    time.Time         `json:"published"`
-	Yanked       string            `json:"yanked,omitempty"`
+	Version   Version   `json:"version"`
+	Published time.Time `json:"published"`
+	Yanked    string    `json:"yanked,omitempty"`
+	// Held is set for a release that was yanked by command, which no manifest undoes.
+	Held         bool              `json:"held,omitempty"`
 	Protocols    []string          `json:"protocols,omitempty"`
 	Dependencies map[string]string `json:"dependencies,omitempty"`
 	// Origin is the address that the release was copied from, with its checksum file and signature.

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/history"
 	"github.com/regen-registry/regen/generator/internal/host"
 	"github.com/regen-registry/regen/generator/internal/plan"
 	"github.com/regen-registry/regen/generator/internal/protocol"
@@ -33,8 +34,9 @@ func (w *Writer) publish(ctx context.Context, before published.Snapshot, next *c
 		return err
 	}
 	// This publishes the change. It also proves that the plan saw the tree before any later run's writes.
-	if err := w.writeIndex(ctx, &catalog.Index{State: *next, Previous: &before.State}, before.Tag); err != nil {
+	if err := w.writeIndex(ctx, catalog.NewIndex(*next, &before.State), before.Tag); err != nil {
 		w.unused = append(w.unused, writes.NewRecords...)
+		w.unlinked = append(w.unlinked, next.History.Head)
 		return err
 	}
 	// A crash from here on leaves Previous in the index, from which the next run works out the same writes.
@@ -58,7 +60,7 @@ func (w *Writer) markFinished(ctx context.Context, state *catalog.State, allWrit
 		case now.Serial != state.Serial, now.Previous == nil: // Another run finished it.
 			return nil
 		case allWritten:
-			return w.writeIndex(ctx, &catalog.Index{State: now.State}, now.Tag)
+			return w.writeIndex(ctx, catalog.NewIndex(now.State, nil), now.Tag)
 		}
 		return w.finish(ctx, now)
 	})
@@ -75,7 +77,7 @@ func (w *Writer) finish(ctx context.Context, s published.Snapshot) error {
 	if err := w.writeAll(ctx, writes.Documents(), w.startWriting(writes)); err != nil {
 		return err
 	}
-	return w.writeIndex(ctx, &catalog.Index{State: s.State}, s.Tag)
+	return w.writeIndex(ctx, catalog.NewIndex(s.State, nil), s.Tag)
 }
 
 func (w *Writer) startWriting(writes *plan.Plan) (advance func(int)) {
@@ -103,7 +105,6 @@ func (w *Writer) write(ctx context.Context, batch []store.Write) error {
 }
 
 func (w *Writer) writeIndex(ctx context.Context, index *catalog.Index, tag store.Tag) error {
-	index.Format = catalog.Format
 	data, err := index.Encode()
 	if err != nil {
 		return err
@@ -121,9 +122,9 @@ func (w *Writer) writeIndex(ctx context.Context, index *catalog.Index, tag store
 	}})
 }
 
-// dropUnused deletes the records of lost attempts, once their revisions have passed and no run can use them.
+// dropUnused deletes the catalog files of lost attempts, once their numbers have passed and no run can use them.
 func (w *Writer) dropUnused(ctx context.Context) {
-	if len(w.unused) == 0 {
+	if len(w.unused)+len(w.unlinked) == 0 {
 		return
 	}
 	s, err := w.Catalog.Index(ctx)
@@ -140,10 +141,18 @@ func (w *Writer) dropUnused(ctx context.Context) {
 		}
 		if !inUse && current.Revision() >= lost.Revision() {
 			deletes = append(deletes, store.Write{Path: lost.RecordPath()})
-			delete(w.touched, lost.RecordPath())
 		}
 	}
-	w.unused = nil
+	for _, lost := range w.unlinked {
+		inUse, err := history.Holds(ctx, s.History, lost, w.Catalog.Fetch)
+		if err == nil && !inUse && s.History.Head.Number >= lost.Number {
+			deletes = append(deletes, store.Write{Path: lost.Path()}, store.Write{Path: lost.SignaturePath()})
+		}
+	}
+	for _, unused := range deletes {
+		delete(w.touched, unused.Path)
+	}
+	w.unused, w.unlinked = nil, nil
 	_ = w.Store.Apply(ctx, deletes)
 }
 

@@ -41,6 +41,8 @@ type Change struct {
 	Review func(d *catalog.Draft, next *catalog.State)
 	// Restage, if set, is asked for the content of published releases that the store has lost.
 	Restage func(context.Context, []catalog.ReleaseRef) error
+	// Witness, if set, signs the change's entry in the history.
+	Witness Witness
 	// Repair compares every file of the tree with what it should be.
 	Repair bool
 }
@@ -53,14 +55,17 @@ type Writer struct {
 	Report  *remark.Reporter
 	// DryRun does all but write.
 	DryRun bool
+	// Origin is the time and the pipeline run, as each entry of the history will have them.
+	Origin catalog.HistoryEntry
 
 	// State is the registry after the last change, and Changes are what all of them did.
 	State   *catalog.State
 	Changes []catalog.Change
 	// touched has the paths that were written, as true, or deleted.
 	touched map[string]bool
-	// unused are records that were stored for an attempt that lost its race.
-	unused []catalog.Entry
+	// unused and unlinked are the records and the entries of the history that were stored for an attempt that lost its race.
+	unused   []catalog.Entry
+	unlinked []catalog.Link
 }
 
 // NewWriter prepares to change the registry in a store.
@@ -138,6 +143,9 @@ func (w *Writer) prepare(ctx context.Context, before published.Snapshot, d *cata
 	if err != nil {
 		return nil, nil, remark.Join(err)
 	}
+	if change.Repair {
+		d.Settings.Renderer = render.Revision
+	}
 	next, err := w.close(ctx, d)
 	if err != nil {
 		return nil, nil, err
@@ -157,7 +165,12 @@ func (w *Writer) prepare(ctx context.Context, before published.Snapshot, d *cata
 		}
 		return nil, nil, store.ErrConflict
 	}
-	in := plan.Input{From: d.Base, To: next, Repair: change.Repair, Recheck: map[catalog.Ref]map[catalog.Version]bool{}}
+	if next != d.Base {
+		if err := w.record(ctx, d, next, change.Witness); err != nil {
+			return nil, nil, err
+		}
+	}
+	in := plan.Input{From: d.Base, To: next, Attached: d.Attached, Repair: change.Repair, Recheck: map[catalog.Ref]map[catalog.Version]bool{}}
 	for _, e := range d.Edits() {
 		in.Recheck[e.Ref] = e.Recheck
 	}

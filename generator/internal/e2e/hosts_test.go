@@ -236,6 +236,9 @@ func TestS3ObjectsHaveTheirHeaders(t *testing.T) {
 			if strings.HasPrefix(path, "downloads/") || strings.Contains(path, "sha256") || strings.HasPrefix(path, "catalog/packages/") {
 				want = scope + ", max-age=31536000, immutable"
 			}
+			if strings.HasPrefix(path, "catalog/history/") {
+				want = "private, max-age=31536000, immutable"
+			}
 			if got := bucket.Header(path).Get("Cache-Control"); got != want {
 				t.Errorf("%s: %q; want %q", path, got, want)
 			}

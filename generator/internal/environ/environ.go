@@ -54,3 +54,23 @@ func (e Env) Clock(now time.Time) (Clock, error) {
 	}
 	return Clock{Now: now, Stamp: stamp.UTC().Truncate(time.Second)}, nil
 }
+
+// first is the value of the first of some variables that is set.
+func (e Env) first(names ...string) string {
+	for _, name := range names {
+		if value := strings.TrimSpace(e.Get(name)); value != "" {
+			return value
+		}
+	}
+	return ""
+}
+
+// Pipeline is the commit that a CI service is building, and the address of its run. Either may be empty.
+func (e Env) Pipeline() (commit, run string) {
+	commit = e.first("GITHUB_SHA", "CI_COMMIT_SHA", "BITBUCKET_COMMIT", "BUILD_SOURCEVERSION", "CIRCLE_SHA1", "BUILDKITE_COMMIT", "GIT_COMMIT")
+	run = e.first("CI_PIPELINE_URL", "CIRCLE_BUILD_URL", "BUILDKITE_BUILD_URL", "BUILD_URL")
+	if id := e.first("GITHUB_RUN_ID"); id != "" {
+		run = cmp.Or(e.first("GITHUB_SERVER_URL"), "https://github.com") + "/" + e.first("GITHUB_REPOSITORY") + "/actions/runs/" + id
+	}
+	return commit, run
+}

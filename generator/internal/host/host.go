@@ -104,13 +104,19 @@ func Check(name manifest.Host, path string, size int64) error {
 	return nil
 }
 
+const (
+	short = "max-age=60"
+	long  = "max-age=31536000, immutable"
+	// PrivateForEver is the cache control of a file that never changes, and that no shared cache may keep.
+	PrivateForEver = "private, " + long
+)
+
 // CacheControl is long for a file that never changes and short for any other, and keeps a private registry
 // out of shared caches.
 func CacheControl(s *catalog.Settings, immutable bool) string {
-	const short, long = "max-age=60", "max-age=31536000, immutable"
 	switch {
 	case s.Private() && immutable:
-		return "private, " + long
+		return PrivateForEver
 	case s.Private():
 		return "private, " + short
 	case immutable:

@@ -61,6 +61,9 @@ func (in *Intake) describe(ctx context.Context, d *catalog.Draft, p *entry) erro
 // amend returns a release as the manifest wants it: the same value, or a changed copy.
 func (p *entry) amend(d *catalog.Draft, r *catalog.Release) *catalog.Release {
 	written, reason := p.release(r.Version), p.Yanked[string(r.Version)]
+	if r.Held {
+		reason = r.Yanked
+	}
 	protocols := len(written.Protocols) > 0 && !slices.Equal(written.Protocols, r.Protocols)
 	dependencies := written.Dependencies != nil && !maps.Equal(written.Dependencies, r.Dependencies)
 	if reason == r.Yanked && !protocols && !dependencies {

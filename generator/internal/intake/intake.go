@@ -108,7 +108,7 @@ func (in *Intake) refs() []catalog.Ref {
 }
 
 func (in *Intake) newJob(d *catalog.Draft, e *catalog.Edit) *protocol.Job {
-	return &protocol.Job{Ref: e.Ref, Settings: &d.Settings, Published: e.Original, Staging: in.config.Staging, Log: &in.config.Report.Log}
+	return &protocol.Job{Ref: e.Ref, Settings: &d.Settings, Published: e.Recorded, Staging: in.config.Staging, Log: &in.config.Report.Log}
 }
 
 // Open opens the manifest's packages in a draft. Each attempt starts with it.
@@ -235,7 +235,7 @@ func (in *Intake) Originals(ctx context.Context, releases []catalog.ReleaseRef) 
 	err := parallel.All(ctx, parallel.Cores(), len(releases), func(ctx context.Context, i int) (err error) {
 		p, v := entries[releases[i].Ref], releases[i].Version
 		if p != nil && p.offer(v) != nil {
-			was := cmp.Or(p.edit.Original.Release(v), p.edit.Release(v))
+			was := cmp.Or(p.edit.Recorded.Release(v), p.edit.Release(v))
 			made[i], err = p.prepare(ctx, p.offer(v), render.CompletersOf(was))
 		}
 		return err

@@ -3,13 +3,17 @@
 package livecopy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"reflect"
 	"slices"
+	"strings"
+	"sync"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/history"
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/generator/internal/remark"
@@ -47,8 +51,14 @@ func Read(ctx context.Context, from *published.Reader) (*Copy, error) {
 
 // Merge joins the live registry with a draft's. Of two records, the later one wins, and keeps the other's releases.
 func (c *Copy) Merge(ctx context.Context, d *catalog.Draft, to Target) error {
+	// The live registry is behind if the local one has all of its history.
+	behind, err := history.Holds(ctx, d.History, c.state.History.Head, to.Catalog.Fetch)
+	if err != nil {
+		return err
+	}
+	behind = behind && c.state.History.Head.Number > 0
 	var files []catalog.Stored
-	if c.state.Serial > d.Base.Serial {
+	if !behind && c.state.Serial > d.Base.Serial {
 		d.Settings, d.Serial = c.state.Settings, c.state.Serial+1
 		files = catalog.StoredTexts(catalog.TemplateDir, d.Settings.Templates)
 	}
@@ -63,7 +73,7 @@ func (c *Copy) Merge(ctx context.Context, d *catalog.Draft, to Target) error {
 	var copied []catalog.Change
 	for i, e := range edits {
 		local, live := e.Original, c.records[i]
-		if err := join(e, live); err != nil {
+		if err := join(d, e, live, behind); err != nil {
 			return fmt.Errorf("%w at %s and in %s; build into an empty folder to take the live one", err, c.from.Name, to.Catalog.Name)
 		}
 		if e.Copied {
@@ -81,9 +91,49 @@ func (c *Copy) Merge(ctx context.Context, d *catalog.Draft, to Target) error {
 		return fmt.Errorf("cannot start from %s: %w", c.from.Name, err)
 	}
 	proof := trust.Proof{From: c.from, Staging: to.Staging, Keys: keys}
-	return parallel.All(ctx, parallel.Requests(), len(copied), func(ctx context.Context, i int) error {
+	err = parallel.All(ctx, parallel.Requests(), len(copied), func(ctx context.Context, i int) error {
 		return c.check(ctx, proof, copied[i].Ref, copied[i].Release)
 	})
+	if err == nil && !behind && c.state.History.Head.Number > 0 {
+		err = c.takeHistory(ctx, d, to)
+	}
+	history.Found(d, catalog.Copied)
+	return err
+}
+
+// takeHistory has the draft go on from the live history, which is the one that verifiers have seen. What only
+// the local registry has is then new to it.
+func (c *Copy) takeHistory(ctx context.Context, d *catalog.Draft, to Target) (err error) {
+	missing := map[string]bool{}
+	var mu sync.Mutex
+	entries, err := history.Read(ctx, c.state.History, func(ctx context.Context, path string) ([]byte, error) {
+		if data, err := to.Catalog.Fetch(ctx, path); err == nil {
+			return data, nil
+		}
+		mu.Lock()
+		missing[strings.TrimSuffix(path, ".sig")] = true
+		mu.Unlock()
+		return c.from.Fetch(ctx, path)
+	})
+	if err != nil {
+		return fmt.Errorf("cannot start from %s: %w", c.from.Name, err)
+	}
+	for _, entry := range entries {
+		if missing[entry.Link.Path()] {
+			err = cmp.Or(err, history.Attach(ctx, d, to.Staging, entry))
+		}
+	}
+	if err == nil {
+		_, err = to.Catalog.Edit(ctx, d, catalog.Refs(d.Base.Packages)...)
+	}
+	d.History, d.RecordedSettings = c.state.History, c.state.Settings
+	for _, e := range d.Edits() {
+		e.Recorded = &catalog.Package{Ref: e.Ref}
+	}
+	for _, live := range c.records {
+		d.Edit(live.Ref).Recorded = live
+	}
+	return err
 }
 
 func (c *Copy) publishKeys(d *catalog.Draft) ([]*signer.PublicKey, error) {
@@ -101,11 +151,22 @@ func (c *Copy) publishKeys(d *catalog.Draft) ([]*signer.PublicKey, error) {
 	return keys, nil
 }
 
-func join(e *catalog.Edit, live *catalog.Package) error {
+// join merges two records. behind is set where the live registry has nothing that the local one has not seen.
+func join(d *catalog.Draft, e *catalog.Edit, live *catalog.Package, behind bool) error {
+	if behind {
+		return nil
+	}
 	other := live
 	if live.Revision > e.Revision {
 		other = e.Original
 		e.Package, e.Original, e.Copied = live.Clone(), live, true
+	}
+	// However often the local record has changed since, it has not seen these go.
+	for _, gone := range live.Removed {
+		if r := e.Release(gone.Version); r != nil {
+			e.Remove(r)
+			d.Log(catalog.Removed, e.Ref, r)
+		}
 	}
 	for _, r := range other.Releases {
 		_, removed := e.Removal(r.Version)

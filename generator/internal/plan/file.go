@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io/fs"
 	"path"
+	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/host"
@@ -123,6 +124,9 @@ func (p *Plan) put(t *target, w store.Write) {
 	w.Displace = t.displace
 	w.MediaType = t.MediaType
 	w.CacheControl = host.CacheControl(&p.to.Settings, t.Immutable)
+	if strings.HasPrefix(t.Path, catalog.HistoryDir+"/") { // These are not written again when a registry turns private.
+		w.CacheControl = host.PrivateForEver
+	}
 	if !t.Immutable && w.CopyOf != t.Path {
 		w.If = t.info.Tag
 	}

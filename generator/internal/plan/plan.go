@@ -38,6 +38,8 @@ type Input struct {
 	// Catalog reads the records of both states, and the store's files.
 	Catalog *published.Reader
 	Content Content
+	// Attached are files to store that neither state lists.
+	Attached []catalog.Stored
 	// Recheck has the packages whose files are looked for even if they have not changed, each with the releases
 	// of which that holds too.
 	Recheck map[catalog.Ref]map[catalog.Version]bool

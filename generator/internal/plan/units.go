@@ -10,6 +10,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/render"
 )
 
 // unit is the root, a package or a release.
@@ -39,6 +40,7 @@ func (p *Plan) own(files []protocol.File) {
 // units lists what has to be looked at, and fills in owned.
 func (p *Plan) units(ctx context.Context) ([]unit, error) {
 	units := []unit{{files: p.to.RootFiles, unchanged: p.in.From == p.in.To}}
+	units = append(units, unit{files: func() []protocol.File { return render.StoredFiles(p.in.Attached) }})
 	p.own(p.from.RootFiles())
 	var packages []records
 	for _, e := range p.to.Packages {

@@ -70,6 +70,12 @@ func (r *Reader) Read(ctx context.Context, path string) ([]byte, store.Info, err
 	return data, info, nil
 }
 
+// Fetch is [Reader.Read] for the content alone.
+func (r *Reader) Fetch(ctx context.Context, path string) ([]byte, error) {
+	data, _, err := r.Read(ctx, path)
+	return data, err
+}
+
 // Index returns the empty state where there is no index, and an error where that cannot be known.
 func (r *Reader) Index(ctx context.Context) (Snapshot, error) {
 	data, info, err := r.Read(ctx, catalog.IndexPath)
@@ -105,6 +111,15 @@ func (r *Reader) Record(ctx context.Context, e catalog.Entry) (*catalog.Package,
 	return p, err
 }
 
+// Records reads several records side by side.
+func (r *Reader) Records(ctx context.Context, entries []catalog.Entry) ([]*catalog.Package, error) {
+	records := make([]*catalog.Package, len(entries))
+	return records, parallel.Each(ctx, parallel.Requests(), len(records), func(ctx context.Context, i int) (err error) {
+		records[i], err = r.Record(ctx, entries[i])
+		return err
+	})
+}
+
 // Remember makes a record known that is about to be stored.
 func (r *Reader) Remember(e catalog.Entry, record *catalog.Package) {
 	r.records.LoadOrStore(e.RecordPath(), record)
@@ -118,11 +133,7 @@ func (r *Reader) Whole(ctx context.Context) (state *catalog.State, records []*ca
 			return err
 		}
 		state = &s.State
-		records = make([]*catalog.Package, len(s.Packages))
-		err = parallel.Each(ctx, parallel.Requests(), len(records), func(ctx context.Context, i int) (err error) {
-			records[i], err = r.Record(ctx, s.Packages[i])
-			return err
-		})
+		records, err = r.Records(ctx, s.Packages)
 		if errors.Is(err, fs.ErrNotExist) {
 			if now, nowErr := r.Index(ctx); nowErr == nil && now.Serial != s.Serial {
 				return store.ErrConflict

@@ -42,7 +42,8 @@ func (t *Tree) lay(files []protocol.File) []protocol.File {
 	return files
 }
 
-func storedFiles(stored []catalog.Stored) []protocol.File {
+// StoredFiles are files that the catalog names by their content.
+func StoredFiles(stored []catalog.Stored) []protocol.File {
 	files := make([]protocol.File, len(stored))
 	for i, s := range stored {
 		files[i] = protocol.Stored(s)
@@ -63,7 +64,7 @@ func (t *Tree) RootFiles() []protocol.File {
 	if !t.Exists() {
 		return nil
 	}
-	files := storedFiles(catalog.StoredTexts(catalog.TemplateDir, t.Settings.Templates))
+	files := StoredFiles(catalog.StoredTexts(catalog.TemplateDir, t.Settings.Templates))
 	for _, k := range t.Keys {
 		files = append(files, protocol.Fixed(k.Path(), catalog.PlainText, protocol.Aliases, k.Armor))
 	}
@@ -82,7 +83,7 @@ func (t *Tree) PackageFiles(p *catalog.Package) []protocol.File {
 	entry, _ := t.Entry(p.Ref)
 	record := protocol.Stored(catalog.Stored{Path: entry.RecordPath(), Blob: entry.Record, MediaType: protocol.JSON})
 	record.Stage = protocol.Records
-	files := append(storedFiles(catalog.StoredTexts(p.RecordDir(), p.Texts())), record)
+	files := append(StoredFiles(catalog.StoredTexts(p.RecordDir(), p.Texts())), record)
 	if len(p.Releases) == 0 {
 		return files
 	}
@@ -94,7 +95,7 @@ func (t *Tree) PackageFiles(p *catalog.Package) []protocol.File {
 
 // ReleaseFiles depend on one release, its keys and the settings.
 func (t *Tree) ReleaseFiles(ref catalog.Ref, r *catalog.Release) []protocol.File {
-	files := storedFiles(r.Stored(ref))
+	files := StoredFiles(r.Stored(ref))
 	for _, p := range Serving(&t.Settings, ref.Kind) {
 		files = append(files, p.Release(t.View, ref, r)...)
 	}

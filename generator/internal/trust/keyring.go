@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
@@ -24,6 +25,9 @@ type Keyring struct {
 	env      environ.Env
 	now      time.Time
 	ask      func() (string, error)
+
+	// silent is set while no passphrase may be asked for.
+	silent atomic.Bool
 
 	load       sync.Once
 	key        signer.Signer
@@ -99,7 +103,7 @@ func (k *Keyring) passphrase() (string, error) {
 	if given := k.env.Get("REGEN_SIGNING_PASSPHRASE"); given != "" {
 		return given, nil
 	}
-	if k.ask != nil {
+	if k.ask != nil && !k.silent.Load() {
 		return k.ask()
 	}
 	return "", errors.New("the signing key is protected by a passphrase; set REGEN_SIGNING_PASSPHRASE")

@@ -28,6 +28,8 @@ type Notary struct {
 	Staging *staging.Area
 	Report  *remark.Reporter
 	Clock   environ.Clock
+	// MustSign refuses a run whose entry in the history cannot be signed.
+	MustSign bool
 
 	// signatures are kept across attempts, so that a lost race costs no second touch of a hardware key.
 	signatures sync.Map
