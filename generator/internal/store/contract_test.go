@@ -204,6 +204,23 @@ var contract = map[string]func(*testing.T, place){
 			p.has(t, kit.Files{move[1]: "list"})
 		}
 	},
+	"lists a folder": func(t *testing.T, p place) {
+		p.run(t, func(s opened) {
+			kit.Must(t, s.apply(s.put("a/b/c", "", store.Always), s.put("a/b.txt", "", store.Always), s.put("ab/c", "", store.Always)))
+		})
+		p.run(t, func(s opened) {
+			for folder, want := range map[string]string{"a": "a/b.txt a/b/c ", "none": "", "ab/c": ""} {
+				files, err := s.List(t.Context(), folder)
+				got := ""
+				for _, f := range files {
+					got += f.Path + " "
+				}
+				if err != nil || got != want {
+					t.Errorf("%s has %q (%v)", folder, got, err)
+				}
+			}
+		})
+	},
 	"stays inside": func(t *testing.T, p place) {
 		p.run(t, func(s opened) {
 			for _, path := range []string{"../x", "/x", "a/../../x", `a\x`, ".git/config", "a/.GIT/x", "", "a\nD b"} {

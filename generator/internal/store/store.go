@@ -8,7 +8,9 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"slices"
 	"strings"
+	"time"
 )
 
 // Store is a tree of files. Paths are slash-separated and relative. Methods other than Commit and Close are
@@ -20,6 +22,8 @@ type Store interface {
 	Stat(ctx context.Context, path string) (Info, error)
 	// Open reads a file. Its errors are those of Stat. It sees all that Apply has done.
 	Open(ctx context.Context, path string) (io.ReadCloser, Info, error)
+	// List returns the files below a folder, which need not exist, in order. It follows no link.
+	List(ctx context.Context, folder string) ([]Listed, error)
 	// Check says why a path cannot be stored here, if it cannot.
 	Check(path string) error
 	// Scratch is where the sources of writes are prepared.
@@ -34,12 +38,19 @@ type Store interface {
 	Close() error
 }
 
+// Prefetcher is a store that does better when it is told that all its files will be read.
+type Prefetcher interface {
+	Prefetch(context.Context)
+}
+
 // Traits are what differs between stores.
 type Traits struct {
 	// Name is the store's address, fit to print.
 	Name string
 	// Folder is where the files lie on this machine, if they do.
 	Folder string
+	// TakesTurns is set where no other run sees a run's writes before it has ended.
+	TakesTurns bool
 	// Local is set where a look at a path costs next to nothing, and may meet a link.
 	Local bool
 	// KeepsHeaders is set where each file is stored with its media type and cache control.
@@ -67,6 +78,19 @@ type Info struct {
 	Size int64
 	// Holds, where set, tells whether the file has some content without fetching it.
 	Holds func(content []byte) bool
+}
+
+// Listed is a file in a listing.
+type Listed struct {
+	Path string
+	// Modified is zero where runs take turns, since no file there can be a running publisher's.
+	Modified time.Time
+}
+
+// SortListed puts a listing in order.
+func SortListed(files []Listed) []Listed {
+	slices.SortFunc(files, func(a, b Listed) int { return strings.Compare(a.Path, b.Path) })
+	return files
 }
 
 // Write puts, copies or deletes one file.
@@ -108,8 +132,11 @@ func Symlink(path string) error {
 	return fmt.Errorf("%s is a symbolic link, which regen does not follow inside a registry; replace it with what it points to", path)
 }
 
+// ErrForeign is in the errors of [Foreign].
+var ErrForeign = errors.New("regen did not write it")
+
 // Foreign is the error for a user's file at a path that regen needs.
 func Foreign(path string) error {
-	return fmt.Errorf("%s is in the destination, but regen did not write it and will not overwrite it; "+
-		"move it away or use another destination (site: false leaves index.html and the other pages to you)", path)
+	return fmt.Errorf("%s is in the destination, but %w and will not overwrite it; "+
+		"move it away or use another destination (site: false leaves index.html and the other pages to you)", path, ErrForeign)
 }

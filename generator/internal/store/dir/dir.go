@@ -6,6 +6,7 @@
 package dir
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -118,7 +119,7 @@ func stillLocks(lock *flock.Flock) bool {
 
 // Describe implements [store.Store].
 func (s *Store) Describe() store.Traits {
-	return store.Traits{Name: s.name, Folder: s.name, Local: true}
+	return store.Traits{Name: s.name, Folder: s.name, TakesTurns: true, Local: true}
 }
 
 // Check implements [store.Store].
@@ -196,6 +197,30 @@ func (s *Store) Open(ctx context.Context, name string) (io.ReadCloser, store.Inf
 		return nil, info, err
 	}
 	return f, info, nil
+}
+
+// List implements [store.Store].
+func (s *Store) List(ctx context.Context, folder string) ([]store.Listed, error) {
+	if s.root == nil {
+		return nil, nil
+	}
+	err := s.folder(folder)
+	if _, isFile := errors.AsType[*store.Obstacle](err); isFile || errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	var files []store.Listed
+	err = fs.WalkDir(os.DirFS(s.path), folder, func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Type().IsRegular() {
+			files = append(files, store.Listed{Path: name})
+		}
+		if errors.Is(err, fs.ErrNotExist) { // A reader has no lock.
+			return nil
+		}
+		return cmp.Or(err, ctx.Err())
+	})
+	return store.SortListed(files), err
 }
 
 // Commit implements [store.Store]. Apply has done all there is to do.

@@ -28,12 +28,13 @@ type Store struct {
 	remote  remote
 	scratch *store.Scratch
 
-	mu      sync.Mutex
-	tip     string // Empty while the branch does not exist.
-	files   map[string]file
-	folders map[string]int // How many files are below each folder.
-	pending []store.Write
-	fetches int
+	mu         sync.Mutex
+	tip        string // Empty while the branch does not exist.
+	files      map[string]file
+	folders    map[string]int // How many files are below each folder.
+	pending    []store.Write
+	fetches    int
+	fetchedAll bool
 }
 
 // file is in the last commit, or in the scratch folder.
@@ -182,23 +183,28 @@ func (s *Store) Open(ctx context.Context, name string) (io.ReadCloser, store.Inf
 	return content, f.info(), nil
 }
 
+// List implements [store.Store].
+func (s *Store) List(_ context.Context, folder string) ([]store.Listed, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var files []store.Listed
+	for name, f := range s.files {
+		if strings.HasPrefix(name, folder+"/") && f.mode != "120000" && f.mode != "160000" {
+			files = append(files, store.Listed{Path: name})
+		}
+	}
+	return store.SortListed(files), nil
+}
+
 // fetchOneByOne is how many files a run reads before it is taken to be one that reads all of their kind.
 const fetchOneByOne = 32
 
 // extract copies a file to the scratch folder. git fetches it first if it has to.
 func (s *Store) extract(ctx context.Context, name string, f file) (string, error) {
 	s.fetches++
-	if s.fetches%fetchOneByOne == 0 {
+	if s.fetches%fetchOneByOne == 0 && !s.fetchedAll {
 		top, _, _ := strings.Cut(name, "/")
-		var objects strings.Builder
-		for other, f := range s.files {
-			if f.source == "" && strings.HasPrefix(other, top+"/") && path.Ext(other) == path.Ext(name) {
-				objects.WriteString(f.object + "\n")
-			}
-		}
-		// This only saves round trips: whatever it does not bring is fetched singly.
-		_ = s.git.Stream(ctx, strings.NewReader(objects.String()), nil,
-			"-c", "fetch.negotiationAlgorithm=noop", "fetch", "--quiet", "--no-tags", "--filter=blob:none", "--stdin", "origin")
+		s.fetchTogether(ctx, func(other string) bool { return strings.HasPrefix(other, top+"/") && path.Ext(other) == path.Ext(name) })
 	}
 	out, err := s.scratch.Create()
 	if err != nil {
@@ -211,9 +217,31 @@ func (s *Store) extract(ctx context.Context, name string, f file) (string, error
 	return out.Name(), err
 }
 
+// fetchTogether only saves round trips: whatever it does not bring is fetched singly.
+func (s *Store) fetchTogether(ctx context.Context, wanted func(name string) bool) {
+	var objects strings.Builder
+	for name, f := range s.files {
+		if f.source == "" && f.mode != "160000" && wanted(name) {
+			objects.WriteString(f.object + "\n")
+		}
+	}
+	_ = s.git.Stream(ctx, strings.NewReader(objects.String()), nil,
+		"-c", "fetch.negotiationAlgorithm=noop", "fetch", "--quiet", "--no-tags", "--filter=blob:none", "--stdin", "origin")
+}
+
+// Prefetch implements [store.Prefetcher].
+func (s *Store) Prefetch(ctx context.Context) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.files) > 0 {
+		s.fetchTogether(ctx, func(string) bool { return true })
+		s.fetchedAll = true
+	}
+}
+
 // Describe implements [store.Store].
 func (s *Store) Describe() store.Traits {
-	return store.Traits{Name: s.remote.String(), CostlyReads: true}
+	return store.Traits{Name: s.remote.String(), TakesTurns: true, CostlyReads: true}
 }
 
 // Check implements [store.Store].

@@ -85,6 +85,17 @@ func (s *Store) Open(_ context.Context, path string) (io.ReadCloser, store.Info,
 	return io.NopCloser(strings.NewReader(content)), store.Info{Tag: tagOf(content, true), Size: int64(len(content))}, nil
 }
 
+// List implements [store.Store].
+func (s *Store) List(_ context.Context, folder string) ([]store.Listed, error) {
+	var files []store.Listed
+	for path := range s.tree.Files() {
+		if strings.HasPrefix(path, folder+"/") {
+			files = append(files, store.Listed{Path: path})
+		}
+	}
+	return store.SortListed(files), nil
+}
+
 // Check implements [store.Store].
 func (*Store) Check(path string) error { return store.CheckPath(path) }
 

@@ -106,6 +106,22 @@ func (s *Store) Open(ctx context.Context, path string) (io.ReadCloser, store.Inf
 	return out.Body, store.Info{Tag: store.Tag(aws.ToString(out.ETag)), Size: aws.ToInt64(out.ContentLength)}, nil
 }
 
+// List implements [store.Store].
+func (s *Store) List(ctx context.Context, folder string) ([]store.Listed, error) {
+	var files []store.Listed
+	pages := s3.NewListObjectsV2Paginator(s.client, &s3.ListObjectsV2Input{Bucket: &s.bucket, Prefix: new(s.prefix + folder + "/")})
+	for pages.HasMorePages() {
+		page, err := pages.NextPage(ctx)
+		if err != nil {
+			return nil, s.explain("listing", folder, err)
+		}
+		for _, object := range page.Contents {
+			files = append(files, store.Listed{Path: strings.TrimPrefix(aws.ToString(object.Key), s.prefix), Modified: aws.ToTime(object.LastModified)})
+		}
+	}
+	return store.SortListed(files), nil
+}
+
 // Commit implements [store.Store]. Apply has done all there is to do.
 func (s *Store) Commit(context.Context, string) error { return nil }
 
