@@ -74,11 +74,16 @@ func DecodeIndex(data []byte) (*Index, error) {
 	return x, nil
 }
 
-func (s *State) check() error {
-	if u, err := manifest.ParseURL(s.Settings.URL); err != nil || u.String() != s.Settings.URL {
+// Check refuses settings that could lead out of the tree.
+func (s *Settings) Check() error {
+	if u, err := manifest.ParseURL(s.URL); err != nil || u.String() != s.URL {
 		return errors.New("the registry's URL is not valid")
 	}
-	if err := s.History.check(); err != nil {
+	return checkTexts(s.Templates)
+}
+
+func (s *State) check() error {
+	if err := cmp.Or(s.Settings.Check(), s.History.check()); err != nil {
 		return err
 	}
 	for _, k := range s.Keys {
@@ -102,7 +107,7 @@ func (s *State) check() error {
 			return err
 		}
 	}
-	return checkTexts(s.Settings.Templates)
+	return nil
 }
 
 // DecodePackage reads and checks the record that an entry names.
@@ -122,6 +127,19 @@ func DecodePackage(e Entry, data []byte) (*Package, error) {
 		return nil, Damaged(e.RecordPath(), err)
 	}
 	return p, nil
+}
+
+// DecodeStray reads a record that no index names, and so is known by its file's name alone. It returns nil for a
+// damaged one.
+func DecodeStray(e Entry, data []byte) *Package {
+	p := &Package{}
+	if strict(data).Decode(p) != nil || slices.Contains(p.Releases, nil) || Revised(p.Revision, data, ".json").Name != e.Record.Name {
+		return nil
+	}
+	if p.Ref != e.Ref || p.check(p.Summary(e.Record)) != nil {
+		return nil
+	}
+	return p
 }
 
 func (p *Package) check(e Entry) error {
@@ -147,7 +165,7 @@ func (r *Release) check(kind manifest.Kind, e Entry) error {
 		return errors.New("it does not have the content of its kind")
 	}
 	for _, b := range r.Bundles {
-		if err := cmp.Or(b.check(e), b.checkProof(kind)); err != nil {
+		if err := cmp.Or(b.check(e), b.CheckProof(kind)); err != nil {
 			return err
 		}
 	}
@@ -200,9 +218,9 @@ func (b *Bundle) check(e Entry) error {
 	return nil
 }
 
-// checkProof makes sure that a bundle is signed as its kind is. Otherwise a signature that was made for one
+// CheckProof makes sure that a bundle is signed as its kind is. Otherwise a signature that was made for one
 // purpose could be passed off for another.
-func (b *Bundle) checkProof(kind manifest.Kind) error {
+func (b *Bundle) CheckProof(kind manifest.Kind) error {
 	var signed, want []string
 	for _, s := range b.Signatures {
 		signed = append(signed, s.Of)

@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -84,6 +85,11 @@ func (s Subject) Ref() Ref { return Ref{Kind: s.Kind, ID: s.ID} }
 
 // Subject names a release of the package, or for "" the package itself.
 func (r Ref) Subject(v Version) Subject { return Subject{Kind: r.Kind, ID: r.ID, Version: v} }
+
+// Compare puts the registry first, and each package before its releases.
+func (s Subject) Compare(other Subject) int {
+	return cmp.Or(s.Ref().Compare(other.Ref()), cmp.Compare(s.Version, other.Version))
+}
 
 func (s Subject) String() string {
 	switch {

@@ -38,6 +38,8 @@ type Index struct {
 	// Previous is set from the moment a change is published until all its documents are written. The tree
 	// may show either state meanwhile, and any run that finds it finishes the work.
 	Previous *State `json:"previous,omitempty"`
+	// Sweeping is a random mark while prune deletes files, in a store where runs do not take turns.
+	Sweeping string `json:"sweeping,omitempty"`
 }
 
 // NewIndex stores a state in the oldest format that can hold it. A registry gets its history, and with that

@@ -102,6 +102,23 @@ func (p *Package) Latest() *Release {
 	return nil
 }
 
+// Beyond lists the releases that are older than the newest listed ones, where a number of stable versions or of
+// prereleases to keep is given. An image's tag that is no version is neither.
+func (p *Package) Beyond(stable, prereleases *int) []*Release {
+	var beyond []*Release
+	keep, kept := [3]*int{stable, prereleases}, [3]int{}
+	for _, r := range p.Releases {
+		switch group := rank(r.Version.semantic()); {
+		case keep[group] == nil:
+		case kept[group] >= *keep[group]:
+			beyond = append(beyond, r)
+		case r.Yanked == "":
+			kept[group]++
+		}
+	}
+	return beyond
+}
+
 // Floating is the release that an image's latest tag follows. It is nil when a release has that very tag, or
 // when no stable version is listed.
 func (p *Package) Floating() *Release {

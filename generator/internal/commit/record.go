@@ -24,7 +24,9 @@ type Witness interface {
 // record gives the next state its entry of the history, and stages that.
 func (w *Writer) record(ctx context.Context, d *catalog.Draft, next *catalog.State, witness Witness) error {
 	events := slices.Concat(d.Events, history.Changes(d, next.Settings))
-	if d.Base.Exists() {
+	if d.RecordedSettings.URL == "" && !d.Recovering {
+		w.Report.Note("this starts a new registry in " + w.Catalog.Name + "; syncing it over another would unlist that one's releases, so add to one with `regen publish` or --from")
+	} else if d.RecordedSettings.URL != "" {
 		w.tellOfSettings(d.RecordedSettings, next.Settings)
 	}
 	if d.History == d.Base.History {
@@ -38,7 +40,9 @@ func (w *Writer) record(ctx context.Context, d *catalog.Draft, next *catalog.Sta
 		if err != nil {
 			return err
 		}
-		events = append(history.Inherit(d.Base.Settings, records), events...)
+		events = slices.Concat(history.Inherit(d.Base.Settings, records), history.NewKeys(&catalog.State{}, d.Base), events)
+	}
+	if d.History.Head.Number == 0 && (d.RecordedSettings.URL != "" || d.Recovering) {
 		w.Report.Note("the registry moves to catalog format 2, which keeps a history; every publisher to it must now upgrade regen")
 	}
 	entry := w.Origin

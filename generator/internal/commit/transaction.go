@@ -3,12 +3,15 @@
 package commit
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/inventory"
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/plan"
 	"github.com/regen-registry/regen/generator/internal/published"
@@ -61,11 +64,15 @@ type Writer struct {
 	// State is the registry after the last change, and Changes are what all of them did.
 	State   *catalog.State
 	Changes []catalog.Change
+	// Events are those of the history that are no change to a client: what was adopted or vouched for.
+	Events []catalog.Event
 	// touched has the paths that were written, as true, or deleted.
 	touched map[string]bool
 	// unused and unlinked are the records and the entries of the history that were stored for an attempt that lost its race.
 	unused   []catalog.Entry
 	unlinked []catalog.Link
+	// lease is how long a sweep may keep other runs waiting.
+	lease time.Duration
 }
 
 // NewWriter prepares to change the registry in a store.
@@ -77,6 +84,7 @@ func NewWriter(s store.Store, report *remark.Reporter, dryRun bool) *Writer {
 		Report:  report,
 		DryRun:  dryRun,
 		touched: map[string]bool{},
+		lease:   defaultLease,
 	}
 }
 
@@ -97,7 +105,7 @@ func (w *Writer) Touched() (written, deleted []string) {
 func (w *Writer) Apply(ctx context.Context, change Change) error {
 	defer w.dropUnused(ctx)
 	return store.Retry(ctx, func() error {
-		before, err := w.Catalog.Index(ctx)
+		before, err := w.settledIndex(ctx)
 		if err != nil {
 			return err
 		}
@@ -116,6 +124,7 @@ func (w *Writer) Apply(ctx context.Context, change Change) error {
 		w.Staging.Clear() // The store may have moved its files.
 		w.State = next
 		w.Changes = append(w.Changes, d.Changes...)
+		w.Events = append(w.Events, d.Events...)
 		return nil
 	})
 }
@@ -138,6 +147,11 @@ func (w *Writer) unlessMoved(ctx context.Context, since published.Snapshot, err 
 
 // prepare checks all input and works out every write. It changes nothing, but to finish an earlier change.
 func (w *Writer) prepare(ctx context.Context, before published.Snapshot, d *catalog.Draft, change Change) (*catalog.State, *plan.Plan, error) {
+	if !d.Base.Exists() && !change.Repair {
+		if err := w.refuseIfLost(ctx, d.Base); err != nil {
+			return nil, nil, err
+		}
+	}
 	err := change.Edit(ctx, d)
 	w.Report.Flush()
 	if err != nil {
@@ -170,15 +184,37 @@ func (w *Writer) prepare(ctx context.Context, before published.Snapshot, d *cata
 			return nil, nil, err
 		}
 	}
-	in := plan.Input{From: d.Base, To: next, Attached: d.Attached, Repair: change.Repair, Recheck: map[catalog.Ref]map[catalog.Version]bool{}}
-	for _, e := range d.Edits() {
-		in.Recheck[e.Ref] = e.Recheck
-	}
-	writes, err := w.plan(ctx, in, change.Restage)
+	writes, err := w.planChange(ctx, d, next, change)
 	if err != nil {
 		return nil, nil, err
 	}
 	return next, writes, w.Report.Refusal()
+}
+
+// planChange plans a draft's writes. Listing the store takes long, so it looks for lost releases only at a sign of them.
+func (w *Writer) planChange(ctx context.Context, d *catalog.Draft, next *catalog.State, change Change) (*plan.Plan, error) {
+	in := plan.Input{From: d.Base, To: next, Attached: d.Attached, Repair: change.Repair, Recovering: d.Recovering}
+	in.Recheck = map[catalog.Ref]map[catalog.Version]bool{}
+	for _, e := range d.Edits() {
+		in.Recheck[e.Ref] = e.Recheck
+	}
+	writes, err := w.plan(ctx, in, change.Restage)
+	switch {
+	case change.Repair: // It has looked already.
+	case errors.Is(err, store.ErrForeign):
+		err = cmp.Or(w.refuseIfLost(ctx, d.Base), err)
+	case err == nil && writes.Doubtful.Load():
+		err = w.refuseIfLost(ctx, next)
+	}
+	return writes, err
+}
+
+func (w *Writer) refuseIfLost(ctx context.Context, state *catalog.State) error {
+	found, err := inventory.Take(ctx, w.Store, w.Catalog, state)
+	if err != nil {
+		return err
+	}
+	return found.Refusal(w.Catalog.Name)
 }
 
 // close stages the draft's changed records, and returns the next state.

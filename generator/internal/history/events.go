@@ -41,6 +41,12 @@ func Adopt(d *catalog.Draft, e *catalog.Edit, r *catalog.Release) {
 	e.Put(r)
 }
 
+// AdoptPackage does the same for all that an edit has been given so far.
+func AdoptPackage(d *catalog.Draft, e *catalog.Edit) {
+	d.Events = append(d.Events, as(catalog.Adopted, between(e.Recorded, e.Package))...)
+	e.Recorded = e.Clone()
+}
+
 // Inherit lists all that a registry has, for the first entry of one that had no history.
 func Inherit(settings catalog.Settings, records []*catalog.Package) []catalog.Event {
 	events := []catalog.Event{{Facts: OfSettings(settings)}}
@@ -56,7 +62,7 @@ func NewKeys(before, after *catalog.State) []catalog.Event {
 	var events []catalog.Event
 	for _, k := range after.Keys {
 		if before.Key(k.Fingerprint) != k {
-			events = append(events, catalog.Event{Action: catalog.Keyed, Facts: catalog.Facts{"key": k.Fingerprint}})
+			events = append(events, catalog.Event{Action: catalog.Keyed, Facts: catalog.Facts{Key: k.Fingerprint}})
 		}
 	}
 	return events

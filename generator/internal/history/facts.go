@@ -19,7 +19,9 @@ import (
 // The facts that code asks for by name.
 const (
 	// Files is what clients download of a release. A variant's is "files." and its name.
-	Files      = "files"
+	Files = "files"
+	// Key is the fingerprint in an event that publishes a key.
+	Key        = "key"
 	signatures = "signatures"
 	yanked     = "yanked"
 	removed    = "removed"

@@ -2,7 +2,6 @@ package history
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -111,7 +110,7 @@ func (l *Ledger) apply(event catalog.Event, how Fact) {
 	facts := l.facts[event.Subject]
 	_, wasRemoved := facts[removed]
 	// A release that comes or goes starts afresh.
-	if facts == nil || event.Facts[removed] != "" || event.Action == catalog.Added || wasRemoved && event.Facts[Files] != "" {
+	if facts == nil || event.Facts[removed] != facts[removed].Value && event.Facts[removed] != "" || event.Action == catalog.Added || wasRemoved && event.Facts[Files] != "" {
 		facts = map[string]Fact{}
 		l.facts[event.Subject] = facts
 	}
@@ -152,9 +151,7 @@ func (l *Ledger) Facts(subject catalog.Subject) map[string]Fact { return l.facts
 
 // Subjects lists all that the history knows, in order.
 func (l *Ledger) Subjects() []catalog.Subject {
-	return slices.SortedFunc(maps.Keys(l.facts), func(a, b catalog.Subject) int {
-		return cmp.Or(a.Ref().Compare(b.Ref()), cmp.Compare(a.Version, b.Version))
-	})
+	return slices.SortedFunc(maps.Keys(l.facts), catalog.Subject.Compare)
 }
 
 // Differences names the facts of a subject that a catalog has otherwise.

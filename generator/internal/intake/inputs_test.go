@@ -214,7 +214,7 @@ func TestOneLineForAllThatShareACause(t *testing.T) {
 		p.Plugin(fmt.Sprintf("0.%d.0", minor), "linux_amd64", "linux_s390x")
 	}
 	result := p.Warns("aws_0.19.0_linux_s390x.zip (20 in all) are skipped")
-	if len(result.Warnings) != 1 || len(result.Notes) != 1 {
+	if len(result.Warnings) != 1 || len(result.Notes) != 2 { // One says that the registry is new.
 		t.Errorf("warnings: %q\nnotes: %q", result.Warnings, result.Notes)
 	}
 	p.Everything("1.1.0")

@@ -21,7 +21,7 @@ func TestSecretsInAModuleFolder(t *testing.T) {
 	p.WriteTree("net", local)
 	p.Write("net/fn.zip", "built")
 	notes := p.Notes(append(local.Paths(), "are left out", "examples/test.pem is published", "fn.zip is published, though git ignores it")...).Notes
-	if len(notes) != 3 {
+	if len(notes) != 4 { // One says that the registry is new.
 		t.Errorf("notes: %q", notes)
 	}
 	p.ModuleHas("1.0.0", "examples/a.tfvars", "examples/test.pem", "fn.zip", "main.tf")

@@ -117,7 +117,9 @@ func (p *Plan) look(ctx context.Context, t *target) (err error) {
 }
 
 // mayReplace reports whether a file that exists may be replaced. The run that published a change has checked already.
-func (p *Plan) mayReplace(t *target) bool { return t.had || p.in.Finishing || t.Immutable }
+func (p *Plan) mayReplace(t *target) bool {
+	return t.had || p.in.Finishing || p.in.Recovering || t.Immutable
+}
 
 func (p *Plan) put(t *target, w store.Write) {
 	w.Path = t.Path
@@ -162,6 +164,8 @@ func (p *Plan) planRendered(ctx context.Context, t *target) error {
 			return nil
 		case !isOurs:
 			return store.Foreign(t.Path)
+		case isList(t.File) && !p.isAsBefore(ctx, t):
+			p.Doubtful.Store(true)
 		}
 	}
 	scratch := "(dry run)"
@@ -170,6 +174,19 @@ func (p *Plan) planRendered(ctx context.Context, t *target) error {
 	}
 	p.put(t, store.Write{Source: scratch})
 	return err
+}
+
+func isList(f protocol.File) bool {
+	return f.Stage >= protocol.Lists && strings.Contains(f.MediaType, "json")
+}
+
+func (p *Plan) isAsBefore(ctx context.Context, t *target) bool {
+	if p.in.Finishing || t.old.Render == nil {
+		return true
+	}
+	before, err := t.old.Render()
+	same, _, readErr := p.compare(ctx, t, before)
+	return same && err == nil && readErr == nil
 }
 
 // compare reads a stored file only if its description does not tell enough.

@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/parallel"
@@ -47,6 +48,8 @@ type Input struct {
 	Finishing bool
 	// Repair compares every file of the tree with what it should be.
 	Repair bool
+	// Recovering takes the documents in the store for regen's own, though From does not have them.
+	Recovering bool
 	// DryRun prepares no file for the writes.
 	DryRun bool
 }
@@ -55,6 +58,9 @@ type Input struct {
 type Plan struct {
 	// NewRecords are the entries whose records are among the writes.
 	NewRecords []catalog.Entry
+	// Doubtful is set if a list would be deleted, or replaced while it is not as the earlier state has it. It may
+	// then name releases that the catalog has lost.
+	Doubtful atomic.Bool
 
 	in       Input
 	traits   store.Traits

@@ -47,7 +47,7 @@ func Live(address *url.URL, client web.Client, now time.Time) *Reader {
 
 // NoRegistry is the error for a place that has no index.
 func NoRegistry(where string) error {
-	return fmt.Errorf("there is no registry at %s: it has no %s; check the address, or build one first", where, catalog.IndexPath)
+	return fmt.Errorf("there is no registry at %s: it has no %s; check the address, or build one first, with --repair if the index was lost", where, catalog.IndexPath)
 }
 
 // Snapshot is the index at one moment.

@@ -2,6 +2,7 @@ package source
 
 import (
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
@@ -80,6 +81,26 @@ func (n Name) Says(v catalog.Version, platforms []catalog.Platform) bool {
 		}
 	}
 	return strings.TrimLeft(n.Version, "vV") == string(v)
+}
+
+// PlaceByName gives archives the platforms that their names say. With anyPlatform, or without one in its name, an
+// archive is for any.
+func PlaceByName(names []string, anyPlatform bool) []catalog.Archive {
+	inputs := make([]Input, len(names))
+	taken := map[catalog.Platform]bool{}
+	for i, name := range names {
+		parsed := ParseName(name)
+		if anyPlatform || inputs[i].setPlatform(parsed.Platform, parsed.Level) != nil {
+			inputs[i].Platforms = []catalog.Platform{{}}
+		}
+		taken[inputs[i].Platforms[0]] = taken[inputs[i].Platforms[0]] || !inputs[i].universal
+	}
+	var archives []catalog.Archive
+	for i, in := range inputs {
+		platforms := slices.DeleteFunc(in.Platforms, func(p catalog.Platform) bool { return in.universal && taken[p] })
+		archives = append(archives, catalog.Archive{Blob: catalog.Blob{Name: names[i]}, Platforms: platforms})
+	}
+	return archives
 }
 
 var errNoPlatform = errors.New("its name has no platform; name it like plugin_1.2.3_linux_amd64.zip, or give os and arch under releases")
