@@ -87,16 +87,21 @@ func (k *Keyring) signer(ctx context.Context) (signer.Signer, catalog.Signer, er
 	return key, catalog.Signer{Fingerprint: key.Public().Fingerprint(), KeyID: keyID}, err
 }
 
-// Holds reports whether a fingerprint is that of a key which the user gave, the manifest's own included where a
-// variable wins over it. A key that cannot be read signs nothing.
-func (k *Keyring) Holds(ctx context.Context, fingerprint string) bool {
+// All lists the keys that the user gave, the manifest's own included where a variable wins over it. It passes
+// over those that cannot be read.
+func (k *Keyring) All(ctx context.Context) []*signer.PublicKey {
 	previous, _ := k.previous()
 	inManifest, _ := k.inManifest()
-	keys := slices.Concat(previous, inManifest)
+	keys := slices.Concat(inManifest, previous)
 	if current, err := k.current(ctx); err == nil {
-		keys = append(keys, current.Public())
+		keys = slices.Insert(keys, 0, current.Public())
 	}
-	return slices.ContainsFunc(keys, func(key *signer.PublicKey) bool { return key.Fingerprint() == fingerprint })
+	return keys
+}
+
+// Holds reports whether a fingerprint is that of one of [Keyring.All].
+func (k *Keyring) Holds(ctx context.Context, fingerprint string) bool {
+	return slices.ContainsFunc(k.All(ctx), func(key *signer.PublicKey) bool { return key.Fingerprint() == fingerprint })
 }
 
 func (k *Keyring) passphrase() (string, error) {

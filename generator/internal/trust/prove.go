@@ -1,14 +1,17 @@
 package trust
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/staging"
 	"github.com/regen-registry/regen/signer"
@@ -38,6 +41,18 @@ type Proof struct {
 	Keys    []*signer.PublicKey
 	// Accept, if set, has the last word on a key.
 	Accept func(key *signer.PublicKey, keyID string) bool
+}
+
+// Stage fetches the files that a bundle's signatures are over.
+func (p Proof) Stage(ctx context.Context, ref catalog.ReleaseRef, b catalog.Bundle) error {
+	for _, s := range b.Signatures {
+		signed, _ := b.Signed(s)
+		file := p.From.Stored(signed.In(b.Dir(ref.Ref, ref.Version)))
+		if _, err := p.Staging.Take(ctx, file, true); err != nil {
+			return published.Unreadable(file.Where, err)
+		}
+	}
+	return nil
 }
 
 // Check makes sure that a bundle's signatures verify, and cover its archives for their version and platforms.
@@ -81,6 +96,10 @@ func (p Proof) checkSignature(ctx context.Context, ref catalog.ReleaseRef, b cat
 	if err != nil || p.Accept != nil && !p.Accept(key, keyID) {
 		return fmt.Errorf("its signature, said to be by %s, does not verify under a trusted key", s.Signer.Fingerprint)
 	}
+	isSigned := func(a catalog.Archive) bool { return a.Name == s.Of }
+	if i := slices.IndexFunc(b.Archives, isSigned); i >= 0 { // The file itself says what it is, and its name does not.
+		return render.KindOf(ref.Kind).CheckIdentity(io.NewSectionReader(file, 0, signed.Size), ref, b.Archives[i].Platforms)
+	}
 	return nil
 }
 
@@ -111,17 +130,22 @@ func (n *Notary) examine(ctx context.Context, d *catalog.Draft, claims []Claim, 
 	if err != nil {
 		return err
 	}
+	if len(claims) == 0 {
+		return nil
+	}
+	ledger, err := n.ledger(ctx, d, proof)
+	if err != nil {
+		return err
+	}
+	placed := newPlacement(d, ledger)
 	return parallel.All(ctx, parallel.Requests(), len(claims), func(ctx context.Context, i int) error {
 		defer advance(1)
 		c := &claims[i]
-		for _, s := range c.Bundle.Signatures {
-			signed, _ := c.Bundle.Signed(s)
-			file := n.Catalog.Stored(signed.In(c.dir()))
-			if _, err := n.Staging.Take(ctx, file, true); err != nil {
-				return published.Unreadable(file.Where, err)
-			}
+		ref := c.At(c.Release.Version)
+		if err := proof.Stage(ctx, ref, c.Bundle); err != nil {
+			return err
 		}
-		c.Unproven = proof.Check(ctx, c.At(c.Release.Version), c.Bundle)
+		c.Unproven = cmp.Or(proof.Check(ctx, ref, c.Bundle), placed.check(*c))
 		return nil
 	})
 }
@@ -143,13 +167,7 @@ func (n *Notary) Sources(ctx context.Context, d *catalog.Draft, converted []cata
 
 // Unproven lists the releases that only their originals can vouch for.
 func Unproven(claims []Claim) []catalog.ReleaseRef {
-	var releases []catalog.ReleaseRef
-	for _, c := range claims {
-		if c.Unproven != nil {
-			releases = append(releases, c.At(c.Release.Version))
-		}
-	}
-	return slices.Compact(releases)
+	return releasesOf(slices.DeleteFunc(slices.Clone(claims), func(c Claim) bool { return c.Unproven == nil }))
 }
 
 // Accept returns nil if every claim is proven by a key or by its original.

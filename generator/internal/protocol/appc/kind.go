@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/archive"
@@ -16,12 +17,40 @@ import (
 )
 
 // Image is the kind.
-var Image = protocol.Kind{Name: manifest.AppcImage, Title: "appc image", Host: catalog.Address.Hostname, Rules: rules, Admit: admit, Review: protocol.Compare}
+var Image = protocol.Kind{
+	Name:          manifest.AppcImage,
+	Title:         "appc image",
+	Host:          catalog.Address.Hostname,
+	Rules:         rules,
+	Admit:         admit,
+	Review:        protocol.Compare,
+	CheckIdentity: checkIdentity,
+}
 
 // identity is what an image's manifest says.
 type identity struct {
 	name   string
 	labels map[string]string
+}
+
+func (id identity) platform() catalog.Platform {
+	if id.labels["os"] == "" || id.labels["arch"] == "" {
+		return catalog.Platform{}
+	}
+	return catalog.Platform{OS: id.labels["os"], Arch: id.labels["arch"]}
+}
+
+// checkIdentity leaves out the host, since the registry may have moved.
+func checkIdentity(image io.Reader, ref catalog.ReleaseRef, platforms []catalog.Platform) error {
+	id, err := readImage(image)
+	if err != nil {
+		return err
+	}
+	_, name, _ := strings.Cut(id.name, "/")
+	if name != ref.ID || id.labels["version"] != string(ref.Version) || !slices.Equal(platforms, []catalog.Platform{id.platform()}) {
+		return fmt.Errorf("its signed image is %s %s for %s", id.name, id.labels["version"], id.platform())
+	}
+	return nil
 }
 
 // readImage reads an ACI to its end, so that a cut-off one is refused.
@@ -102,10 +131,7 @@ func identify(ctx context.Context, job *protocol.Job, in source.Input, version c
 			return nil, err
 		}
 	}
-	platform := catalog.Platform{OS: id.labels["os"], Arch: id.labels["arch"]}
-	if platform.OS == "" || platform.Arch == "" {
-		platform = catalog.Platform{}
-	}
+	platform := id.platform()
 	if !platform.Valid() || len(platform.String()) > 64 {
 		return nil, fmt.Errorf("its os and arch labels, %q, cannot be part of an address; correct them", platform)
 	}

@@ -15,8 +15,8 @@ import (
 )
 
 // findPacking calls use with the files that a published release has, if the candidate is that release. The rules
-// of packing change, and a release does not. use is not called for an archive that is the same, but that no
-// rules pack to the same bytes any more.
+// of packing change, and a release does not. use is not called for an archive that is the same, but that
+// cannot be packed any more.
 func findPacking(
 	ctx context.Context, job *protocol.Job, c source.Candidate, published *catalog.Release, keep bool, use func(moduleInput, *module.Packed) error,
 ) error {
@@ -49,19 +49,21 @@ func findPacking(
 }
 
 // packAs tries each of the rules that an archive may have been packed by. digest stands for the input: it is that
-// of an archive, or else of the packing that matches, or else of today's.
-func (m moduleInput) packAs(ctx context.Context, job *protocol.Job, was catalog.Archive) (_ *module.Packed, digest catalog.Digest, firstErr error) {
+// of an archive, or else of the packing that matches, or else of today's. Where only the archive's digest
+// matches, the packing is today's.
+func (m moduleInput) packAs(ctx context.Context, job *protocol.Job, was catalog.Archive) (today *module.Packed, digest catalog.Digest, firstErr error) {
 	if m.given != nil {
 		digest = m.given.SHA256
-		if digest != was.Given() {
-			return nil, digest, nil
-		}
+	}
+	// A release that was recovered from its files alone does not say what it was made from.
+	if m.given != nil && digest != was.Given() && was.Input != "" {
+		return nil, digest, nil
 	}
 	for i, rules := range packingRules(job).Earlier() {
 		packed, err := m.pack(rules)
 		var got catalog.Digest
 		want := was.Input
-		if err == nil && m.given == nil {
+		if err == nil && m.given == nil && want != "" {
 			got, err = plainDigest(ctx, packed)
 		} else if err == nil {
 			got, err = m.servedDigest(ctx, packed)
@@ -71,10 +73,10 @@ func (m moduleInput) packAs(ctx context.Context, job *protocol.Job, was catalog.
 			return packed, was.Given(), nil
 		}
 		if i == 0 {
-			digest, firstErr = cmp.Or(digest, got), err
+			today, digest, firstErr = packed, cmp.Or(digest, got), err
 		}
 	}
-	return nil, digest, firstErr
+	return today, digest, firstErr
 }
 
 func (m moduleInput) servedDigest(ctx context.Context, packed *module.Packed) (catalog.Digest, error) {
