@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/audit"
 	"github.com/regen-registry/regen/generator/internal/published"
@@ -18,6 +17,10 @@ type VerifyOptions struct {
 	Options
 	// KeyFiles hold the only public keys that may have signed. Without any, the registry's own keys are believed.
 	KeyFiles []string
+	// RequireSigned makes a fault of each release and each change that none of those keys vouches for.
+	RequireSigned bool
+	// StateFile, if set, remembers the history. A registry that has gone back or been rewritten since is at fault.
+	StateFile string
 }
 
 // Report is what [Verify] found.
@@ -29,6 +32,9 @@ type Report struct {
 	Files    int       `json:"files"`
 	Faults   []Finding `json:"faults"`
 	Warnings []Finding `json:"warnings"`
+	// Unvouched counts the releases that no key of KeyFiles vouches for, if there are any such files.
+	Unvouched int      `json:"unvouched"`
+	Notes     []string `json:"notes"`
 }
 
 // Finding is one thing that is wrong.
@@ -39,7 +45,7 @@ type Finding struct {
 	Fix     string `json:"fix"`
 }
 
-// Verify walks the registry in a folder or at a URL as its clients would, and then looks at each file that no
+// Verify walks the registry at a destination or a URL as its clients would, and then looks at each file that no
 // client asked for. The error is for a registry that cannot be checked at all; faults are in the report.
 func Verify(ctx context.Context, target string, opts VerifyOptions) (_ *Report, err error) {
 	defer func() { err = secret.RedactError(err, opts.Env) }()
@@ -47,7 +53,13 @@ func Verify(ctx context.Context, target string, opts VerifyOptions) (_ *Report, 
 	if err != nil {
 		return nil, err
 	}
-	how := audit.Options{Now: s.clock.Now, Client: s.web, Step: s.report.Step}
+	if opts.RequireSigned && len(opts.KeyFiles) == 0 {
+		return nil, errors.New("--require-signed needs the keys to go by; add --key FILE")
+	}
+	how := audit.Options{RequireSigned: opts.RequireSigned, Now: s.clock.Now, Client: s.web, Step: s.report.Step}
+	if how.Seen, err = audit.ReadState(opts.StateFile); err != nil {
+		return nil, err
+	}
 	for _, file := range opts.KeyFiles {
 		keys, err := trust.ReadPublicKeys(file)
 		if err != nil {
@@ -62,7 +74,11 @@ func Verify(ctx context.Context, target string, opts VerifyOptions) (_ *Report, 
 	if err != nil {
 		return nil, err
 	}
-	return newReport(outcome, opts.Strict), nil
+	report := newReport(outcome, opts.Strict)
+	if opts.StateFile != "" && len(report.Faults) == 0 {
+		err = audit.WriteState(opts.StateFile, outcome.Head)
+	}
+	return report, err
 }
 
 func (s *invocation) audit(ctx context.Context, target string, how audit.Options) (audit.Outcome, error) {
@@ -74,14 +90,17 @@ func (s *invocation) audit(ctx context.Context, target string, how audit.Options
 		how.Client = client
 		return audit.Live(ctx, address, how)
 	}
-	if remoteAddress.MatchString(target) || strings.HasPrefix(target, "git+") {
-		return audit.Outcome{}, errors.New("verify reads a registry as its clients do; give the URL that serves it, or a folder")
+	opened, err := s.openStore(ctx, target, false)
+	if err != nil {
+		return audit.Outcome{}, err
 	}
-	return audit.Folder(ctx, target, how)
+	defer opened.Close()
+	return audit.Stored(ctx, opened, how)
 }
 
 func newReport(outcome audit.Outcome, strict bool) *Report {
 	r := &Report{Packages: outcome.Packages, Releases: outcome.Releases, Files: outcome.Files, Faults: []Finding{}, Warnings: []Finding{}}
+	r.Unvouched, r.Notes = outcome.Unvouched, append([]string{}, outcome.Notes...)
 	for _, f := range outcome.Findings {
 		finding := Finding{Where: f.Where, Problem: f.Problem, Fix: f.Fix}
 		if f.Warning {

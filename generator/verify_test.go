@@ -71,7 +71,7 @@ func TestVerifyReadsAsClientsDo(t *testing.T) {
 		}
 		p.Write("public/"+test.path, good[test.path])
 	}
-	if r := p.Report(p.Path("key1.pub")); len(r.Faults) != 6 || !project.Blames(r, "not a pinned key") {
+	if r := p.Report(p.Path("key1.pub")); len(r.Faults) != 7 || !project.Blames(r, "not a pinned key") {
 		t.Errorf("with another key pinned: %q", r.Faults)
 	}
 }

@@ -5,10 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"net/http"
 	"net/url"
-	"os"
 	"reflect"
 	"slices"
 	"strings"
@@ -21,6 +19,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/probe"
 	"github.com/regen-registry/regen/generator/internal/protocol"
 	"github.com/regen-registry/regen/generator/internal/render"
+	"github.com/regen-registry/regen/generator/internal/store"
 	"github.com/regen-registry/regen/generator/internal/web"
 	"github.com/regen-registry/regen/signer"
 )
@@ -29,6 +28,10 @@ import (
 type Options struct {
 	// Pinned, if any, are the only keys that may have signed.
 	Pinned []*signer.PublicKey
+	// RequireSigned faults all that none of them vouches for.
+	RequireSigned bool
+	// Seen is the last entry of the history that an earlier verification saw, or zero.
+	Seen   catalog.Link
 	Now    time.Time
 	Client web.Client
 	// Step starts a step of some items, and returns the function that counts them.
@@ -38,7 +41,12 @@ type Options struct {
 // Outcome is what was looked at, and what is wrong with it.
 type Outcome struct {
 	Packages, Releases, Files int
-	Findings                  []probe.Finding
+	// Unvouched counts the releases that no pinned key vouches for.
+	Unvouched int
+	Findings  []probe.Finding
+	Notes     []string
+	// Head is the last entry of the history.
+	Head catalog.Link
 }
 
 // Live checks the registry at a URL. The error is for one that cannot be checked at all, and is
@@ -55,32 +63,35 @@ func Live(ctx context.Context, address *url.URL, opts Options) (Outcome, error) 
 	return v.run(ctx), context.Cause(ctx)
 }
 
-// Folder is [Live] for the registry in a folder.
-func Folder(ctx context.Context, folder string, opts Options) (Outcome, error) {
-	root, err := os.OpenRoot(folder)
-	if err != nil {
-		return Outcome{}, err
-	}
-	defer root.Close()
-	transport := &splitTransport{folder: host.Folder{Root: root, Routes: render.Routes(), Settings: &catalog.Settings{}}, rest: opts.Client}
+// Stored is [Live] for the registry in a store. There it also finds the releases that the catalog has lost.
+func Stored(ctx context.Context, s store.Store, opts Options) (Outcome, error) {
+	transport := &storeTransport{store: s, settings: &catalog.Settings{}, rest: opts.Client}
 	v := newVerification(opts)
-	v.Client, v.Origin = web.Client{Transport: transport}, folderOrigin
+	v.Client, v.Origin, v.store = web.Client{Transport: transport}, storeOrigin, s
 	if err := v.readIndex(ctx); err != nil {
 		return Outcome{}, err
 	}
-	transport.folder.Settings, v.Prefix = &v.index.Settings, v.index.Settings.Address().Prefix
+	if prefetcher, ok := s.(store.Prefetcher); ok {
+		prefetcher.Prefetch(ctx)
+	}
+	transport.settings, v.Prefix = &v.index.Settings, v.index.Settings.Address().Prefix
 	return v.run(ctx), context.Cause(ctx)
 }
 
 type verification struct {
 	*probe.Probe
-	step  func(name string, total int) func(int)
-	index *catalog.Index
-	tree  *render.Tree
+	step          func(name string, total int) func(int)
+	requireSigned bool
+	seen          catalog.Link
+	// store is nil for a live registry.
+	store   store.Store
+	index   *catalog.Index
+	tree    *render.Tree
+	outcome Outcome
 }
 
 func newVerification(opts Options) *verification {
-	return &verification{Probe: probe.New(&probe.Probe{Now: opts.Now, Pinned: opts.Pinned}), step: opts.Step}
+	return &verification{Probe: probe.New(&probe.Probe{Now: opts.Now, Pinned: opts.Pinned}), step: opts.Step, requireSigned: opts.RequireSigned, seen: opts.Seen}
 }
 
 func (v *verification) readIndex(ctx context.Context) error {
@@ -97,28 +108,17 @@ func (v *verification) readIndex(ctx context.Context) error {
 	return err
 }
 
-// folderOrigin stands for the folder. No request for it reaches the network.
-const folderOrigin = "https://folder.invalid"
-
-// splitTransport answers for the folder, and passes on the requests for archives that are hosted elsewhere.
-type splitTransport struct {
-	folder host.Folder
-	rest   web.Client
-}
-
-func (t *splitTransport) RoundTrip(r *http.Request) (*http.Response, error) {
-	if web.Origin(r.URL) == folderOrigin {
-		return t.folder.RoundTrip(r)
-	}
-	return t.rest.RoundTrip(r)
-}
-
 func (v *verification) run(ctx context.Context) Outcome {
 	// Pages are only looked for, since hosts add to them, so no text is ever needed.
 	v.tree = render.NewTree(&v.index.State, func(string, catalog.Text) ([]byte, error) { return nil, errors.ErrUnsupported })
 	if v.index.Previous != nil {
 		v.Warn(v.URL(catalog.IndexPath), "records a change that is not all listed yet", "wait for the run that is making it, or build or publish again to finish it")
 	}
+	if v.index.Settings.Renderer != render.Revision {
+		v.KeepDocuments = true
+		v.note("another version of regen rendered this registry, so its documents were compared with the catalog only in their keys, digests and links")
+	}
+	v.checkKeys()
 	records := make([]*catalog.Package, len(v.index.Packages))
 	var releases atomic.Int64
 	advance := v.step("checking packages", len(records))
@@ -131,8 +131,16 @@ func (v *verification) run(ctx context.Context) Outcome {
 		advance(1)
 		return nil
 	})
-	v.sweep(ctx, slices.DeleteFunc(records, func(p *catalog.Package) bool { return p == nil }))
-	return Outcome{Packages: len(v.index.Offered()), Releases: int(releases.Load()), Files: v.Files(), Findings: v.Findings()}
+	v.outcome.Packages, v.outcome.Releases, v.outcome.Head = len(v.index.Offered()), int(releases.Load()), v.index.History.Head
+	if v.store != nil && !slices.Contains(records, nil) {
+		v.checkLost(ctx, records)
+	}
+	records = slices.DeleteFunc(records, func(p *catalog.Package) bool { return p == nil })
+	v.checkHistory(ctx, records)
+	v.sweep(ctx, records)
+	v.outcome.Files, v.outcome.Findings = v.Files(), v.Findings()
+	slices.Sort(v.outcome.Notes)
+	return v.outcome
 }
 
 // record returns nil if a record cannot be read, and with needed reports that.
@@ -143,11 +151,7 @@ func (v *verification) record(ctx context.Context, e catalog.Entry, needed bool)
 		p, err = catalog.DecodePackage(e, doc.Body)
 	}
 	if err != nil && needed {
-		cause, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), e.RecordPath()+" "), "; ")
-		if errors.Is(err, fs.ErrNotExist) {
-			cause = "is missing"
-		}
-		v.Fault(v.URL(e.RecordPath()), cause, "restore it from a backup or the destination's history")
+		v.Fault(v.URL(e.RecordPath()), causeOf(e.RecordPath(), err), fromBackup)
 	}
 	return p
 }
@@ -169,6 +173,7 @@ func (v *verification) walk(ctx context.Context, e catalog.Entry, record *catalo
 	for _, p := range render.Serving(c.Settings, e.Kind) {
 		p.Verify(ctx, c, v.tree.Host)
 	}
+	v.checkRecord(ctx, c, e)
 }
 
 // sweep checks all the files that the catalog implies, such as those of yanked releases, and compares
@@ -196,12 +201,25 @@ func (v *verification) checkFile(ctx context.Context, f protocol.File) {
 	case f.Render == nil:
 		v.Digest(ctx, link, f.SHA256)
 	case strings.Contains(f.MediaType, "json") || strings.HasSuffix(f.Path, ".asc"):
-		got := v.Stream(ctx, link, nil)
-		if want, err := f.Render(); got != "" && err == nil && v.index.Settings.Renderer == render.Revision && got != catalog.Sum(want) {
-			v.Fault(link, "is not what the catalog says it should be", "if a CDN holds an old copy, invalidate it; otherwise "+probe.Repair)
-		}
+		v.checkDocument(ctx, link, f)
 	default:
 		v.Stream(ctx, link, nil)
+	}
+}
+
+func (v *verification) checkDocument(ctx context.Context, link string, f protocol.File) {
+	isLoose := v.KeepDocuments && strings.Contains(f.MediaType, "json")
+	if isLoose {
+		_, _ = v.Try(ctx, link, true) // The next line reports its error.
+	}
+	got := v.Stream(ctx, link, nil)
+	want, err := f.Render()
+	switch {
+	case got == "" || err != nil || got == catalog.Sum(want):
+	case isLoose:
+		v.checkLoosely(ctx, link, want)
+	default:
+		v.Fault(link, "is not what the catalog says it should be", "if a CDN holds an old copy, invalidate it; otherwise "+probe.Repair)
 	}
 }
 

@@ -37,22 +37,28 @@ type Folder struct {
 	Settings *catalog.Settings
 }
 
-// open finds the file for a URL's path, or returns nil.
-func (s Folder) open(urlPath string) (*os.File, fs.FileInfo, http.Header) {
-	name, inTree := strings.CutPrefix(urlPath+"/", s.Settings.Address().Prefix+"/")
+// Resolve returns the route of a URL's path, and the files that may answer for it in any host's layout.
+func (t Routes) Resolve(settings *catalog.Settings, urlPath string) (protocol.Route, []string) {
+	name, inTree := strings.CutPrefix(urlPath+"/", settings.Address().Prefix+"/")
 	name = strings.TrimSuffix(name, "/")
 	if !inTree {
 		name = strings.TrimPrefix(urlPath, "/")
 	}
-	route := s.Routes.find(name)
+	route := t.find(name)
 	hidden := slices.ContainsFunc(strings.Split(name, "/"), func(part string) bool { return strings.HasPrefix(part, ".") && part != ".well-known" })
 	if hidden || strings.Contains(name, `\`) || !inTree && !route.AtRoot {
-		return nil, nil, nil
+		return route, nil
 	}
 	candidates := []string{name, path.Join(name, "index.json"), path.Join(name, "index.html")}
 	for i := range route.Others {
 		candidates = append(candidates, name+typeSuffix(i))
 	}
+	return route, candidates
+}
+
+// open finds the file for a URL's path, or returns nil.
+func (s Folder) open(urlPath string) (*os.File, fs.FileInfo, http.Header) {
+	route, candidates := s.Routes.Resolve(s.Settings, urlPath)
 	for _, candidate := range candidates {
 		if f, info := s.regular(candidate); f != nil {
 			header := http.Header{"Content-Type": {cmp.Or(route.MediaType, TypeByExtension(candidate))}, "X-Content-Type-Options": {"nosniff"}}
@@ -112,13 +118,4 @@ func (s Folder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Type", protocol.HTML)
 	w.WriteHeader(http.StatusNotFound)
 	_, _ = w.Write(page)
-}
-
-// RoundTrip answers a request as ServeHTTP would, without a server.
-func (s Folder) RoundTrip(r *http.Request) (*http.Response, error) {
-	f, info, header := s.open(r.URL.Path)
-	if f == nil {
-		return &http.Response{StatusCode: http.StatusNotFound, Body: http.NoBody, Request: r}, nil
-	}
-	return &http.Response{StatusCode: http.StatusOK, Header: header, Body: f, ContentLength: info.Size(), Request: r}, nil
 }

@@ -44,6 +44,8 @@ type Probe struct {
 	// Pinned, if not empty, are the only keys that may sign.
 	Pinned []*signer.PublicKey
 	Now    time.Time
+	// KeepDocuments keeps each document that is fetched, for a second look.
+	KeepDocuments bool
 
 	slots    chan struct{}
 	mu       sync.Mutex
@@ -233,7 +235,7 @@ func (p *Probe) Try(ctx context.Context, link string, shared bool) (*web.Documen
 	f := p.get(ctx, link, func(f *fetch, resp *http.Response, r io.Reader) error {
 		body, err := catalog.ReadDocument(r)
 		doc = (&web.Document{URL: resp.Request.URL, Header: resp.Header, Body: body})
-		if shared {
+		if shared || p.KeepDocuments {
 			f.doc = doc
 		}
 		return err

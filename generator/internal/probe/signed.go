@@ -102,10 +102,10 @@ func (c *Package) Signature(signature *web.Document, message io.Reader, keys []*
 
 // Key checks the state of a key that signed a file, and the pinned keys.
 func (p *Probe) Key(link string, key *signer.PublicKey, keyID string) {
-	if len(p.Pinned) > 0 && !slices.ContainsFunc(p.Pinned, func(k *signer.PublicKey) bool { return k.Fingerprint() == key.Fingerprint() }) {
-		p.Fault(link, "is signed by "+key.Fingerprint()+", which is not a pinned key", "add that key with --key if it is yours; "+
-			"if it is not, someone else has written to the registry")
+	if len(p.Pinned) > 0 && !p.IsPinned(key) {
+		p.Fault(link, "is signed by "+key.Fingerprint()+", which is not a pinned key", Unpinned)
 	}
+	p.CheckNotRevoked(key, keyID)
 	where := p.URL(catalog.Key{Fingerprint: key.Fingerprint()}.Path())
 	if err := key.Usable(keyID, p.Now); err != nil {
 		problem, fix, _ := strings.Cut(err.Error(), "; ")
@@ -113,4 +113,21 @@ func (p *Probe) Key(link string, key *signer.PublicKey, keyID string) {
 	} else if notice := Expiring(key, keyID, p.Now); notice != "" {
 		p.Warn(where, notice, Renew)
 	}
+}
+
+// Unpinned is the fix for a key that is not pinned.
+const Unpinned = "add that key with --key if it is yours; if it is not, someone else has written to the registry"
+
+// IsPinned reports whether the user has given a key.
+func (p *Probe) IsPinned(key *signer.PublicKey) bool {
+	return slices.ContainsFunc(p.Pinned, func(k *signer.PublicKey) bool { return k.Fingerprint() == key.Fingerprint() })
+}
+
+// CheckNotRevoked goes by the user's copy of a key, since a registry need not publish a revocation.
+func (p *Probe) CheckNotRevoked(key *signer.PublicKey, keyID string) bool {
+	revoked := slices.ContainsFunc(p.Pinned, func(k *signer.PublicKey) bool { return k.Fingerprint() == key.Fingerprint() && k.Revoked(keyID) })
+	if revoked {
+		p.Fault(p.URL(catalog.Key{Fingerprint: key.Fingerprint()}.Path()), "has signed, and the pinned copy of it is revoked", "move to a new key with `regen resign`, and pin that")
+	}
+	return !revoked
 }

@@ -1,0 +1,173 @@
+package audit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/history"
+	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/trust"
+	"github.com/regen-registry/regen/signer"
+)
+
+const (
+	fromBackup = "restore it from a backup or the destination's history"
+	forged     = "someone other than regen has changed the catalog: find out who, and see docs/recovery.md"
+	vouch      = "run `regen vouch` with a pinned key, and for a module or an image with its sources at hand"
+)
+
+// checkHistory reads the history, and holds the catalog against it. records has those that could be read.
+func (v *verification) checkHistory(ctx context.Context, records []*catalog.Package) {
+	entries, err := history.Read(ctx, v.index.History, func(ctx context.Context, path string) ([]byte, error) {
+		doc, err := v.Try(ctx, v.URL(path), true)
+		if err != nil {
+			return nil, &history.Unreadable{Path: path, Err: err}
+		}
+		return doc.Body, nil
+	})
+	var ledger *history.Ledger
+	if err == nil {
+		ledger, err = history.Replay(ctx, entries, history.Keys{Known: v.knownKeys(), Trusted: v.trusts})
+	}
+	if unreadable, ok := errors.AsType[*history.Unreadable](err); ok {
+		v.Fault(v.URL(unreadable.Path), causeOf(unreadable.Path, err), fromBackup)
+	}
+	if err != nil {
+		v.outcome.Unvouched = v.outcome.Releases
+		return
+	}
+	v.checkSeen(entries)
+	actual := history.All(v.index.Settings, records)
+	if len(entries) > 0 {
+		v.compare(ledger, actual, records)
+	}
+	if len(v.Pinned) > 0 {
+		v.checkVouched(ledger, actual, records)
+	}
+}
+
+// causeOf is the part of a catalog file's error that says what is wrong with it.
+func causeOf(path string, err error) string {
+	if errors.Is(err, fs.ErrNotExist) {
+		return "is missing"
+	}
+	cause, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), path+" "), "; ")
+	return cause
+}
+
+// knownKeys are the catalog's and the pinned ones. Either copy of a key may lack a subkey.
+func (v *verification) knownKeys() []*signer.PublicKey {
+	keys := slices.Clone(v.Pinned)
+	for _, k := range v.index.Keys {
+		parsed, _ := signer.ParsePublic([]byte(k.Armor)) // The check of the keys reports a damaged one.
+		keys = append(keys, parsed...)
+	}
+	return keys
+}
+
+func (v *verification) trusts(key *signer.PublicKey, keyID string) bool {
+	return v.IsPinned(key) && v.CheckNotRevoked(key, keyID)
+}
+
+// checkSeen makes sure that the history goes on from the one that an earlier verification saw.
+func (v *verification) checkSeen(entries []history.Stored) {
+	const fix = "find out who restored or replaced the catalog; if that was meant, delete the state file"
+	switch seen := v.seen; {
+	case seen.Number == 0:
+	case seen.Number > len(entries):
+		v.Fault(v.URL(catalog.IndexPath), fmt.Sprintf("has gone back: its history has %d entries, and had %d", len(entries), seen.Number), fix)
+	case entries[seen.Number-1].Link != seen:
+		v.Fault(v.URL(catalog.IndexPath), fmt.Sprintf("has been rewritten: entry %d of its history is not the one that was seen", seen.Number), fix)
+	}
+}
+
+// placeOf is the file that holds a subject.
+func (v *verification) placeOf(subject catalog.Subject) string {
+	if e, ok := v.index.Entry(subject.Ref()); ok {
+		return v.URL(e.RecordPath())
+	}
+	return v.URL(catalog.IndexPath)
+}
+
+func (v *verification) compare(ledger *history.Ledger, actual map[catalog.Subject]catalog.Facts, records []*catalog.Package) {
+	read := map[catalog.Ref]bool{}
+	for _, p := range records {
+		read[p.Ref] = true
+	}
+	for _, subject := range ledger.Subjects() {
+		_, listed := v.index.Entry(subject.Ref())
+		if actual[subject] == nil && (!listed || read[subject.Ref()]) && len(ledger.Differences(subject, nil)) > 0 {
+			v.Fault(v.placeOf(subject), "does not have "+subject.String()+", which the history has", "run `regen build --repair`; if no accident explains it, "+forged)
+		}
+	}
+	for subject, facts := range actual {
+		switch differences := ledger.Differences(subject, facts); {
+		case len(differences) == 0:
+		case ledger.Facts(subject) == nil:
+			v.Fault(v.placeOf(subject), "has "+subject.String()+", which the history does not", forged)
+		default:
+			v.Fault(v.placeOf(subject), "differs from the history in the "+remark.List(differences)+" of "+subject.String(), forged)
+		}
+	}
+}
+
+// checkVouched counts what no pinned key stands for.
+func (v *verification) checkVouched(ledger *history.Ledger, actual map[catalog.Subject]catalog.Facts, records []*catalog.Package) {
+	var unvouched []string
+	owners := trust.OwnersOf(records)
+	for _, p := range records {
+		for _, r := range p.Releases {
+			if subject := p.Subject(r.Version); !v.isVouched(ledger, subject, actual[subject]) {
+				unvouched = append(unvouched, subject.String())
+				v.checkOwner(owners, p.Ref, r)
+			}
+		}
+	}
+	v.outcome.Unvouched = len(unvouched)
+	if len(unvouched) > 0 && !v.requireSigned {
+		v.note(fmt.Sprintf("no pinned key vouches for %d {release|releases}: {}; --require-signed makes that a fault", len(unvouched)), unvouched...)
+	}
+	unsigned := map[int][]string{}
+	for _, subject := range ledger.Subjects() {
+		facts := ledger.Facts(subject)
+		for _, fact := range facts {
+			// An unsigned release has been counted as that.
+			if files := facts[history.Files]; fact.Standing == history.Unsigned && (files.Value == "" || files.Standing == history.Vouched) {
+				unsigned[fact.Entry] = append(unsigned[fact.Entry], subject.String())
+			}
+		}
+	}
+	for number, subjects := range unsigned {
+		problem := remark.Line(fmt.Sprintf("has {} as entry %d of the history changed {it|them}, which no pinned key signed", number), subjects...)
+		if v.requireSigned {
+			v.Fault(v.URL(catalog.IndexPath), problem, fmt.Sprintf("read it in `regen log`, then undo it or run `regen vouch --accept %d`", number))
+		} else {
+			v.note("the catalog " + problem)
+		}
+	}
+}
+
+func (v *verification) isVouched(ledger *history.Ledger, subject catalog.Subject, facts catalog.Facts) bool {
+	vouched := true
+	for name, value := range facts {
+		fact := ledger.Fact(subject, name)
+		vouched = vouched && (!history.IsFiles(name) || fact.Standing == history.Vouched && fact.Value == value)
+	}
+	switch files := ledger.Fact(subject, history.Files); {
+	case files.Displaced:
+		problem := fmt.Sprintf("has other files for %s than a pinned key vouched for, since entry %d of the history", subject, files.Entry)
+		v.Fault(v.placeOf(subject), problem, "if the new files are right, "+vouch+"; otherwise remove the release")
+	case !vouched && v.requireSigned:
+		v.Fault(v.placeOf(subject), "has "+subject.String()+", which no pinned key vouches for", vouch)
+	}
+	return vouched
+}
+
+func (v *verification) note(text string, subjects ...string) {
+	v.outcome.Notes = append(v.outcome.Notes, remark.Line(text, subjects...))
+}
