@@ -8,6 +8,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/commit"
 	"github.com/regen-registry/regen/generator/internal/intake"
 	"github.com/regen-registry/regen/generator/internal/livecopy"
+	"github.com/regen-registry/regen/generator/internal/recovery"
 	"github.com/regen-registry/regen/generator/internal/trust"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -19,7 +20,8 @@ type BuildOptions struct {
 	From string
 	// Restore lists removed releases, as ID@VERSION, that may be published again.
 	Restore []string
-	// Repair compares every file of the tree with what it should be, and writes those that differ.
+	// Repair compares every file of the tree with what it should be, and writes those that differ. It brings
+	// back the releases that the catalog has lost, and makes a lost index again.
 	Repair bool
 }
 
@@ -42,13 +44,16 @@ func (r *run) build(ctx context.Context, m *manifest.Manifest, opts BuildOptions
 	if err != nil {
 		return err
 	}
+	adoptRecords, adoptFiles := r.recoverySteps(notary.Keys, opts.Repair)
 	convertPublished := func(ctx context.Context, d *catalog.Draft) error { return convert(ctx, d, in, notary) }
 	return r.writer.Apply(ctx, commit.Change{
 		Edit: commit.Steps(
 			startFrom,        // Copy the live registry, with --from.
+			adoptRecords,     // Bring back lost releases by their old records, with --repair.
 			in.Configure,     // Apply the manifest's settings.
 			in.Open,          // Read the records of its packages.
 			in.Take,          // Find, check and stage their new releases and descriptions.
+			adoptFiles,       // Bring back the remaining lost releases by their files.
 			convertPublished, // Give old releases what a newly served protocol needs.
 			notary.Sign,
 			notary.RenewKeys,
@@ -72,6 +77,16 @@ func (r *run) readFrom(ctx context.Context, address string) (commit.Step, error)
 	live, err := livecopy.Read(ctx, from)
 	to := livecopy.Target{Catalog: r.writer.Catalog, Staging: r.writer.Staging, Report: r.call.report}
 	return func(ctx context.Context, d *catalog.Draft) error { return live.Merge(ctx, d, to) }, err
+}
+
+// recoverySteps returns the two steps of a repair, which do nothing in another build.
+func (r *run) recoverySteps(keys *trust.Keyring, repair bool) (fromRecords, fromFiles commit.Step) {
+	if !repair {
+		return commit.Steps(), commit.Steps()
+	}
+	w := r.writer
+	recovering := &recovery.Repair{Store: w.Store, Catalog: w.Catalog, Staging: w.Staging, Keys: keys, Now: r.call.clock.Stamp}
+	return recovering.FromRecords, recovering.FromFiles
 }
 
 // convert makes new files from published ones, which have to be trusted before those may be signed.

@@ -33,15 +33,23 @@ func (in *Intake) admit(ctx context.Context, d *catalog.Draft) error {
 		defer advance(1)
 		w := work[i]
 		if w.published != nil {
-			return w.entry.kind.Review(ctx, w.entry.job, w.offer.Candidate, w.published)
+			err = w.entry.kind.Review(ctx, w.entry.job, w.offer.Candidate, w.published)
+			if err == nil && in.config.Repair {
+				w.fresh, err = in.unswap(ctx, w.entry, w.offer, w.published)
+			}
+			return err
 		}
 		w.fresh, err = in.newRelease(ctx, w.entry, w.offer)
 		return w.entry.unlessHistory(w.offer, err)
 	})}
 	for _, w := range work {
-		if w.published != nil {
+		switch {
+		case w.published != nil && w.fresh != nil:
+			w.entry.edit.Put(w.fresh)
+			d.Log(catalog.Updated, w.entry.edit.Ref, w.fresh)
+		case w.published != nil:
 			w.entry.edit.Recheck[w.offer.Version] = true
-		} else if w.fresh != nil {
+		case w.fresh != nil:
 			errs = append(errs, in.add(d, w.entry.edit, w.offer, w.fresh))
 		}
 	}

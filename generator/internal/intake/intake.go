@@ -63,7 +63,9 @@ type entry struct {
 	job  *protocol.Job
 
 	searched bool
-	offers   []*offer
+	// recovering is set where a repair is bringing back lost releases.
+	recovering bool
+	offers     []*offer
 }
 
 // offer is one release that a source has.
@@ -122,6 +124,7 @@ func (in *Intake) Open(ctx context.Context, d *catalog.Draft) error {
 	}
 	for i, p := range in.packages {
 		p.edit = edits[i]
+		p.recovering = d.Recovering
 		p.job = in.newJob(d, edits[i])
 		p.job.Manifest = p.Package
 		p.job.IsSigningKey = isSigningKey
@@ -163,6 +166,7 @@ func (in *Intake) find(ctx context.Context, packages []*entry, needsNoDownload f
 			Rules:           p.kind.Rules(p.job),
 			NeedsNoDownload: func(v catalog.Version) bool { return needsNoDownload(p.edit, v) },
 			Published:       p.edit.Package,
+			Recovering:      p.recovering,
 			LeaveOut:        leaveOut,
 			Now:             in.config.Clock.Now,
 			Env:             in.config.Env,

@@ -141,6 +141,8 @@ type Query struct {
 	NeedsNoDownload func(catalog.Version) bool
 	// Published is the package's record so far.
 	Published *catalog.Package
+	// Recovering is set where a repair may yet find releases that the record lacks.
+	Recovering bool
 	// LeaveOut are files and folders that are never input: the destination, the key and the manifest.
 	LeaveOut []fs.FileInfo
 	Now      time.Time
@@ -161,7 +163,7 @@ func Find(ctx context.Context, q Query) ([]Candidate, error) {
 	if slices.ContainsFunc(candidates, func(c Candidate) bool { return c.History }) {
 		markOld(candidates, q.Published)
 	}
-	if len(candidates)+len(f.errs)+len(q.Published.Releases)+len(q.Published.Removed) == 0 {
+	if len(candidates)+len(f.errs)+len(q.Published.Releases)+len(q.Published.Removed) == 0 && !q.Recovering {
 		f.errs = f.empty
 		if len(f.empty) == 0 {
 			f.errs = []error{fmt.Errorf("%s: %s has no release to publish; check its sources", q.Package.At, q.Package.ID)}
