@@ -37,3 +37,7 @@ func (w Wrapped) Resign(ctx context.Context, m *manifest.Manifest) error {
 func (w Wrapped) Remove(ctx context.Context, release string) error {
 	return w.update(ctx, func(r *run) error { return r.remove(ctx, release, "") })
 }
+
+func (w Wrapped) Prune(ctx context.Context, opts PruneOptions) error {
+	return w.update(ctx, func(r *run) error { return r.prune(ctx, opts) })
+}

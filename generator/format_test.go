@@ -74,6 +74,10 @@ func TestFormat1OpensAndGrows(t *testing.T) {
 	p.Signing += ", previous_keys: public/" + p.Find("catalog/keys", project.Decode[struct {
 		Keys []struct{ Fingerprint string }
 	}](t, stored["catalog/index.json"]).Keys[0].Fingerprint+".asc")
+	// One build is published under two names there, as a forger might have it. So the second needs its originals.
+	p.UnchangedBy(p.TryResign, "acme/macro 1.0.0", "another package lists the same signed files")
+	p.Run("sh", "-ec", "mkdir old; cp public/downloads/celerity-provider/acme/aws/1.0.0/*/aws_1.0.0_*.zip old")
+	p.Packages = append(p.Packages, "id: acme/macro, kind: celerity-transformer, archives: 'old/*', protocols: 1.0")
 	p.Succeed(p.TryResign())
 	p.Whole(p.Path("key0.pub"))
 }

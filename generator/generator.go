@@ -1,8 +1,8 @@
 // Package generator builds, changes and checks a registry of plain files.
 //
-// A destination is a folder, s3://bucket/prefix or git+URL#branch. [Build], [Remove] and [Resign] change one
-// through the same transaction, and keep the guarantees of docs/guarantees.md. [List], [Verify] and [Handler]
-// only read.
+// A destination is a folder, s3://bucket/prefix or git+URL#branch. [Build], [Yank], [Remove], [Prune], [Resign] and
+// [Vouch] change one through the same transaction, and keep the guarantees of docs/guarantees.md. [List], [Log],
+// [Verify] and [Handler] only read.
 package generator
 
 import (
@@ -43,6 +43,9 @@ type Result struct {
 	URL     string   `json:"url"`
 	DryRun  bool     `json:"dryRun"`
 	Changes []Change `json:"changes"`
+	// Adopted are the lost releases that a repair found, and Vouched the subjects that the key now stands for.
+	Adopted []Event `json:"adopted"`
+	Vouched []Event `json:"vouched"`
 	// Written and Deleted are paths in the tree, in order.
 	Written []string `json:"written"`
 	Deleted []string `json:"deleted"`

@@ -12,13 +12,15 @@ import (
 
 // Resign signs the registry's releases again with the manifest's current key, where another key signed them or
 // their signature is damaged. It refuses the whole run if any of them cannot be trusted. Copies from an
-// upstream registry keep their signature, unless its key is among the previous keys.
+// upstream registry keep their signature, unless its key is among the previous keys. It also does what
+// [Vouch] does, which carries the history over to the current key.
 func Resign(ctx context.Context, m *manifest.Manifest, destination string, opts Options) (*Result, error) {
 	return update(ctx, destination, opts, func(r *run) error { return r.resign(ctx, m) })
 }
 
 func (r *run) resign(ctx context.Context, m *manifest.Manifest) error {
 	notary := r.notary(m)
+	notary.MustSign = true
 	in, err := r.newIntake(m, notary.Keys, BuildOptions{})
 	if err != nil {
 		return err
@@ -37,7 +39,8 @@ func (r *run) resign(ctx context.Context, m *manifest.Manifest) error {
 	}
 	// A file of keys cannot change together with the signatures that it is for. So the old keys stay published
 	// through a first change, and a second one retires them.
-	err = r.writer.Apply(ctx, commit.Change{Edit: commit.Steps(r.openAll, in.Open, signAgain), Review: r.advise, Restage: restage(in), Witness: notary})
+	edit := commit.Steps(r.openAll, in.Open, r.vouch(in, notary, nil), signAgain)
+	err = r.writer.Apply(ctx, commit.Change{Edit: edit, Review: r.advise, Restage: restage(in), Witness: notary})
 	if err != nil || r.writer.DryRun {
 		return err
 	}

@@ -59,6 +59,7 @@ func (r *run) result() *Result {
 	result := &Result{Destination: w.Catalog.Name, URL: w.State.Settings.URL, DryRun: w.DryRun, Changes: []Change{}}
 	result.Written, result.Deleted = w.Touched()
 	result.Warnings, result.Notes = r.call.report.Said()
+	result.Adopted, result.Vouched = eventsOf(w.Events, catalog.Adopted), eventsOf(w.Events, catalog.Vouched)
 	address := w.State.Settings.Address()
 	for _, c := range w.Changes {
 		change := Change{Action: Action(c.Action), Kind: c.Kind, ID: c.ID, Address: render.KindOf(c.Kind).Address(address, c.ID)}

@@ -1,0 +1,59 @@
+package generator
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+)
+
+// PruneOptions are the options of [Prune].
+type PruneOptions struct {
+	Options
+	// Keep and KeepPrereleases, where set, are how many of each package's newest stable versions and prereleases
+	// stay. The older ones are removed.
+	Keep, KeepPrereleases *int
+	// MinAge is how old a file must be to be deleted, in a store where runs do not take turns. The default is a day.
+	MinAge *time.Duration
+}
+
+// Prune removes the releases that are not to be kept, and deletes regen's own files that nothing names. It leaves
+// those of a release that the catalog has lost, and those that a running publisher may have uploaded.
+func Prune(ctx context.Context, destination string, opts PruneOptions) (*Result, error) {
+	if opts.Keep != nil && *opts.Keep < 1 || opts.KeepPrereleases != nil && *opts.KeepPrereleases < 0 {
+		return nil, errors.New("prune keeps at least 1 release, and 0 or more prereleases; `regen remove` takes out the last one")
+	}
+	return update(ctx, destination, opts.Options, func(r *run) error { return r.prune(ctx, opts) })
+}
+
+func (r *run) prune(ctx context.Context, opts PruneOptions) error {
+	err := r.withdraw(ctx, func(ctx context.Context, d *catalog.Draft) error {
+		if err := r.openAll(ctx, d); err != nil {
+			return err
+		}
+		for _, e := range d.Edits() {
+			for _, old := range e.Beyond(opts.Keep, opts.KeepPrereleases) {
+				e.Remove(old)
+				d.Log(catalog.Removed, e.Ref, old)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	minAge := 24 * time.Hour
+	if opts.MinAge != nil {
+		minAge = *opts.MinAge
+	}
+	swept, err := r.writer.Sweep(ctx, r.call.clock.Now.Add(-minAge))
+	for _, lost := range swept.Lost {
+		r.call.report.Log.Warn("the catalog has lost {}, whose files stay; `regen build --repair` brings {it|them} back", lost.Subject(lost.Version).String())
+	}
+	if len(swept.Young) > 0 {
+		r.call.report.Note(fmt.Sprintf("files that nothing names are left while a running publisher may need them, which is for %s (--min-age): %d", minAge, len(swept.Young)))
+	}
+	return err
+}
