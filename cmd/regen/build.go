@@ -29,7 +29,7 @@ func addBuilding(c *console, cmd *cobra.Command) *flags {
 	f.addWriting(cmd)
 	cmd.Flags().StringVar(&opts.From, "from", "", "first copy the live registry at this `URL`")
 	cmd.Flags().StringArrayVar(&opts.Restore, "restore", nil, "publish a removed release, `ID@VERSION`, again")
-	cmd.Flags().BoolVar(&opts.Repair, "repair", false, "compare every file with what it should be, and write those that differ")
+	cmd.Flags().BoolVar(&opts.Repair, "repair", false, "write every file that differs from what it should be, and bring back lost releases")
 	cmd.RunE = working(func(ctx context.Context, args []string) error {
 		m, err := f.manifest(false)
 		if err != nil {

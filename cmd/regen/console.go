@@ -56,6 +56,15 @@ func (c *console) options(ctx context.Context, f *flags) generator.Options {
 	return opts
 }
 
+// signingOptions are for a command that needs no manifest, and signs the history with the key of one that is here.
+func (c *console) signingOptions(ctx context.Context, f *flags) generator.Options {
+	opts := c.options(ctx, f)
+	if m, err := f.manifest(true); err == nil { // A broken manifest must not hold up an emergency.
+		opts.Keys = m
+	}
+	return opts
+}
+
 // progress draws a bar on a terminal, and writes one line a step to a log.
 func (c *console) progress(step string, done, total int) {
 	if step != c.step {
@@ -146,7 +155,7 @@ func (c *console) askSecret(ctx context.Context, prompt string) (string, error) 
 
 // report is what a command can print as JSON.
 type report interface {
-	*generator.Result | *generator.Report | *generator.Listing | *generator.Scaffold | versionReport | keyReport
+	*generator.Result | *generator.Report | *generator.Listing | *generator.History | *generator.Scaffold | versionReport | keyReport
 }
 
 // show prints a report as JSON, or else in words.

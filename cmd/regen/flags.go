@@ -9,7 +9,10 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-const defaultManifest = "regen.yaml"
+const (
+	defaultManifest = "regen.yaml"
+	anyDestination  = "the registry: a folder, s3://bucket/prefix or git+URL#branch"
+)
 
 // flags are those that several commands share.
 type flags struct {

@@ -56,8 +56,10 @@ Celerity, Bluelink, Terraform, OpenTofu, appc and OCI clients.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(initCommand(c), keygenCommand(c), buildCommand(c), publishCommand(c), verifyCommand(c), serveCommand(c),
-		listCommand(c), removeCommand(c), resignCommand(c), schemaCommand(c), versionCommand(c))
+	root.AddCommand(initCommand(c), keygenCommand(c), buildCommand(c), publishCommand(c))
+	root.AddCommand(verifyCommand(c), serveCommand(c), listCommand(c), logCommand(c))
+	root.AddCommand(yankCommand(c), unyankCommand(c), removeCommand(c), pruneCommand(c))
+	root.AddCommand(resignCommand(c), vouchCommand(c), schemaCommand(c), versionCommand(c))
 	root.SetOut(c.out)
 	root.SetErr(c.log)
 	root.InitDefaultCompletionCmd()

@@ -16,7 +16,7 @@ func resignCommand(c *console) *cobra.Command {
 		Short: "Sign published releases again with the current key",
 		Long: `Sign published releases again with the current key, after an old one was lost or leaked. A release
 is signed only if its signature verifies under a key in signing.previous_keys, or if the manifest's
-sources have its original archives.`,
+sources have its original archives. It also carries the history over to the current key, as vouch does.`,
 		Example: "  regen resign -o s3://acme-registry --dry-run",
 		Args:    cobra.NoArgs,
 		RunE: working(func(ctx context.Context, _ []string) error {
@@ -32,6 +32,6 @@ sources have its original archives.`,
 		}),
 	}
 	f.addWriting(cmd)
-	f.addOutput(cmd, "the registry: a folder, s3://bucket/prefix or git+URL#branch")
+	f.addOutput(cmd, anyDestination)
 	return cmd
 }

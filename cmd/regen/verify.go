@@ -11,11 +11,12 @@ import (
 
 func verifyCommand(c *console) *cobra.Command {
 	f := &flags{}
-	var keys []string
+	var opts generator.VerifyOptions
 	cmd := &cobra.Command{
-		Use:   "verify [DIR|URL]",
+		Use:   "verify [DEST|URL]",
 		Short: "Walk a registry as its clients would, and report every fault",
-		Long: `Walk a registry as its clients would, and report every fault with its fix.
+		Long: `Walk a registry as its clients would, and report every fault with its fix. In a folder, a
+bucket or a branch, it also finds the releases that the catalog has lost.
 
 For a private registry, set REGEN_TOKEN. It is sent to the registry's own host only, as a bearer
 token, or in the header that REGEN_TOKEN_HEADER names.`,
@@ -26,7 +27,8 @@ token, or in the header that REGEN_TOKEN_HEADER names.`,
 			if err != nil {
 				return err
 			}
-			report, err := generator.Verify(ctx, target, generator.VerifyOptions{Options: c.options(ctx, f), KeyFiles: keys})
+			opts.Options = c.options(ctx, f)
+			report, err := generator.Verify(ctx, target, opts)
 			if err == nil {
 				err = show(c, f, report, c.printReport)
 			}
@@ -37,11 +39,14 @@ token, or in the header that REGEN_TOKEN_HEADER names.`,
 		}),
 	}
 	f.addReading(cmd)
-	cmd.Flags().StringArrayVar(&keys, "key", nil, "accept signatures only by the public keys in this `FILE` (repeatable)")
+	cmd.Flags().StringArrayVar(&opts.KeyFiles, "key", nil, "accept signatures only by the public keys in this `FILE` (repeatable)")
+	cmd.Flags().BoolVar(&opts.RequireSigned, "require-signed", false, "make a fault of each release and change that no such key vouches for")
+	cmd.Flags().StringVar(&opts.StateFile, "state", "", "remember the history in this `FILE`, and fault a registry that goes back or is rewritten")
 	return cmd
 }
 
 func (c *console) printReport(r *generator.Report) {
+	c.printNotes(r.Notes)
 	for _, w := range r.Warnings {
 		fmt.Fprintf(c.log, "warning: %s: %s\n  fix: %s\n", printable(w.Where), printable(w.Problem), w.Fix)
 	}
