@@ -71,3 +71,25 @@ func TestBuildFromALiveRegistry(t *testing.T) {
 	p.Lists("3.0.0", "2.5.0", "1.0.0")
 	p.Works()
 }
+
+func TestACachedFolderBringsNoRemovedReleaseBack(t *testing.T) {
+	t.Parallel()
+	live := project.New(t, project.PluginEntry)
+	server := live.ServeTLS(live.PlainServer(), "")
+	live.Plugin("1.0.0")
+	live.Plugin("1.1.0")
+	live.Build()
+	cached := live.CopyTo(t, "folder", live.Files())
+	live.Succeed(generator.Remove(t.Context(), live.Dest, "acme/aws@1.1.0", "", live.Signed()))
+
+	// The folder's record has changed more often than the live one.
+	for _, version := range []string{"1.2.0", "1.3.0"} {
+		cached.Plugin(version)
+		cached.Build()
+	}
+	cached.Opts = generator.BuildOptions{Options: live.Opts.Options, From: server.URL}
+	cached.Build()
+	cached.Lists("1.3.0", "1.2.0", "1.0.0")
+	cached.Vouch()
+	cached.Proven(0)
+}
