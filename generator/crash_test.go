@@ -75,6 +75,10 @@ func TestEveryWriteCanFail(t *testing.T) {
 	kit.Slow(t)
 	t.Parallel()
 	add := func(p *project.Project) { p.Everything("1.1.0") }
+	toFormat1 := func(p *project.Project) {
+		p.Rewrite(project.DropHistory, func(*project.Forgery) {})
+		add(p)
+	}
 	for _, test := range []struct {
 		name, store, registry string
 		packages              []string
@@ -90,6 +94,16 @@ func TestEveryWriteCanFail(t *testing.T) {
 			add(p)
 			p.Build()
 		}, func(p *project.Project, w generator.Wrapped) error { return w.Remove(p.T.Context(), "team/app@1.1.0") }},
+		{"migrate", "folder", project.URL, project.AllEntries[:3], toFormat1, building},
+		{"migrate", "s3", project.URL + ", site: false", project.AllEntries[:1], toFormat1, building},
+		{"prune", "folder", project.URL, project.AllEntries[:1], func(p *project.Project) {
+			add(p)
+			p.Build()
+			p.Plugin("1.2.0")
+			p.Replace(leftBehind(p))
+		}, func(p *project.Project, w generator.Wrapped) error {
+			return w.Prune(p.T.Context(), generator.PruneOptions{Keep: new(1)})
+		}},
 		{"resign", "folder", project.URL, []string{project.PluginEntry, project.AppcEntry}, func(p *project.Project) { p.UseKey(1) },
 			func(p *project.Project, w generator.Wrapped) error { return w.Resign(p.T.Context(), p.Manifest()) }},
 	} {
@@ -121,7 +135,7 @@ func TestEveryWriteCanFail(t *testing.T) {
 						other := p.Beside("id: acme/other/aws, kind: terraform-module, archives: dist/net-*")
 						other.Everything("3.0.0")
 						other.Build()
-						p.Whole()
+						p.Whole(p.Path("key0.pub"), p.Path("key1.pub"))
 						return
 					}
 					kit.Must(t, through(p, nil, test.do))
@@ -187,7 +201,7 @@ func TestKilledRuns(t *testing.T) {
 		if r := p.Report(); r.Releases != version+1 {
 			t.Errorf("%d releases; want %d", r.Releases, version+1)
 		}
-		p.Whole()
+		p.Proven(0)
 		if left := append(temporary.Tree(".").Paths(), p.Tree("public/.regen-tmp").Paths()...); !slices.Equal(left, []string{"./"}) {
 			t.Errorf("temporary files: %q", left)
 		}

@@ -16,7 +16,8 @@ import (
 
 const racers = 8
 
-// race starts a process for each racer at once, and returns which succeeded and what each printed.
+// race starts a process for each racer at once, and returns which succeeded and what each printed. prune runs
+// beside them, again and again.
 func race(p *project.Project, prepare func(i int, racer *project.Project)) (winners []int, outputs [racers]string) {
 	var wait sync.WaitGroup
 	var errs [racers]error
@@ -33,6 +34,11 @@ func race(p *project.Project, prepare func(i int, racer *project.Project)) (winn
 		})
 	}
 	close(start)
+	for range 3 {
+		if out, err := p.Try(project.Binary(p.T), "prune", "-o", p.Dest); err != nil && !strings.Contains(out, "there is no registry") {
+			p.T.Errorf("prune: %s", out)
+		}
+	}
 	wait.Wait()
 	for i, err := range errs {
 		if err == nil {
@@ -51,8 +57,11 @@ func TestRacingPublishersLoseNothing(t *testing.T) {
 			t.Fatalf("only %v succeeded:\n%s", winners, strings.Join(outputs[:], "\n"))
 		}
 		p.Lists("1.7.0", "1.6.0", "1.5.0", "1.4.0", "1.3.0", "1.2.0", "1.1.0", "1.0.0")
-		p.Whole()
+		p.Proven(0)
 		p.Find("catalog/packages/celerity-provider", ".json")
+		if entries := len(p.Log()); entries != racers {
+			t.Errorf("the history has %d entries", entries)
+		}
 
 		p.Packages = p.Packages[:1]
 		winners, outputs = race(p, func(i int, racer *project.Project) {
@@ -67,6 +76,28 @@ func TestRacingPublishersLoseNothing(t *testing.T) {
 		kit.Contains(t, outputs[(winners[0]+1)%racers], "a published release never changes")
 		p.Whole()
 	})
+}
+
+func TestRacingPublishersMigrateOnce(t *testing.T) {
+	kit.Slow(t)
+	t.Parallel()
+	for _, store := range []string{"folder", "s3", "git"} {
+		t.Run(store, func(t *testing.T) {
+			t.Parallel()
+			base := project.New(t, project.PluginEntry)
+			base.Plugin("0.1.0")
+			base.Build()
+			base.Rewrite(project.DropHistory, func(*project.Forgery) {})
+			p := base.CopyTo(t, store, base.Files())
+			winners, outputs := race(p, func(i int, racer *project.Project) { racer.Plugin(fmt.Sprintf("1.%d.0", i)) })
+			if len(winners) != racers {
+				t.Fatalf("only %v succeeded:\n%s", winners, strings.Join(outputs[:], "\n"))
+			}
+			if r := p.Report(p.Path("key0.pub")); !r.OK || r.Releases != racers+1 || r.Unvouched != 1 {
+				t.Errorf("%+v", r)
+			}
+		})
+	}
 }
 
 // A run stalls just before each of its requests in turn, while another publishes from start to end.
