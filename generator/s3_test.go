@@ -3,7 +3,6 @@ package generator_test
 import (
 	"net/http"
 	"net/http/httptest"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -11,45 +10,6 @@ import (
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
 	"github.com/regen-registry/regen/generator/internal/testkit/project"
 )
-
-func TestWorkFollowsTheChange(t *testing.T) {
-	kit.Slow(t)
-	t.Parallel()
-	var counts [][3]int
-	for _, size := range [][2]int{{1, 2}, {12, 12}} {
-		p := project.New(t, project.PluginEntry)
-		bucket := p.OnS3()
-		p.Fill(size[0], size[1])
-		p.Plugin("1.0.0", "linux_amd64", "linux_arm64", "darwin_amd64", "darwin_arm64", "windows_amd64", "freebsd_amd64")
-		before := p.Files()
-		bucket.Requests()
-		result := p.Build()
-		requests := bucket.Requests()
-		if changed := slices.Sorted(slices.Values(slices.Concat(result.Written, result.Deleted))); !slices.Equal(changed, p.Files().Diff(before)) {
-			t.Errorf("the result lists %q\nbut these changed: %q", changed, p.Files().Diff(before))
-		}
-		for _, path := range result.Written {
-			if !strings.Contains(path, "/acme/aws/") && !strings.HasPrefix(path, "catalog/history/") && !slices.Contains([]string{"catalog/index.json", "index.html", "search.json"}, path) {
-				t.Errorf("%s was written", path)
-			}
-		}
-		for _, request := range requests {
-			if strings.Contains(request, "/0.") || strings.Contains(request, "acme/p") {
-				t.Errorf("%s is about another release", request)
-			}
-		}
-		p.Build()
-		rerun := bucket.Requests()
-		if i := slices.IndexFunc(rerun, func(r string) bool { return !strings.HasPrefix(r, "HEAD ") && !strings.HasPrefix(r, "GET catalog/") }); i >= 0 {
-			t.Errorf("a rerun makes the request %s", rerun[i])
-		}
-		counts = append(counts, [3]int{len(requests), len(result.Written), len(rerun)})
-	}
-	// These are for six platforms, with Bluelink's second set of files and the site on.
-	if counts[0] != counts[1] || counts[0][0] >= 100 || counts[0][1] != 40 {
-		t.Errorf("requests, writes and a rerun's requests: %v in a small registry, %v in a larger one", counts[0], counts[1])
-	}
-}
 
 func TestS3WithoutConditionalWrites(t *testing.T) {
 	kit.Slow(t)

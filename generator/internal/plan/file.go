@@ -30,6 +30,12 @@ type target struct {
 	content []byte
 }
 
+func (p *Plan) newTarget(u unit, f protocol.File) *target {
+	t := &target{File: f, unit: u}
+	t.old, t.had = p.owned[f.Path]
+	return t
+}
+
 func (t *target) exists() bool { return t.info.Tag != store.Absent }
 
 func (t *target) stored() bool { return t.Render == nil && t.CopyOf == "" }
@@ -41,8 +47,7 @@ func (p *Plan) planFile(ctx context.Context, u unit, f protocol.File) error {
 	} else if repeated {
 		return fmt.Errorf("two packages both need the path %s; give one of them another id or source", f.Path)
 	}
-	t := &target{File: f, unit: u}
-	t.old, t.had = p.owned[f.Path]
+	t := p.newTarget(u, f)
 	if err := cmp.Or(p.in.Store.Check(f.Path), host.Check(p.to.Host.Name, f.Path, f.Size)); err != nil {
 		return err
 	}
@@ -93,13 +98,27 @@ func (p *Plan) needsNoLook(t *target) bool {
 	return t.had && t.Inputs != "" && t.Inputs == t.old.Inputs && (t.CopyOf != "" || !p.reconfigured)
 }
 
+// isNewInCatalog reports whether a file is a record or an entry of the history that this run has made. If a dead
+// run has left the same, writing it again costs no more than asking.
+func (p *Plan) isNewInCatalog(t *target) bool {
+	isNew := t.Stage == protocol.Records || strings.HasPrefix(t.Path, catalog.HistoryDir+"/")
+	return isNew && !t.had && !p.traits.TakesTurns && p.in.Content.Path(t.SHA256) != ""
+}
+
+// needsReading reports whether a file is expected to be there and will be compared, so that one request does for both.
+func (p *Plan) needsReading(t *target) bool {
+	return t.Render != nil && t.had && !t.unit.unchanged && !p.traits.CostlyReads
+}
+
 // look asks the store about a path.
 func (p *Plan) look(ctx context.Context, t *target) (err error) {
-	if t.Render != nil && t.had && !t.unit.unchanged && !p.traits.CostlyReads {
-		// It is expected to be there and will be compared, so one request does for both.
+	switch {
+	case p.isNewInCatalog(t):
+		err = fs.ErrNotExist
+	case p.needsReading(t):
 		t.content, t.info, err = p.in.Catalog.Read(ctx, t.Path)
-	} else {
-		t.info, err = p.in.Store.Stat(ctx, t.Path)
+	default:
+		t.info, err = p.stat(ctx, t.Path)
 	}
 	if obstacle, ok := errors.AsType[*store.Obstacle](err); ok {
 		// A change of host turns the file x into x/index.json, or back.

@@ -69,6 +69,8 @@ type Plan struct {
 	reconfigured bool
 	// owned are the earlier state's files in the units that differ. It is not changed once the units are listed.
 	owned map[string]protocol.File
+	// surveyed is what the store has said of some paths in advance.
+	surveyed map[string]store.Info
 
 	mu            sync.Mutex
 	wanted        map[string]struct{}
@@ -97,6 +99,7 @@ func Make(ctx context.Context, in Input) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
+	p.survey(ctx, units)
 	workers := 4
 	if p.traits.Local {
 		workers = 1
@@ -109,7 +112,7 @@ func Make(ctx context.Context, in Input) (*Plan, error) {
 		return nil, remark.Join(err) // A broken template fails every page alike.
 	}
 	err = p.deleteStale(ctx)
-	p.owned, p.wanted = nil, nil // They are as large as the writes, which need the room now.
+	p.owned, p.wanted, p.surveyed = nil, nil, nil // They are as large as the writes, which need the room now.
 	return p, err
 }
 

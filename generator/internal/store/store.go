@@ -43,6 +43,12 @@ type Prefetcher interface {
 	Prefetch(context.Context)
 }
 
+// Surveyor is a store that describes many files at less cost than one by one.
+type Surveyor interface {
+	// Survey answers for those of some paths that it cheaply can. A file that is not there has the tag [Absent].
+	Survey(ctx context.Context, paths []string) map[string]Info
+}
+
 // Traits are what differs between stores.
 type Traits struct {
 	// Name is the store's address, fit to print.

@@ -74,7 +74,11 @@ func (s *S3) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	found, _ := s.buckets.Load(name)
 	if b, ok := found.(*Bucket); ok {
 		b.mu.Lock()
-		b.requests = append(b.requests, r.Method+" "+key)
+		request := r.Method + " " + key
+		if query := r.URL.Query(); query.Has("list-type") {
+			request = "LIST " + query.Get("prefix")
+		}
+		b.requests = append(b.requests, request)
 		if r.Method == http.MethodPut {
 			b.headers[key] = r.Header.Clone()
 		}
