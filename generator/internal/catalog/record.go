@@ -24,6 +24,8 @@ type Package struct {
 	Releases []*Release `json:"releases"`
 	// Removed keeps a build that still sees the archives from bringing a release back.
 	Removed []Removal `json:"removed,omitempty"`
+	// Memos stand for the git tags that releases were last compared with. They save work, and prove nothing.
+	Memos map[Version]Digest `json:"memos,omitempty"`
 }
 
 // Removal remembers a release that was taken out.

@@ -15,48 +15,71 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
+// admission is the work on one offer.
+type admission struct {
+	entry *entry
+	offer *offer
+	// fresh is the release to put in the record, for a new one or for a published one that is mended.
+	published, fresh *catalog.Release
+	// flawed is set for a published release of which there is something to say on each run.
+	flawed bool
+}
+
 // admit compares the offers that are published already, and adds the others to the draft.
 func (in *Intake) admit(ctx context.Context, d *catalog.Draft) error {
-	type item struct {
-		entry            *entry
-		offer            *offer
-		published, fresh *catalog.Release
-	}
-	var work []*item
-	for _, p := range in.packages {
+	byPackage := make([][]*admission, len(in.packages))
+	for i, p := range in.packages {
 		for _, o := range in.notWithheld(p) {
-			work = append(work, &item{entry: p, offer: o, published: p.edit.Release(o.Version)})
+			byPackage[i] = append(byPackage[i], &admission{entry: p, offer: o, published: p.edit.Release(o.Version)})
 		}
 	}
+	work := slices.Concat(byPackage...)
 	advance := in.config.Report.Step("reading releases", len(work))
 	errs := []error{parallel.All(ctx, parallel.Cores(), len(work), func(ctx context.Context, i int) (err error) {
 		defer advance(1)
-		w := work[i]
-		if w.published != nil {
-			err = w.entry.kind.Review(ctx, w.entry.job, w.offer.Candidate, w.published)
-			if err == nil && in.config.Repair {
-				w.fresh, err = in.unswap(ctx, w.entry, w.offer, w.published)
-			}
-			return err
+		a := work[i]
+		if a.published != nil {
+			return in.review(ctx, a)
 		}
-		w.fresh, err = in.newRelease(ctx, w.entry, w.offer)
-		return w.entry.unlessHistory(w.offer, err)
+		a.fresh, err = in.newRelease(ctx, a.entry, a.offer)
+		return a.entry.unlessHistory(a.offer, err)
 	})}
-	for _, w := range work {
-		switch {
-		case w.published != nil && w.fresh != nil:
-			w.entry.edit.Put(w.fresh)
-			d.Log(catalog.Updated, w.entry.edit.Ref, w.fresh)
-		case w.published != nil:
-			w.entry.edit.Recheck[w.offer.Version] = true
-		case w.fresh != nil:
-			errs = append(errs, in.add(d, w.entry.edit, w.offer, w.fresh))
-		}
+	for _, a := range work {
+		errs = append(errs, in.enter(d, a))
 	}
-	for _, p := range in.packages {
+	for i, p := range in.packages {
+		remember(p, byPackage[i])
 		errs = append(errs, checkVersions(p.edit))
 	}
 	return errors.Join(errs...)
+}
+
+func (in *Intake) review(ctx context.Context, a *admission) error {
+	if in.isRemembered(a.entry, a.offer, a.published) {
+		return nil
+	}
+	job := *a.entry.job
+	job.Log = &remark.Log{}
+	err := a.entry.kind.Review(ctx, &job, a.offer.Candidate, a.published)
+	// Nothing is said of a yanked release, so it may have flaws that are not known.
+	a.flawed = a.entry.job.Log.Absorb(job.Log) || a.published.Yanked != ""
+	if err == nil && in.config.Repair {
+		a.fresh, err = in.unswap(ctx, a.entry, a.offer, a.published)
+	}
+	return err
+}
+
+func (in *Intake) enter(d *catalog.Draft, a *admission) error {
+	switch e := a.entry.edit; {
+	case a.published != nil && a.fresh != nil:
+		e.Put(a.fresh)
+		d.Log(catalog.Updated, e.Ref, a.fresh)
+	case a.published != nil:
+		e.Recheck[a.offer.Version] = true
+	case a.fresh != nil:
+		return in.add(d, e, a.offer, a.fresh)
+	}
+	return nil
 }
 
 // notWithheld lists a package's offers without those that were removed, which it notes.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/environ"
+	"github.com/regen-registry/regen/generator/internal/module"
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/protocol"
 	"github.com/regen-registry/regen/generator/internal/published"
@@ -110,7 +111,14 @@ func (in *Intake) refs() []catalog.Ref {
 }
 
 func (in *Intake) newJob(d *catalog.Draft, e *catalog.Edit) *protocol.Job {
-	return &protocol.Job{Ref: e.Ref, Settings: &d.Settings, Published: e.Recorded, Staging: in.config.Staging, Log: &in.config.Report.Log}
+	return &protocol.Job{
+		Ref:       e.Ref,
+		Settings:  &d.Settings,
+		Published: e.Recorded,
+		Staging:   in.config.Staging,
+		Log:       &in.config.Report.Log,
+		Modules:   &module.Reader{},
+	}
 }
 
 // Open opens the manifest's packages in a draft. Each attempt starts with it.

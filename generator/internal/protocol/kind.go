@@ -61,7 +61,7 @@ type Job struct {
 	Staging      *staging.Area
 	Log          *remark.Log
 	// Modules is shared by the releases of a module.
-	Modules module.Reader
+	Modules *module.Reader
 }
 
 // DownloadURL is the manifest's pattern for a release's archives if they are hosted elsewhere, or else "".

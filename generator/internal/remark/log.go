@@ -40,6 +40,17 @@ func (l *Log) add(to *lines, text string, subjects []string) {
 	(*to)[text] = append((*to)[text], subjects...)
 }
 
+// Absorb adds the lines of a log that is no longer written to, and reports whether it had any.
+func (l *Log) Absorb(other *Log) bool {
+	for text, subjects := range other.warnings {
+		l.Warn(text, subjects...)
+	}
+	for text, subjects := range other.notes {
+		l.Note(text, subjects...)
+	}
+	return len(other.warnings)+len(other.notes) > 0
+}
+
 // Take empties the log, and returns its lines in order.
 func (l *Log) Take() (warnings, notes []string) {
 	l.mu.Lock()

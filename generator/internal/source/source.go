@@ -71,6 +71,8 @@ type Input struct {
 	Known catalog.Digest
 	// Module is set, in place of Path and Fetch, for a module's folder or tag.
 	Module func(context.Context) module.Source
+	// Identity is set for a tag. While it stays the same, so do the tag's files.
+	Identity string
 	// Tracked is set for an archive that git made. Folders, if any, are where its module may be.
 	Tracked bool
 	Folders []string

@@ -78,13 +78,14 @@ func (f *finder) listTags(ctx context.Context) ([]Candidate, error) {
 		return nil, fmt.Errorf("git_tags needs the manifest to be in a git repository: %w", err)
 	}
 	top, prefix, _ := strings.Cut(where, "\n")
-	tags, err := git.In(top).Output(ctx, "for-each-ref", "--format=%(refname:strip=2) %(creatordate:unix)", "refs/tags")
+	tags, err := git.In(top).Output(ctx, "for-each-ref", "--format=%(refname:strip=2) %(objectname) %(creatordate:unix)", "refs/tags")
 	if err != nil {
 		return nil, err
 	}
 	var found []Candidate
 	for line := range strings.Lines(tags) {
-		tag, date, _ := strings.Cut(strings.TrimSpace(line), " ")
+		tag, rest, _ := strings.Cut(strings.TrimSpace(line), " ")
+		object, date, _ := strings.Cut(rest, " ")
 		if !slices.ContainsFunc(f.Package.TagPatterns(), func(pattern string) bool { return doublestar.MatchUnvalidated(pattern, tag) }) {
 			continue
 		}
@@ -99,6 +100,7 @@ func (f *finder) listTags(ctx context.Context) ([]Candidate, error) {
 		in := Input{Where: "tag " + tag, Platforms: []catalog.Platform{{}}, Module: func(ctx context.Context) module.Source {
 			return taggedSource(ctx, revision{git: git, top: top, checkout: ".", commit: "refs/tags/" + tag}, dir)
 		}}
+		in.Identity = object + ":" + dir
 		c := Candidate{Version: version, Inputs: []Input{in}, History: true}
 		if seconds, err := strconv.ParseInt(date, 10, 64); err == nil {
 			c.Published = time.Unix(seconds, 0)
