@@ -5,7 +5,6 @@ import (
 	"archive/zip"
 	"bufio"
 	"bytes"
-	"cmp"
 	"compress/gzip"
 	"encoding/binary"
 	"fmt"
@@ -161,12 +160,6 @@ func copyZip(to io.Writer, file *io.SectionReader, executable string) error {
 		}
 	}
 	return z.Close()
-}
-
-// WriteTarGz packs and compresses a tree, the same way each time. plain gets the tar as well.
-func WriteTarGz(to, plain io.Writer, tree Tree) error {
-	compressed := gzip.NewWriter(to)
-	return cmp.Or(WriteTar(io.MultiWriter(compressed, plain), tree), compressed.Close())
 }
 
 // WriteTar packs a tree, the same way each time.

@@ -72,7 +72,9 @@ func (m moduleInput) pack(rules module.Rules) (*module.Packed, error) {
 
 // archive writes what clients get, with write. A folder or a tag is known again by the digest of its plain tar,
 // which unlike a compressed one's depends on the files alone.
-func (m moduleInput) archive(ctx context.Context, packed *module.Packed, write func(func(io.Writer) error) (catalog.Blob, error)) (catalog.Archive, error) {
+func (m moduleInput) archive(
+	ctx context.Context, packed *module.Packed, compress archive.Compressor, write func(func(io.Writer) error) (catalog.Blob, error),
+) (catalog.Archive, error) {
 	a := catalog.Archive{Platforms: []catalog.Platform{{}}}
 	if m.isGzip && !packed.Differs {
 		a.Blob = *m.given
@@ -80,7 +82,7 @@ func (m moduleInput) archive(ctx context.Context, packed *module.Packed, write f
 	}
 	plain := source.NewHasher(ctx, io.Discard)
 	var err error
-	a.Blob, err = write(func(w io.Writer) error { return archive.WriteTarGz(w, plain, packed.Tree) })
+	a.Blob, err = write(func(w io.Writer) error { return archive.WriteTarGz(w, plain, packed.Tree, compress) })
 	a.Input = plain.Blob("").SHA256
 	if m.given != nil {
 		a.Input = m.given.SHA256
@@ -90,14 +92,21 @@ func (m moduleInput) archive(ctx context.Context, packed *module.Packed, write f
 
 func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
 	r := &catalog.Release{Version: c.Version}
-	keep := func(m moduleInput, packed *module.Packed) error {
-		a, err := m.archive(ctx, packed, func(write func(io.Writer) error) (catalog.Blob, error) { return job.Staging.Make(ctx, "", write) })
+	stage := func(write func(io.Writer) error) (catalog.Blob, error) { return job.Staging.Make(ctx, "", write) }
+	keep := func(m moduleInput, packed *module.Packed, compress archive.Compressor) error {
+		a, err := m.archive(ctx, packed, compress, stage)
 		a.Name = strings.Split(job.ID, "/")[1] + "-" + string(c.Version) + ".tar.gz"
 		r.Archives = []catalog.Archive{a}
 		return err
 	}
 	if published := job.Published.Release(c.Version); published != nil {
-		return r, findPacking(ctx, job, c, published, true, keep)
+		return r, findPacking(ctx, job, c, published, true, func(m moduleInput, packed *module.Packed) error {
+			compress, _, err := m.findCompressor(ctx, packed, published.Archives[0].SHA256)
+			if err != nil {
+				return err
+			}
+			return keep(m, packed, compress)
+		})
 	}
 	in := c.Inputs[0]
 	err := openModule(ctx, job, in, true, func(m moduleInput) error {
@@ -118,7 +127,7 @@ func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*c
 		}
 		tellOfModule(job, c, project, packed, report)
 		r.Module = report.Interface
-		return keep(m, packed)
+		return keep(m, packed, archive.Fast)
 	})
 	return r, remark.At(in.Where, err)
 }

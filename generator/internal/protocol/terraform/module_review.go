@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/regen-registry/regen/generator/internal/archive"
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/module"
 	"github.com/regen-registry/regen/generator/internal/protocol"
@@ -66,7 +67,7 @@ func (m moduleInput) packAs(ctx context.Context, job *protocol.Job, was catalog.
 		if err == nil && m.given == nil && want != "" {
 			got, err = plainDigest(ctx, packed)
 		} else if err == nil {
-			got, err = m.servedDigest(ctx, packed)
+			_, got, err = m.findCompressor(ctx, packed, was.SHA256)
 			want = was.SHA256
 		}
 		if err == nil && got == want {
@@ -79,13 +80,22 @@ func (m moduleInput) packAs(ctx context.Context, job *protocol.Job, was catalog.
 	return today, digest, firstErr
 }
 
-func (m moduleInput) servedDigest(ctx context.Context, packed *module.Packed) (catalog.Digest, error) {
-	a, err := m.archive(ctx, packed, func(write func(io.Writer) error) (catalog.Blob, error) {
+// findCompressor returns the one that gives an archive with some digest, or else that of new archives, and the digest that it gives.
+func (m moduleInput) findCompressor(ctx context.Context, packed *module.Packed, want catalog.Digest) (archive.Compressor, catalog.Digest, error) {
+	hash := func(write func(io.Writer) error) (catalog.Blob, error) {
 		hasher := source.NewHasher(ctx, io.Discard)
 		err := write(hasher)
 		return hasher.Blob(""), err
-	})
-	return a.SHA256, err
+	}
+	var first catalog.Digest
+	for _, compress := range archive.Compressors() {
+		a, err := m.archive(ctx, packed, compress, hash)
+		if err != nil || a.SHA256 == want {
+			return compress, a.SHA256, err
+		}
+		first = cmp.Or(first, a.SHA256)
+	}
+	return archive.Fast, first, nil
 }
 
 // reviewModule is a [protocol.Kind.Review].

@@ -32,7 +32,10 @@ func pack(dist, checksums string) error {
 	var bundle catalog.Bundle
 	for _, folder := range folders {
 		dir := filepath.Join(dist, folder.Name())
-		name, write := folder.Name()+".tar.gz", func(to io.Writer, tree archive.Tree) error { return archive.WriteTarGz(to, io.Discard, tree) }
+		name := folder.Name() + ".tar.gz"
+		write := func(to io.Writer, tree archive.Tree) error {
+			return archive.WriteTarGz(to, io.Discard, tree, archive.Fast)
+		}
 		if strings.Contains(name, "_windows_") {
 			name, write = folder.Name()+".zip", archive.WriteZip
 		}
