@@ -10,11 +10,7 @@ import (
 // on each open to find out that the file cannot be polled.
 const PlainFile = unix.O_NONBLOCK
 
-// setDirect is a wish: where a file system has no direct writes, the page cache serves.
-func setDirect(f *os.File, direct bool) {
-	flags := 0
-	if direct {
-		flags = unix.O_DIRECT
-	}
-	_, _ = unix.FcntlInt(f.Fd(), unix.F_SETFL, flags)
+// startWriteBack does not wait for the disk. It is a wish: the sync reports any error.
+func startWriteBack(f *os.File, offset, size int64) {
+	_ = unix.SyncFileRange(int(f.Fd()), offset, size, unix.SYNC_FILE_RANGE_WRITE)
 }

@@ -7,4 +7,4 @@ import "os"
 // PlainFile is an open flag that saves system calls on Linux.
 const PlainFile = 0
 
-func setDirect(*os.File, bool) {}
+func startWriteBack(*os.File, int64, int64) {}
