@@ -25,7 +25,7 @@ import (
 )
 
 // requests is how many are under way at once.
-const requests = 16
+const requests = 64
 
 // Store is a prefix in a bucket.
 type Store struct {
