@@ -8,44 +8,72 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"slices"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/johannesboyne/gofakes3"
 	"github.com/johannesboyne/gofakes3/backend/s3mem"
 )
 
-// countRequests loads a tree into an S3 server in this process, and counts the requests of one publish to it.
-// The other packages' archives and release documents are left out, to fit it in memory: a publish that asked
-// for one would still be counted.
-func countRequests(tree string, publish func(destination string, env []string) error) (int64, error) {
-	backend := s3mem.New()
-	if err := backend.CreateBucket("bench"); err != nil {
-		return 0, err
+// bucket is s3://bench, on a server in this process.
+type bucket struct {
+	*httptest.Server
+	backend  *s3mem.Backend
+	requests atomic.Int64
+}
+
+func newBucket(latency time.Duration) (*bucket, error) {
+	k := &bucket{backend: s3mem.New()}
+	if err := k.backend.CreateBucket("bench"); err != nil {
+		return nil, err
 	}
+	s3 := gofakes3.New(k.backend).Server()
+	k.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		k.requests.Add(1)
+		time.Sleep(latency)
+		s3.ServeHTTP(w, r)
+	}))
+	return k, nil
+}
+
+// measure runs a command that talks to the bucket, and counts its requests.
+func (k *bucket) measure(b *bench, dir string, command ...string) (sample, error) {
+	env := []string{"AWS_ENDPOINT_URL=" + k.URL, "AWS_ACCESS_KEY_ID=bench", "AWS_SECRET_ACCESS_KEY=bench", "AWS_EC2_METADATA_DISABLED=true"}
+	k.requests.Store(0)
+	s, err := b.command(dir, "env", slices.Concat(env, command)...)
+	s.requests = k.requests.Load()
+	return s, err
+}
+
+// load stores a tree. The archives and release documents of all packages but the first are left out, to fit it in
+// memory: a publish that asked for one would still be counted.
+func (k *bucket) load(tree string) error {
 	files := os.DirFS(tree)
-	err := fs.WalkDir(files, ".", func(name string, entry fs.DirEntry, err error) error {
+	return fs.WalkDir(files, ".", func(name string, entry fs.DirEntry, err error) error {
 		bulk := strings.HasPrefix(name, "downloads/") || strings.Contains(name, "/package/") || strings.Contains(name, "/releases/")
 		if err != nil || entry.IsDir() || bulk && !strings.Contains(name, "/p0/") {
 			return err
 		}
 		content, err := fs.ReadFile(files, name)
 		if err == nil {
-			_, err = backend.PutObject("bench", name, map[string]string{}, bytes.NewReader(content), int64(len(content)), nil)
+			_, err = k.backend.PutObject("bench", name, map[string]string{}, bytes.NewReader(content), int64(len(content)), nil)
 		}
 		return err
 	})
+}
+
+// countRequests counts those of publishing a project beside a tree.
+func (b *bench) countRequests(tree, project string) (int64, error) {
+	k, err := newBucket(0)
 	if err != nil {
 		return 0, err
 	}
-	var requests atomic.Int64
-	s3 := gofakes3.New(backend).Server()
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		requests.Add(1)
-		s3.ServeHTTP(w, r)
-	}))
-	defer server.Close()
-	err = publish("s3://bench", []string{"AWS_ENDPOINT_URL=" + server.URL, "AWS_ACCESS_KEY_ID=bench",
-		"AWS_SECRET_ACCESS_KEY=bench", "AWS_EC2_METADATA_DISABLED=true"})
-	return requests.Load(), err
+	defer k.Close()
+	if err := k.load(tree); err != nil {
+		return 0, err
+	}
+	s, err := k.measure(b, project, b.regen, "publish", "s3://bench")
+	return s.requests, err
 }

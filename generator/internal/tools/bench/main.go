@@ -1,7 +1,7 @@
 //go:build unix
 
 // Command bench measures regen beside a shell script and beside the floor that the machine sets, and prints
-// each target of docs/performance.md with its figure. It needs sh, gpg, GNU dd and sha256sum, and 25 GB of disk.
+// each target with its figure. It needs sh, gpg, git, rclone, GNU coreutils, and 25 GB of disk.
 package main
 
 import (
@@ -27,7 +27,7 @@ func main() {
 	flag.StringVar(&b.regen, "regen", "bin/regen", "the binary to measure")
 	flag.StringVar(&b.dir, "dir", os.TempDir(), "a folder on the disk to measure")
 	flag.IntVar(&b.runs, "runs", 5, "how often each short measurement is made; the median counts")
-	only := flag.String("only", "large,many,huge,scale", "the loads to run")
+	only := flag.String("only", "large,many,tags,s3,huge,scale", "the loads to run")
 	flag.Parse()
 	if err := b.run(strings.Split(*only, ",")); err != nil {
 		log.Fatal(err)
@@ -53,12 +53,14 @@ func (b *bench) run(names []string) (err error) {
 	loads := map[string]func() error{
 		"large": func() error { return b.compare(load{"large", 1, 8, 6, 19_000_000}) },
 		"many":  func() error { return b.compare(load{"many", 1, 200, 6, 36_000}) },
+		"tags":  b.tags,
+		"s3":    b.upload,
 		"huge":  b.huge,
 		"scale": b.scale,
 	}
 	for _, name := range names {
 		if loads[name] == nil {
-			return fmt.Errorf("there is no load %q; use large, many, huge or scale", name)
+			return fmt.Errorf("there is no load %q; use large, many, tags, s3, huge or scale", name)
 		}
 		if err := loads[name](); err != nil {
 			return err
@@ -78,34 +80,33 @@ func (b *bench) compare(l load) error {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	fresh := func(do func() (sample, error)) func() (sample, error) {
-		return func() (sample, error) {
-			// The last output is moved, not deleted, so that freeing its blocks is not charged to the next run.
-			_, err := b.command(dir, "sh", "-ec", `[ ! -d public ] || mv public "$(mktemp -d old.XXXXXX)"; sync`)
-			if err != nil {
-				return sample{}, err
-			}
-			return do()
-		}
-	}
+	fresh := func(do func() (sample, error)) func() (sample, error) { return b.fresh(dir, do) }
 	build := func() (sample, error) { return b.command(dir, b.regen, "build") }
 	// The two that only read come after the script, while a virtual disk is still busy with its writes.
 	m, err := medians(b.runs,
 		fresh(func() (sample, error) { return b.command(dir, "sh", "-ec", script) }),
 		func() (sample, error) { return b.command(dir, "sh", "-ec", "sha256sum dist/*/*.zip") },
 		func() (sample, error) { return hashAll(dir) },
-		fresh(func() (sample, error) { return b.diskAlone(dir, l) }),
+		fresh(func() (sample, error) { return b.diskAlone(dir, l, "oflag=direct") }),
+		fresh(func() (sample, error) { return b.diskAlone(dir, l, "") }),
+		fresh(func() (sample, error) { return b.command(dir, "sh", "-ec", "cp -r dist public; sync") }),
 		fresh(func() (sample, error) { return b.floor(dir, l) }),
 		fresh(build),
 		build)
 	if err != nil {
 		return err
 	}
-	shell, sha256sum, hashing, dd, floor, cold, rerun := m[0], m[1], m[2], m[3], m[4], m[5], m[6]
+	shell, sha256sum, hashing, floor, cold, rerun := m[0], m[1], m[2], m[6], m[7], m[8]
+	direct, cached, copied := m[3], m[4], m[5]
 	verify, err := b.command(dir, b.regen, "verify")
 	fmt.Printf("\n%s\n  script %s, floor %s, regen %s in %s (%.2f times the floor)\n", l, shell, floor, cold, cold.memory(), cold.per(floor))
-	fmt.Printf("  dd of as many zeros %s; rerun %s, sha256sum %s, bare hashing on all cores %s; verify %s\n", dd, rerun, sha256sum, hashing, verify)
-	target("cold build, against the script", fmt.Sprintf("%.1f times as fast", shell.per(cold)), "5 times", shell.per(cold) >= 5)
+	fmt.Printf("  dd of as many zeros %s direct and %s through the page cache; cp -r and sync %s\n", direct, cached, copied)
+	fmt.Printf("  rerun %s, sha256sum %s, bare hashing on all cores %s; verify %s\n", rerun, sha256sum, hashing, verify)
+	if disk := (sample{took: min(direct.took, cached.took, copied.took)}); l.name == "large" {
+		target("cold build, against the fastest write", fmt.Sprintf("%.1f times as long", cold.per(disk)), "1.3 times", cold.per(disk) <= 1.3)
+	} else {
+		target("cold build, against the script", fmt.Sprintf("%.1f times as fast", shell.per(cold)), "7 times", shell.per(cold) >= 7)
+	}
 	target("rerun, against sha256sum", fmt.Sprintf("%.1f times as fast", sha256sum.per(rerun)), "no slower", sha256sum.per(rerun) >= 1)
 	return err
 }
@@ -140,13 +141,13 @@ func (b *bench) scale() error {
 	target("peak memory", builds[2].memory(), "under 256 MB", builds[2].peak < 256e6)
 
 	version := 0
-	addTo := func(destination string, env ...string) (sample, error) {
+	addTo := func(destination string) (sample, error) {
 		version++
 		dir, err := b.writeRelease(version)
 		if err != nil {
 			return sample{}, err
 		}
-		return b.command(dir, "env", append(env, b.regen, "publish", destination)...)
+		return b.command(dir, b.regen, "publish", destination)
 	}
 	m, err := medians(b.runs,
 		func() (sample, error) { return addTo(filepath.Join(dirs[0], "public")) },
@@ -156,10 +157,10 @@ func (b *bench) scale() error {
 	}
 	var requests [2]int64
 	for i, dir := range []string{dirs[0], dirs[2]} {
-		requests[i], err = countRequests(filepath.Join(dir, "public"), func(destination string, env []string) error {
-			_, err := addTo(destination, env...)
-			return err
-		})
+		project, err := b.writeRelease(version + 1 + i)
+		if err == nil {
+			requests[i], err = b.countRequests(filepath.Join(dir, "public"), project)
+		}
 		if err != nil {
 			return err
 		}

@@ -16,6 +16,8 @@ import (
 type sample struct {
 	took time.Duration
 	peak int64
+	// requests are those to S3.
+	requests int64
 }
 
 func (s sample) String() string           { return fmt.Sprintf("%.3f s", s.took.Seconds()) }
@@ -67,4 +69,15 @@ func medians(rounds int, measurements ...func() (sample, error)) ([]sample, erro
 		middle[i].peak = slices.MaxFunc(samples, func(a, b sample) int { return cmp.Compare(a.peak, b.peak) }).peak
 	}
 	return middle, nil
+}
+
+// fresh runs a measurement without the output of the last. That is moved, not deleted, so that freeing its blocks is
+// not charged to the next run.
+func (b *bench) fresh(dir string, do func() (sample, error)) func() (sample, error) {
+	return func() (sample, error) {
+		if _, err := b.command(dir, "sh", "-ec", `[ ! -d public ] || mv public "$(mktemp -d old.XXXXXX)"; sync`); err != nil {
+			return sample{}, err
+		}
+		return do()
+	}
 }

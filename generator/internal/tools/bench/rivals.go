@@ -60,9 +60,9 @@ func hashAll(dir string) (sample, error) {
 }
 
 // diskAlone writes the load's size as one file, with none of regen's code.
-func (b *bench) diskAlone(dir string, l load) (sample, error) {
+func (b *bench) diskAlone(dir string, l load, flags string) (sample, error) {
 	blocks := int64(l.releases*l.platforms) * l.size >> 22
-	return b.command(dir, "sh", "-ec", fmt.Sprintf("mkdir public; dd if=/dev/zero of=public/zeros bs=4M count=%d oflag=direct conv=fsync", blocks))
+	return b.command(dir, "sh", "-ec", fmt.Sprintf("mkdir public; dd if=/dev/zero of=public/zeros bs=4M count=%d conv=fsync %s", blocks, flags))
 }
 
 // floor is the work that no generator can avoid, on all cores: one pass that hashes and copies each archive,
