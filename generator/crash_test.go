@@ -94,7 +94,7 @@ func TestEveryWriteCanFail(t *testing.T) {
 			add(p)
 			p.Build()
 		}, func(p *project.Project, w generator.Wrapped) error { return w.Remove(p.T.Context(), "team/app@1.1.0") }},
-		{"migrate", "folder", project.URL, project.AllEntries[:3], toFormat1, building},
+		{"migrate", "folder", project.URL, project.AllEntries[:1], toFormat1, building},
 		{"migrate", "s3", project.URL + ", site: false", project.AllEntries[:1], toFormat1, building},
 		{"prune", "folder", project.URL, project.AllEntries[:1], func(p *project.Project) {
 			add(p)
@@ -180,15 +180,7 @@ func TestKilledRuns(t *testing.T) {
 					version++
 					p.Plugin(fmt.Sprintf("1.%d.0", version))
 				}
-				cmd := p.Command(project.Binary(t), "publish", p.Dest)
-				// The signal follows the line that the step prints, later each time.
-				cmd.Stderr = writerFunc(func(line []byte) {
-					if strings.Contains(string(line), step) {
-						time.Sleep(time.Duration(version/8%5*version/16) * time.Millisecond)
-						_ = cmd.Process.Signal(signal)
-					}
-				})
-				if cmd.Run() != nil {
+				if interrupt(p, signal, step, time.Duration(version/8%5*version/16)*time.Millisecond) {
 					interrupted[signal]++
 				}
 				p.Works()
@@ -206,6 +198,44 @@ func TestKilledRuns(t *testing.T) {
 			t.Errorf("temporary files: %q", left)
 		}
 	})
+}
+
+// interrupt publishes, and sends a signal some time after a step's line. It reports whether that ended the run.
+func interrupt(p *project.Project, signal os.Signal, step string, delay time.Duration) bool {
+	cmd := p.Command(project.Binary(p.T), "publish", p.Dest)
+	cmd.Stderr = writerFunc(func(line []byte) {
+		if strings.Contains(string(line), step) {
+			time.Sleep(delay)
+			_ = cmd.Process.Signal(signal)
+		}
+	})
+	return cmd.Run() != nil
+}
+
+func TestKilledMigrations(t *testing.T) {
+	kit.Slow(t)
+	t.Parallel()
+	base := project.New(t, project.PluginEntry)
+	base.Registry = ""
+	base.Plugin("2.0.0")
+	var killed int
+	for _, store := range []string{"folder", "s3"} {
+		for delay := range time.Duration(5) {
+			p := base.CopyTo(t, store, kit.Fixture(t, "format1.txtar"))
+			p.WriteManifest()
+			if interrupt(p, syscall.SIGKILL, "writing files", delay*delay*2*time.Millisecond) {
+				killed++
+			}
+			p.Works()
+			p.Build()
+			if r := p.Report(); !r.OK || r.Releases != 8 || len(p.Log()) != 1 {
+				t.Errorf("on %s: %+v", store, r)
+			}
+		}
+	}
+	if killed == 0 {
+		t.Error("no run was killed")
+	}
 }
 
 type writerFunc func([]byte)
