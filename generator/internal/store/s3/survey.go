@@ -76,7 +76,7 @@ func (s *Store) page(ctx context.Context, paths []string) map[string]store.Info 
 		Bucket:     &s.bucket,
 		Prefix:     new(s.prefix + commonFolder(first, last)),
 		StartAfter: new(s.prefix + first[:len(first)-1]),
-		MaxKeys:    new(int32(min(len(paths)*keysPerPath, maxKeys))), //nolint:gosec // It is at most maxKeys.
+		MaxKeys:    new(int32(min(len(paths)*keysPerPath, maxKeys))),
 	})
 	if err != nil {
 		return nil
