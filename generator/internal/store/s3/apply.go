@@ -55,7 +55,11 @@ func (s *Store) probe(ctx context.Context, w store.Write) error {
 		return err
 	}
 	for _, w.If = range []store.Tag{store.Absent, `"00000000000000000000000000000000"`} {
-		switch err := s.put(ctx, w); {
+		err := s.put(ctx, w)
+		if err == nil { // Another run may have just deleted the object, and then the condition did hold.
+			err = s.put(ctx, w)
+		}
+		switch {
 		case err == nil, status(err) == http.StatusNotImplemented:
 			return s.unprotected()
 		case !conflicts(err):
