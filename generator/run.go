@@ -10,6 +10,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/commit"
+	"github.com/regen-registry/regen/generator/internal/gitcmd"
 	"github.com/regen-registry/regen/generator/internal/intake"
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/secret"
@@ -20,10 +21,11 @@ import (
 
 // run is one command that changes one destination. It hands each stage what that stage needs.
 type run struct {
-	call       *invocation
-	writer     *commit.Writer
-	passphrase func() (string, error)
-	keys       *manifest.Manifest
+	call         *invocation
+	writer       *commit.Writer
+	passphrase   func() (string, error)
+	keys         *manifest.Manifest
+	repositories gitcmd.Repositories
 }
 
 // update opens a destination for a command, and reports what the command changed.
@@ -45,6 +47,7 @@ func updateStore(call *invocation, opened store.Store, opts Options, command fun
 	sha, address := call.env.Pipeline()
 	r.writer.Origin = catalog.HistoryEntry{Time: call.clock.Stamp, Commit: Redact(sha, call.env), Run: Redact(address, call.env)}
 	err := errors.Join(command(r), opened.Close())
+	r.repositories.Close()
 	if errors.Is(err, syscall.ENOSPC) { // Every file after the first says the same.
 		first, _, _ := strings.Cut(err.Error(), "\n")
 		return nil, fmt.Errorf("%s\nthe disk is full (%w); free some space and run again", first, syscall.ENOSPC)
@@ -89,17 +92,18 @@ func (r *run) newIntake(m *manifest.Manifest, keys *trust.Keyring, opts BuildOpt
 		return nil, err
 	}
 	return intake.New(intake.Config{
-		Manifest: m,
-		Restore:  opts.Restore,
-		Repair:   opts.Repair,
-		Output:   r.writer.Store.Describe().Folder,
-		IsOwnKey: keys.Holds,
-		Catalog:  r.writer.Catalog,
-		Staging:  r.writer.Staging,
-		Report:   r.call.report,
-		Clock:    r.call.clock,
-		Env:      r.call.env,
-		Web:      r.call.web,
+		Manifest:     m,
+		Restore:      opts.Restore,
+		Repair:       opts.Repair,
+		Output:       r.writer.Store.Describe().Folder,
+		IsOwnKey:     keys.Holds,
+		Catalog:      r.writer.Catalog,
+		Staging:      r.writer.Staging,
+		Report:       r.call.report,
+		Clock:        r.call.clock,
+		Env:          r.call.env,
+		Web:          r.call.web,
+		Repositories: &r.repositories,
 	})
 }
 

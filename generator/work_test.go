@@ -135,10 +135,13 @@ func TestATagIsPackedOnce(t *testing.T) {
 		version := fmt.Sprintf("1.%d.0", minor)
 		p.Tag(project.ModuleFiles(version), "v"+version)
 	}
-	build(7, 5)
+	build(4, 0)
 	build(2, 0)
 	p.Tag(project.ModuleFiles("2.0.0"), "v2.0.0")
-	build(3, 1)
+	build(4, 0)
+	p.Tag(kit.Files{".gitattributes": "modules export-ignore"}, "v2.1.0")
+	build(5, 1)
+	p.ModuleHas("2.1.0", ".gitattributes", "main.tf")
 
 	want := p.Files()
 	p.Delete("public/" + p.Find("downloads", "net-1.2.0.tar.gz"))
@@ -147,4 +150,26 @@ func TestATagIsPackedOnce(t *testing.T) {
 
 	p.Run("git", "tag", "--force", "v1.1.0", "v2.0.0")
 	p.Refused("acme/net/aws 1.1.0 is published with the SHA-256")
+}
+
+func TestObjectsGiveWhatGitArchiveGives(t *testing.T) {
+	t.Parallel()
+	p := project.NewRepository(t, "git_tags: 'v*'")
+	p.WriteTree(".", kit.Files{"a-b": "1", "a/b.txt": "crlf\r\n", "a.b": "", "run.sh": "#!/bin/sh", "é x/y": "2", ".gitattributes": "* text=auto"})
+	p.Run("sh", "-ec", "chmod +x run.sh; ln -s a-b link; git add a* run.sh link é* .gitattributes")
+	p.Tag(project.ModuleFiles("1.0.0"), "v1.0.0")
+	p.Build()
+	fromObjects := p.Files()
+
+	p.Delete("public")
+	p.Write(".git/info/attributes", "nothing export-ignore")
+	p.Build()
+	p.Same(fromObjects)
+
+	p.Write(".git/info/attributes", "run.sh export-ignore")
+	p.Tag(nil, "v1.1.0")
+	p.Build()
+	if files := p.ModuleAt("1.1.0"); files["run.sh"] != "" || files["main.tf"] == "" {
+		t.Errorf("the repository's own attributes are not applied: %q", files.Paths())
+	}
 }

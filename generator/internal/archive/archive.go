@@ -78,6 +78,19 @@ type Entry struct {
 	Open func() (io.ReadCloser, error)
 	// Head reads a file's first bytes, enough for [Executable], more cheaply than Open where it can.
 	Head func() ([]byte, error)
+	// ID, if set, is the same only for files with the same content.
+	ID string
+
+	// content is set for a file that is held in memory.
+	content []byte
+}
+
+// Holding is the entry as a file with some content, which must not be changed.
+func (e Entry) Holding(content []byte) Entry {
+	e.Size, e.content = int64(len(content)), content
+	e.Open = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(content)), nil }
+	e.Head = func() ([]byte, error) { return content[:min(len(content), headSize)], nil }
+	return e
 }
 
 // IsLink reports whether the entry is a symbolic or a hard link.
@@ -85,6 +98,9 @@ func (e Entry) IsLink() bool { return e.Mode&fs.ModeSymlink != 0 }
 
 // ReadHead returns a file's content, or as much of its start as a limit allows.
 func (e Entry) ReadHead(limit int64) ([]byte, error) {
+	if e.content != nil {
+		return e.content[:min(e.Size, limit)], nil
+	}
 	r, err := e.Open()
 	if err != nil {
 		return nil, err
@@ -106,6 +122,10 @@ func (e Entry) Read(limit int64) ([]byte, error) {
 }
 
 func (e Entry) copyTo(w io.Writer) error {
+	if e.content != nil {
+		_, err := w.Write(e.content)
+		return err
+	}
 	r, err := e.Open()
 	if err != nil {
 		return damaged(err)

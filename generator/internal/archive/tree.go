@@ -1,10 +1,5 @@
 package archive
 
-import (
-	"bytes"
-	"io"
-)
-
 // Tree visits entries. It can be walked more than once.
 type Tree func(visit func(Entry) error) error
 
@@ -22,8 +17,8 @@ func (t Tree) Rename(rename func(name string) (string, bool)) Tree {
 	}
 }
 
-// maxCached is more than nearly any module has.
-const maxCached = 32 << 20
+// MaxCached is more than nearly any module has.
+const MaxCached = 32 << 20
 
 // Cached keeps a small tree in memory from its first walk, so that the later ones unpack nothing. It is not safe
 // for concurrent use.
@@ -35,29 +30,37 @@ func (t Tree) Cached() Tree {
 		entries, size = nil, 0
 		err := t(func(e Entry) error {
 			size += e.Size
-			if size > maxCached {
+			if size > MaxCached {
 				entries = nil
 				return visit(e)
 			}
-			content, err := e.ReadHead(maxCached)
-			if err != nil {
-				return err
+			if e.Mode.IsRegular() {
+				content, err := e.ReadHead(MaxCached)
+				if err != nil {
+					return err
+				}
+				e = e.Holding(content)
 			}
-			e.Open = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(content)), nil }
-			e.Head = func() ([]byte, error) { return content[:min(len(content), headSize)], nil }
 			entries = append(entries, e)
 			return visit(e)
 		})
-		whole = err == nil && size <= maxCached
+		whole = err == nil && size <= MaxCached
 		return err
 	}
 	return func(visit func(Entry) error) error {
-		if size > maxCached {
+		if size > MaxCached {
 			return t(visit)
 		}
 		if !whole {
 			return fill(visit)
 		}
+		return Listed(entries)(visit)
+	}
+}
+
+// Listed is a tree of entries that can be read at any time.
+func Listed(entries []Entry) Tree {
+	return func(visit func(Entry) error) error {
 		for _, e := range entries {
 			if err := visit(e); err != nil {
 				return err

@@ -12,8 +12,10 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/regen-registry/regen/generator/internal/archive"
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/environ"
+	"github.com/regen-registry/regen/generator/internal/gitcmd"
 	"github.com/regen-registry/regen/generator/internal/module"
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/protocol"
@@ -38,12 +40,13 @@ type Config struct {
 	// IsOwnKey tells the user's keys by their fingerprints.
 	IsOwnKey func(ctx context.Context, fingerprint string) bool
 
-	Catalog *published.Reader
-	Staging *staging.Area
-	Report  *remark.Reporter
-	Clock   environ.Clock
-	Env     environ.Env
-	Web     web.Client
+	Catalog      *published.Reader
+	Staging      *staging.Area
+	Report       *remark.Reporter
+	Clock        environ.Clock
+	Env          environ.Env
+	Web          web.Client
+	Repositories *gitcmd.Repositories
 }
 
 // Intake is a manifest's packages and what their sources offer. It lasts for the whole run, so that an attempt
@@ -53,6 +56,8 @@ type Intake struct {
 	project  source.Project
 	packages []*entry
 	restore  map[catalog.ReleaseRef]bool
+	modules  module.Reader
+	pieces   archive.Pieces
 }
 
 // entry is one package of the manifest.
@@ -117,7 +122,8 @@ func (in *Intake) newJob(d *catalog.Draft, e *catalog.Edit) *protocol.Job {
 		Published: e.Recorded,
 		Staging:   in.config.Staging,
 		Log:       &in.config.Report.Log,
-		Modules:   &module.Reader{},
+		Modules:   &in.modules,
+		Pieces:    &in.pieces,
 	}
 }
 
@@ -179,6 +185,7 @@ func (in *Intake) find(ctx context.Context, packages []*entry, needsNoDownload f
 			Now:             in.config.Clock.Now,
 			Env:             in.config.Env,
 			Web:             in.config.Web,
+			Repositories:    in.config.Repositories,
 			Log:             &in.config.Report.Log,
 		})
 		p.searched = err == nil

@@ -1,10 +1,8 @@
 package module
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"io"
 	"io/fs"
 	"maps"
 	"os/exec"
@@ -208,7 +206,7 @@ func (p *packer) walk(visit func(archive.Entry) error) error {
 			if err != nil {
 				return unreadable(err)
 			}
-			e.Open = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(content)), nil }
+			e = e.Holding(content)
 		}
 		for _, name := range names {
 			e.Name = name

@@ -22,6 +22,8 @@ type revision struct {
 	// top is the repository's folder, and checkout the path from there to the submodule, or ".".
 	top, checkout string
 	commit        string
+	// objects returns nil where only git archive will do.
+	objects func() *gitcmd.Objects
 }
 
 // taggedSource is a project at a tag.
@@ -67,7 +69,7 @@ func (r revision) entry(ctx context.Context, name string) (kind, object string, 
 
 // folder is a folder of the revision. Only its own .gitattributes apply to it, as for any tree that git archives.
 func (r revision) folder(ctx context.Context, dir string) archive.Tree {
-	tree := r.archive(ctx, r.commit+":"+strings.TrimPrefix(path.Clean("/"+dir), "/")).Rename(func(name string) (string, bool) {
+	tree := r.tree(ctx, r.commit+":"+strings.TrimPrefix(path.Clean("/"+dir), "/")).Rename(func(name string) (string, bool) {
 		return path.Join(r.checkout, dir, name), true
 	})
 	return func(visit func(archive.Entry) error) error {
@@ -89,6 +91,18 @@ func (r revision) anything(ctx context.Context, name string) archive.Tree {
 			return err
 		}
 		return r.archive(ctx, r.commit+":", "--", name)(visit)
+	}
+}
+
+// tree reads objects where it can.
+func (r revision) tree(ctx context.Context, name string) archive.Tree {
+	return func(visit func(archive.Entry) error) error {
+		if objects := r.objects(); objects != nil {
+			if entries, err := readTree(ctx, objects, name); err == nil {
+				return archive.Listed(entries)(visit)
+			}
+		}
+		return r.archive(ctx, name)(visit)
 	}
 }
 
@@ -121,7 +135,7 @@ func (r revision) submodule(ctx context.Context, folder string) (*revision, erro
 	if kind != "commit" || err != nil {
 		return nil, err
 	}
-	sub := &revision{git: r.git, top: r.top, checkout: folder, commit: commit}
+	sub := &revision{git: r.git, top: r.top, checkout: folder, commit: commit, objects: func() *gitcmd.Objects { return nil }}
 	if below, err := sub.run().Output(ctx, "rev-parse", "--show-prefix"); err == nil && below == "" {
 		if _, err := sub.run().Output(ctx, "cat-file", "-e", commit); err == nil {
 			return sub, nil

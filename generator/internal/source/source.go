@@ -15,6 +15,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/environ"
+	"github.com/regen-registry/regen/generator/internal/gitcmd"
 	"github.com/regen-registry/regen/generator/internal/module"
 	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/web"
@@ -150,7 +151,9 @@ type Query struct {
 	Now      time.Time
 	Env      environ.Env
 	Web      web.Client
-	Log      *remark.Log
+	// Repositories is closed by the caller, once no input is read any more.
+	Repositories *gitcmd.Repositories
+	Log          *remark.Log
 }
 
 // Find returns the package's releases in listing order, and every fault that it met.

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/bmatcuk/doublestar/v4"
@@ -73,11 +74,21 @@ func (f *finder) gitTags(ctx context.Context) error {
 func (f *finder) listTags(ctx context.Context) ([]Candidate, error) {
 	// The user's line-end settings must not change what a tag packs to.
 	git := gitcmd.New(f.Env.ForChild(), "--literal-pathspecs", "-c", "core.autocrlf=false", "-c", "core.eol=lf")
-	where, err := git.In(f.Manifest.Path(".")).Output(ctx, "rev-parse", "--show-toplevel", "--show-prefix")
+	where, err := git.In(f.Manifest.Path(".")).Output(ctx, "rev-parse", "--show-toplevel", "--show-prefix", "--git-path", "info/attributes")
 	if err != nil {
 		return nil, fmt.Errorf("git_tags needs the manifest to be in a git repository: %w", err)
 	}
-	top, prefix, _ := strings.Cut(where, "\n")
+	top, where, _ := strings.Cut(where, "\n")
+	prefix, attributes, _ := strings.Cut(where, "\n")
+	if !filepath.IsAbs(attributes) {
+		attributes = filepath.Join(top, prefix, attributes)
+	}
+	objects := sync.OnceValue(func() *gitcmd.Objects {
+		if hasOutsideAttributes(context.WithoutCancel(ctx), git, f.Env, top, attributes) {
+			return nil
+		}
+		return f.Repositories.At(git, top)
+	})
 	tags, err := git.In(top).Output(ctx, "for-each-ref", "--format=%(refname:strip=2) %(objectname) %(creatordate:unix)", "refs/tags")
 	if err != nil {
 		return nil, err
@@ -98,7 +109,7 @@ func (f *finder) listTags(ctx context.Context) ([]Candidate, error) {
 			return nil, err
 		}
 		in := Input{Where: "tag " + tag, Platforms: []catalog.Platform{{}}, Module: func(ctx context.Context) module.Source {
-			return taggedSource(ctx, revision{git: git, top: top, checkout: ".", commit: "refs/tags/" + tag}, dir)
+			return taggedSource(ctx, revision{git: git, top: top, checkout: ".", commit: "refs/tags/" + tag, objects: objects}, dir)
 		}}
 		in.Identity = object + ":" + dir
 		c := Candidate{Version: version, Inputs: []Input{in}, History: true}
