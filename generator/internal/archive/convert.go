@@ -5,8 +5,8 @@ import (
 	"archive/zip"
 	"bufio"
 	"bytes"
+	"cmp"
 	"compress/gzip"
-	"encoding/binary"
 	"fmt"
 	"io"
 	"io/fs"
@@ -92,10 +92,8 @@ func rawMember(out io.Writer, f *zip.File) error {
 	if err != nil {
 		return damaged(err)
 	}
-	const header = "\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff" // Deflate, with no name, time or system.
-	trailer := binary.LittleEndian.AppendUint32(nil, f.CRC32)
-	trailer = binary.LittleEndian.AppendUint32(trailer, uint32(f.UncompressedSize64&0xffffffff))
-	_, err = io.Copy(out, io.MultiReader(strings.NewReader(header), raw, bytes.NewReader(trailer)))
+	trailer := gzipTrailer(f.CRC32, f.UncompressedSize64)
+	_, err = io.Copy(out, io.MultiReader(strings.NewReader(gzipHeader), raw, bytes.NewReader(trailer)))
 	return err
 }
 
@@ -164,6 +162,11 @@ func copyZip(to io.Writer, file *io.SectionReader, executable string) error {
 
 // WriteTar packs a tree, the same way each time.
 func WriteTar(to io.Writer, tree Tree) error {
+	return writeTar(to, tree, func() error { return nil })
+}
+
+// writeTar calls between when an entry and its padding are written.
+func writeTar(to io.Writer, tree Tree, between func() error) error {
 	t := tar.NewWriter(to)
 	err := tree(func(e Entry) error {
 		h := tarHeader(e)
@@ -174,7 +177,7 @@ func WriteTar(to io.Writer, tree Tree) error {
 		if err != nil {
 			return fmt.Errorf("packing %s: %w", e.Name, err)
 		}
-		return nil
+		return cmp.Or(t.Flush(), between())
 	})
 	if err != nil {
 		return err

@@ -27,6 +27,8 @@ type configuration struct {
 	// limit is set for a file that is past one, and unread for one that is merely too large to look at.
 	limit  error
 	unread bool
+	// hasArguments is set for a file with some outside any block.
+	hasArguments bool
 }
 
 var (
@@ -104,7 +106,7 @@ func (c *configuration) read(body hcl.Body, text []byte) hcl.Diagnostics {
 	if native, ok := body.(*hclsyntax.Body); ok {
 		reads := &fileReads{}
 		_ = hclsyntax.Walk(native, reads) // It reports nothing.
-		c.reads = reads.paths
+		c.reads, c.hasArguments = reads.paths, len(native.Attributes) > 0
 	}
 	return problems
 }

@@ -1,7 +1,6 @@
 package module
 
 import (
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"maps"
@@ -9,7 +8,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/regen-registry/regen/generator/internal/archive"
 	"github.com/regen-registry/regen/generator/internal/catalog"
@@ -38,15 +36,6 @@ type Report struct {
 
 // Call is a module block with a local source.
 type Call struct{ File, Name, Source string }
-
-// Reader inspects modules, and parses a file that many releases share once. The zero Reader is ready, and it is
-// safe for concurrent use.
-type Reader struct{ parsed sync.Map }
-
-type fileKey struct {
-	name   string
-	digest [sha256.Size]byte
-}
 
 // maxConfiguration bounds the configuration of one module that is held and parsed.
 const maxConfiguration = 32 << 20
@@ -94,7 +83,7 @@ func (in *inspection) visit(e archive.Entry) error {
 	}
 	// The values of an example or a test are there to be read.
 	isExample := strings.Contains(e.Name, "/") && (strings.Contains(e.Name, ".tfvars") || strings.HasSuffix(e.Name, ".tfbackend"))
-	if secret.Held(content) || secret.Named(e.Name) && !isExample {
+	if in.reader.holdsSecret(e, content) || secret.Named(e.Name) && !isExample {
 		in.report.Secrets = append(in.report.Secrets, e.Name)
 		for _, fingerprint := range secret.Fingerprints(content) {
 			in.report.Keys[fingerprint] = e.Name
@@ -121,25 +110,11 @@ func (in *inspection) fail(cause string, err error) {
 	}
 }
 
-func (in *inspection) parse(file configurationFile) *configuration {
-	if !file.complete {
-		return parseConfiguration(file.name, file.text, false)
-	}
-	key := fileKey{name: file.name, digest: sha256.Sum256(file.text)}
-	cached, _ := in.reader.parsed.Load(key)
-	c, ok := cached.(*configuration)
-	if !ok {
-		c = parseConfiguration(file.name, file.text, true)
-		in.reader.parsed.Store(key, c)
-	}
-	return c
-}
-
 // describe finds the inputs, outputs and submodules.
 func (in *inspection) describe() {
 	m := in.report.Interface
 	for _, file := range in.folders["."] {
-		c := in.parse(file)
+		c := in.reader.parse(file)
 		m.Inputs, m.Outputs = append(m.Inputs, c.inputs...), append(m.Outputs, c.outputs...)
 	}
 	m.Inputs, m.Outputs = byName(m.Inputs), byName(m.Outputs)

@@ -66,7 +66,7 @@ func (in *inspection) load(folder string, loaded map[string]loading) loading {
 	}
 	calls := map[string]Call{}
 	for _, file := range in.folders[folder] {
-		c := in.parse(file)
+		c := in.reader.parse(file)
 		result.add(in.checkFile(file.name, c))
 		for name, source := range c.calls {
 			if _, taken := calls[name]; !taken || strings.Contains(path.Base(file.name), "override.t") {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 
+	"github.com/regen-registry/regen/generator/internal/archive"
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/module"
 	"github.com/regen-registry/regen/generator/internal/remark"
@@ -60,8 +61,9 @@ type Job struct {
 	IsSigningKey func(fingerprint string) bool
 	Staging      *staging.Area
 	Log          *remark.Log
-	// Modules is shared by the releases of a module.
+	// Modules and Pieces keep what the releases of a run share.
 	Modules *module.Reader
+	Pieces  *archive.Pieces
 }
 
 // DownloadURL is the manifest's pattern for a release's archives if they are hosted elsewhere, or else "".

@@ -82,7 +82,7 @@ func (m moduleInput) archive(
 	}
 	plain := source.NewHasher(ctx, io.Discard)
 	var err error
-	a.Blob, err = write(func(w io.Writer) error { return archive.WriteTarGz(w, plain, packed.Tree, compress) })
+	a.Blob, err = write(func(w io.Writer) error { return compress(w, plain, packed.Tree) })
 	a.Input = plain.Blob("").SHA256
 	if m.given != nil {
 		a.Input = m.given.SHA256
@@ -101,7 +101,7 @@ func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*c
 	}
 	if published := job.Published.Release(c.Version); published != nil {
 		return r, findPacking(ctx, job, c, published, true, func(m moduleInput, packed *module.Packed) error {
-			compress, _, err := m.findCompressor(ctx, packed, published.Archives[0].SHA256)
+			compress, _, err := m.findCompressor(ctx, job, packed, published.Archives[0].SHA256)
 			if err != nil {
 				return err
 			}
@@ -127,7 +127,7 @@ func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*c
 		}
 		tellOfModule(job, c, project, packed, report)
 		r.Module = report.Interface
-		return keep(m, packed, archive.Fast)
+		return keep(m, packed, job.Pieces.Compress)
 	})
 	return r, remark.At(in.Where, err)
 }

@@ -67,7 +67,7 @@ func (m moduleInput) packAs(ctx context.Context, job *protocol.Job, was catalog.
 		if err == nil && m.given == nil && want != "" {
 			got, err = plainDigest(ctx, packed)
 		} else if err == nil {
-			_, got, err = m.findCompressor(ctx, packed, was.SHA256)
+			_, got, err = m.findCompressor(ctx, job, packed, was.SHA256)
 			want = was.SHA256
 		}
 		if err == nil && got == want {
@@ -81,21 +81,23 @@ func (m moduleInput) packAs(ctx context.Context, job *protocol.Job, was catalog.
 }
 
 // findCompressor returns the one that gives an archive with some digest, or else that of new archives, and the digest that it gives.
-func (m moduleInput) findCompressor(ctx context.Context, packed *module.Packed, want catalog.Digest) (archive.Compressor, catalog.Digest, error) {
+func (m moduleInput) findCompressor(
+	ctx context.Context, job *protocol.Job, packed *module.Packed, want catalog.Digest,
+) (archive.Compressor, catalog.Digest, error) {
 	hash := func(write func(io.Writer) error) (catalog.Blob, error) {
 		hasher := source.NewHasher(ctx, io.Discard)
 		err := write(hasher)
 		return hasher.Blob(""), err
 	}
 	var first catalog.Digest
-	for _, compress := range archive.Compressors() {
+	for _, compress := range []archive.Compressor{job.Pieces.Compress, archive.AsOneStream} {
 		a, err := m.archive(ctx, packed, compress, hash)
 		if err != nil || a.SHA256 == want {
 			return compress, a.SHA256, err
 		}
 		first = cmp.Or(first, a.SHA256)
 	}
-	return archive.Fast, first, nil
+	return job.Pieces.Compress, first, nil
 }
 
 // reviewModule is a [protocol.Kind.Review].

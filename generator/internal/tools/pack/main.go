@@ -34,7 +34,7 @@ func pack(dist, checksums string) error {
 		dir := filepath.Join(dist, folder.Name())
 		name := folder.Name() + ".tar.gz"
 		write := func(to io.Writer, tree archive.Tree) error {
-			return archive.WriteTarGz(to, io.Discard, tree, archive.Fast)
+			return archive.AsOneStream(to, io.Discard, tree)
 		}
 		if strings.Contains(name, "_windows_") {
 			name, write = folder.Name()+".zip", archive.WriteZip
