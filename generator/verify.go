@@ -7,6 +7,7 @@ import (
 	"io/fs"
 
 	"github.com/regen-registry/regen/generator/internal/audit"
+	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/generator/internal/secret"
 	"github.com/regen-registry/regen/generator/internal/trust"
@@ -68,7 +69,7 @@ func Verify(ctx context.Context, target string, opts VerifyOptions) (_ *Report, 
 		how.Pinned = append(how.Pinned, keys...)
 	}
 	outcome, err := s.audit(ctx, target, how)
-	if errors.Is(err, fs.ErrNotExist) {
+	if _, damaged := errors.AsType[*catalog.Damage](err); !damaged && errors.Is(err, fs.ErrNotExist) {
 		err = published.NoRegistry(target)
 	}
 	if err != nil {

@@ -101,11 +101,22 @@ func (v *verification) readIndex(ctx context.Context) error {
 	} else if err != nil {
 		return err
 	}
-	v.index, err = catalog.DecodeIndex(doc.Body)
+	v.index, err = catalog.DecodeIndex(doc.Body, v.fetch(ctx))
 	if err == nil {
 		v.Home = v.index.Settings.Address().Origin
 	}
 	return err
+}
+
+// fetch reads files of the catalog that may be needed twice.
+func (v *verification) fetch(ctx context.Context) catalog.Fetch {
+	return func(path string) ([]byte, error) {
+		doc, err := v.Try(ctx, v.URL(path), true)
+		if err != nil {
+			return nil, err
+		}
+		return doc.Body, nil
+	}
 }
 
 func (v *verification) run(ctx context.Context) Outcome {
@@ -148,10 +159,14 @@ func (v *verification) record(ctx context.Context, e catalog.Entry, needed bool)
 	doc, err := v.Try(ctx, v.URL(e.RecordPath()), false)
 	var p *catalog.Package
 	if err == nil && doc != nil {
-		p, err = catalog.DecodePackage(e, doc.Body)
+		p, err = catalog.DecodePackage(e, doc.Body, v.fetch(ctx))
 	}
 	if err != nil && needed {
-		v.Fault(v.URL(e.RecordPath()), causeOf(e.RecordPath(), err), fromBackup)
+		path := e.RecordPath()
+		if damage, ok := errors.AsType[*catalog.Damage](err); ok {
+			path = damage.Path
+		}
+		v.Fault(v.URL(path), causeOf(path, err), fromBackup)
 	}
 	return p
 }

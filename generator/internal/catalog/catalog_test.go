@@ -76,29 +76,29 @@ func sample(t testing.TB) (index, record string, entry Entry) {
 
 func decodeRecord(entry Entry, record string) (*Package, error) {
 	entry.Record.SHA256 = Sum([]byte(record))
-	return DecodePackage(entry, []byte(record))
+	return DecodePackage(entry, []byte(record), kit.Files{}.Fetch)
 }
 
 func TestDecodeRefusesWhatCouldLeaveTheTree(t *testing.T) {
 	index, record, entry := sample(t)
-	_, err := DecodeIndex([]byte(index))
+	_, err := DecodeIndex([]byte(index), kit.Files{}.Fetch)
 	kit.Must(t, err)
 	_, err = decodeRecord(entry, record)
 	kit.Must(t, err)
 	for _, value := range []string{"acme/aws", entry.Record.Name, "linux", strings.Repeat("A", 40), "https://example.com", "terraform-provider"} {
-		_, err := DecodeIndex([]byte(strings.ReplaceAll(index, `"`+value+`"`, `"../../x"`)))
+		_, err := DecodeIndex([]byte(strings.ReplaceAll(index, `"`+value+`"`, `"../../x"`)), kit.Files{}.Fetch)
 		kit.Fails(t, err, "catalog/index.json is damaged")
 	}
 	for _, value := range []string{"acme/aws", "1.0.0", "a.zip", "SUMS", "SUMS.sig", "amd64", "1-a.txt", "README.md", "example.org/acme/aws", "https://example.com/a.zip"} {
 		_, err := decodeRecord(entry, strings.ReplaceAll(record, `"`+value+`"`, `"../../x"`))
 		kit.Fails(t, err, "is damaged")
 	}
-	_, err = DecodePackage(entry, []byte(record+" "))
+	_, err = DecodePackage(entry, []byte(record+" "), kit.Files{}.Fetch)
 	kit.Fails(t, err, "does not match its digest")
 }
 
 func TestDecodeNamesANewerFormat(t *testing.T) {
-	_, err := DecodeIndex([]byte(`{"packages": {"shaped": "otherwise"}, "format": 3}`))
+	_, err := DecodeIndex([]byte(`{"packages": {"shaped": "otherwise"}, "format": 3}`), kit.Files{}.Fetch)
 	kit.Fails(t, err, "format 3", "upgrade regen")
 }
 
@@ -117,7 +117,7 @@ func FuzzDecodeIndex(f *testing.F) {
 	index, _, _ := sample(f)
 	f.Add(index)
 	f.Fuzz(func(t *testing.T, text string) {
-		x, err := DecodeIndex([]byte(text))
+		x, err := DecodeIndex([]byte(text), kit.Files{}.Fetch)
 		if err != nil {
 			return
 		}
@@ -130,7 +130,7 @@ func FuzzDecodeIndex(f *testing.F) {
 			}
 		}
 		if again, err := x.Encode(); err == nil {
-			_, err = DecodeIndex(again)
+			_, err = DecodeIndex(again, kit.Files{}.Fetch)
 			kit.Must(t, err)
 		}
 	})

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"mime"
 	"slices"
 	"strings"
@@ -15,10 +16,17 @@ import (
 )
 
 // Encode is the stored form of the index.
-func (x *Index) Encode() ([]byte, error) { return limited(json.MarshalIndent(x, "", " ")) }
+func (x *Index) Encode() ([]byte, error) {
+	stored := *x
+	stored.State = x.inline()
+	if x.Previous != nil {
+		stored.Previous = new(x.Previous.inline())
+	}
+	return limited(json.MarshalIndent(stored, "", " "))
+}
 
 // Encode is the stored form of a record.
-func (p *Package) Encode() ([]byte, error) { return limited(json.MarshalIndent(p, "", " ")) }
+func (p *Package) Encode() ([]byte, error) { return limited(json.MarshalIndent(p.inline(), "", " ")) }
 
 func limited(data []byte, err error) ([]byte, error) {
 	if len(data) >= MaxDocument {
@@ -42,14 +50,24 @@ func strict(data []byte) *json.Decoder {
 	return d
 }
 
-// Damaged is the error for a catalog file that cannot be used.
-func Damaged(path string, cause error) error {
-	return fmt.Errorf("%s is damaged: %w; restore it from a backup or the destination's history", path, cause)
+// Damage is the error for a catalog file that cannot be used.
+type Damage struct {
+	Path  string
+	Cause error
 }
+
+func (d *Damage) Error() string {
+	return fmt.Sprintf("%s is damaged: %v; restore it from a backup or the destination's history", d.Path, d.Cause)
+}
+
+func (d *Damage) Unwrap() error { return d.Cause }
+
+// Damaged returns a [Damage].
+func Damaged(path string, cause error) error { return &Damage{Path: path, Cause: cause} }
 
 // DecodeIndex reads and checks an index. Whoever can write to the destination can write the catalog, so
 // everything that becomes part of a path or a header is checked here.
-func DecodeIndex(data []byte) (*Index, error) {
+func DecodeIndex(data []byte, fetch Fetch) (*Index, error) {
 	x := &Index{}
 	err := strict(data).Decode(x)
 	if err != nil {
@@ -63,15 +81,33 @@ func DecodeIndex(data []byte) (*Index, error) {
 	case err != nil:
 	case x.Format < 1 || !x.Exists() || !json.Valid(data):
 		err = errors.New("it is not a regen index")
-	case x.Previous != nil && (x.Previous.Exists() || len(x.Previous.Packages)+len(x.Previous.Keys) > 0):
-		err = errors.Join(x.check(), x.Previous.check())
-	default:
-		err = x.check()
+	}
+	if err != nil {
+		return nil, Damaged(IndexPath, err)
+	}
+	if err := x.completeBoth(fetch); err != nil {
+		return nil, err
+	}
+	err = x.check()
+	if x.Previous != nil && (x.Previous.Exists() || len(x.Previous.Packages)+len(x.Previous.Keys) > 0) {
+		err = errors.Join(err, x.Previous.check())
 	}
 	if err != nil {
 		return nil, Damaged(IndexPath, err)
 	}
 	return x, nil
+}
+
+func (x *Index) completeBoth(fetch Fetch) error {
+	if err := x.complete(fetch, &State{}); err != nil || x.Previous == nil {
+		return err
+	}
+	err := x.Previous.complete(fetch, &x.State)
+	if errors.Is(err, fs.ErrNotExist) { // An old base is deleted last, so nothing of its state is left.
+		x.Previous = new(x.State)
+		return nil
+	}
+	return err
 }
 
 // Check refuses settings that could lead out of the tree.
@@ -111,7 +147,7 @@ func (s *State) check() error {
 }
 
 // DecodePackage reads and checks the record that an entry names.
-func DecodePackage(e Entry, data []byte) (*Package, error) {
+func DecodePackage(e Entry, data []byte, fetch Fetch) (*Package, error) {
 	p := &Package{}
 	err := strict(data).Decode(p)
 	switch {
@@ -121,6 +157,9 @@ func DecodePackage(e Entry, data []byte) (*Package, error) {
 	case p.Ref != e.Ref:
 		err = fmt.Errorf("it is the record of %q", p.ID)
 	default:
+		if err := p.complete(fetch); err != nil {
+			return nil, err
+		}
 		err = p.check(e)
 	}
 	if err != nil {
@@ -131,21 +170,23 @@ func DecodePackage(e Entry, data []byte) (*Package, error) {
 
 // DecodeStray reads a record that no index names, and so is known by its file's name alone. It returns nil for a
 // damaged one.
-func DecodeStray(e Entry, data []byte) *Package {
+func DecodeStray(e Entry, data []byte, fetch Fetch) *Package {
 	p := &Package{}
 	if strict(data).Decode(p) != nil || slices.Contains(p.Releases, nil) || Revised(p.Revision, data, ".json").Name != e.Record.Name {
 		return nil
 	}
-	if p.Ref != e.Ref || p.check(p.Summary(e.Record)) != nil {
+	if p.Ref != e.Ref || p.complete(fetch) != nil || p.check(p.Summary(e.Record)) != nil {
 		return nil
 	}
 	return p
 }
 
+var errEmptyRelease = errors.New("a release is empty")
+
 func (p *Package) check(e Entry) error {
 	for i, r := range p.Releases {
 		if r == nil {
-			return errors.New("a release is empty")
+			return errEmptyRelease
 		}
 		if v, err := ParseVersion(p.Kind, string(r.Version)); err != nil || v != r.Version {
 			return fmt.Errorf("%q is not a version", r.Version)

@@ -102,35 +102,44 @@ func (d *Draft) Log(action Action, ref Ref, r *Release) {
 // Reconfigured reports whether the settings differ from the published ones.
 func (d *Draft) Reconfigured() bool { return !d.Settings.Equal(&d.Base.Settings) }
 
-// Close ends an edit. It returns the package's entry, which is zero for one that never had a release, and its
-// record if that has to be stored.
-func (d *Draft) Close(e *Edit) (entry Entry, record []byte, err error) {
+// Close ends an edit. It returns the package's entry, which is zero for one that never had a release, and the
+// new files of its record, if that has to be stored.
+func (d *Draft) Close(e *Edit) (Entry, [][]byte, error) {
 	old, published := d.Base.Entry(e.Ref)
 	if !published && len(e.Releases)+len(e.Removed) == 0 {
 		return Entry{}, nil, nil
 	}
 	blob := old.Record
 	changed := !reflect.DeepEqual(e.Package, e.Original)
+	var files [][]byte
 	if changed {
 		e.Revision++
-	}
-	if changed || e.Copied {
-		if record, err = e.Encode(); err != nil {
+		base, err := e.rebase()
+		if err != nil {
 			return Entry{}, nil, err
 		}
-		blob = Revised(e.Revision, record, ".json")
+		if base != nil {
+			files = append(files, base)
+		}
 	}
-	entry = e.Summary(blob)
+	if changed || e.Copied {
+		record, err := e.Encode()
+		if err != nil {
+			return Entry{}, nil, err
+		}
+		blob, files = Revised(e.Revision, record, ".json"), append(files, record)
+	}
+	entry := e.Summary(blob)
 	if d.KeepKeys {
 		entry.Signers = Signers([]Entry{entry, old})
 	}
-	return entry, record, nil
+	return entry, files, nil
 }
 
 // Next returns the state with the entries of all the closed edits, or the base itself if nothing differs.
 // renderer is the revision of the output that its tree will have.
 func (d *Draft) Next(closed []Entry, renderer int) (*State, error) {
-	next := &State{Serial: d.Serial, Settings: d.Settings, History: d.History, Keys: []Key{}}
+	next := &State{Serial: d.Serial, Settings: d.Settings, History: d.History, Keys: []Key{}, Base: d.Base.Base}
 	next.Settings.Renderer = max(next.Settings.Renderer, renderer)
 	next.Packages = slices.DeleteFunc(closed, func(e Entry) bool { return e.ID == "" })
 	for _, e := range d.Base.Packages {

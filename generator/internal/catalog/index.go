@@ -55,11 +55,12 @@ func NewIndex(state State, previous *State) *Index {
 // State is a registry at one moment. The zero State is a registry that does not exist yet.
 type State struct {
 	// Serial counts changes, so that no two states are stored as the same bytes.
-	Serial   int      `json:"serial"`
-	Settings Settings `json:"registry"`
-	History  History  `json:"history,omitzero"`
-	Keys     []Key    `json:"keys"`
-	Packages []Entry  `json:"packages"`
+	Serial   int                `json:"serial"`
+	Settings Settings           `json:"registry"`
+	History  History            `json:"history,omitzero"`
+	Keys     []Key              `json:"keys"`
+	Base     *Base[packageList] `json:"base,omitempty"`
+	Packages []Entry            `json:"packages"`
 }
 
 // Exists reports whether anything was ever published.

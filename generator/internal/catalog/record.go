@@ -15,11 +15,12 @@ type Package struct {
 	Ref
 	// Revision counts changes. It is part of the names of the record and of new texts, so that a name that
 	// was deleted never comes back: a slow run that is still deleting it cannot take a live file.
-	Revision    int    `json:"revision"`
-	Description string `json:"description,omitempty"`
-	Deprecated  string `json:"deprecated,omitempty"`
-	Readme      *Text  `json:"readme,omitempty"`
-	Docs        []Text `json:"docs,omitempty"`
+	Revision    int                `json:"revision"`
+	Description string             `json:"description,omitempty"`
+	Deprecated  string             `json:"deprecated,omitempty"`
+	Readme      *Text              `json:"readme,omitempty"`
+	Docs        []Text             `json:"docs,omitempty"`
+	Base        *Base[releaseList] `json:"base,omitempty"`
 	// Releases are in the order of [Version.Compare].
 	Releases []*Release `json:"releases"`
 	// Removed keeps a build that still sees the archives from bringing a release back.
@@ -137,12 +138,18 @@ func (p *Package) Clone() *Package {
 	return &c
 }
 
-// Texts lists the readme and the docs pages.
+// Texts lists the readme, the docs pages and the interfaces of a module's releases.
 func (p *Package) Texts() []Text {
-	if p.Readme == nil {
-		return p.Docs
+	texts := slices.Clone(p.Docs)
+	if p.Readme != nil {
+		texts = append(texts, *p.Readme)
 	}
-	return append([]Text{*p.Readme}, p.Docs...)
+	for _, r := range p.Releases {
+		if r.Interface != nil {
+			texts = append(texts, *r.Interface)
+		}
+	}
+	return texts
 }
 
 // StoredTexts lists the files of some texts in their folder, each once.

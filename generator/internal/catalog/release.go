@@ -32,8 +32,10 @@ type Release struct {
 	Bundle
 	// Variants are other packagings of the same archives, for clients that cannot take the first.
 	Variants map[string]Bundle `json:"variants,omitempty"`
-	Module   *Module           `json:"module,omitempty"`
-	Image    *Image            `json:"image,omitempty"`
+	// Module is in the record only while it is short. Otherwise Interface has it as JSON.
+	Module    *Module `json:"module,omitempty"`
+	Interface *Text   `json:"interface,omitempty"`
+	Image     *Image  `json:"image,omitempty"`
 }
 
 // Bundle is a set of archives with what proves them. Its files share a folder.

@@ -222,19 +222,35 @@ func (w *Writer) close(ctx context.Context, d *catalog.Draft) (*catalog.State, e
 	edits := d.Edits()
 	entries := make([]catalog.Entry, len(edits))
 	err := parallel.Each(ctx, parallel.Cores(), len(edits), func(ctx context.Context, i int) error {
-		entry, record, err := d.Close(edits[i])
+		entry, files, err := d.Close(edits[i])
 		entries[i] = entry
-		if err != nil || record == nil {
+		if err != nil || len(files) == 0 {
 			return err
 		}
 		w.Catalog.Remember(entry, edits[i].Package)
-		_, err = w.Staging.Keep(ctx, entry.Record.Name, record)
-		return err
+		return w.stage(ctx, files...)
 	})
 	if err != nil {
 		return nil, err
 	}
-	return d.Next(entries, render.Revision)
+	next, err := d.Next(entries, render.Revision)
+	if err != nil || next == d.Base {
+		return next, err
+	}
+	base, err := next.Rebase()
+	if err == nil && base != nil {
+		err = w.stage(ctx, base)
+	}
+	return next, err
+}
+
+func (w *Writer) stage(ctx context.Context, files ...[]byte) error {
+	for _, content := range files {
+		if _, err := w.Staging.Keep(ctx, "", content); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // plan completes an input with the writer's store and content. restage may be nil.

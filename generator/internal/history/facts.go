@@ -89,7 +89,7 @@ func OfRelease(r *catalog.Release) catalog.Facts {
 		"protocols":    strings.Join(r.Protocols, " "),
 		"dependencies": text(r.Dependencies),
 		"origin":       r.Origin,
-		"interface":    digest(r.Module),
+		"interface":    interfaceDigest(r),
 	}
 	for variant, b := range r.Bundles {
 		suffix := strings.TrimPrefix(FilesOf(variant), Files)
@@ -120,6 +120,14 @@ func OfRelease(r *catalog.Release) catalog.Facts {
 		}
 	}
 	return withoutEmpty(facts)
+}
+
+// interfaceDigest is the same wherever the record keeps it.
+func interfaceDigest(r *catalog.Release) string {
+	if r.Interface != nil {
+		return string(r.Interface.File.SHA256)
+	}
+	return digest(r.Module)
 }
 
 // ofVersion is [OfRelease] for a version that a record may have removed, or may not know.

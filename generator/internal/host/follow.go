@@ -39,7 +39,7 @@ func (h *folderHandler) currentSettings(root *os.Root) (*catalog.Settings, error
 	if err != nil {
 		return nil, err
 	}
-	index, err := catalog.DecodeIndex(data)
+	index, err := catalog.DecodeIndex(data, root.ReadFile)
 	if err != nil {
 		return nil, err
 	}

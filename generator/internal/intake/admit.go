@@ -48,7 +48,10 @@ func (in *Intake) admit(ctx context.Context, d *catalog.Draft) error {
 		errs = append(errs, in.enter(d, a))
 	}
 	for i, p := range in.packages {
-		remember(p, byPackage[i])
+		if slices.ContainsFunc(byPackage[i], func(a *admission) bool { return a.fresh != nil }) { // A rerun writes nothing.
+			remember(p, byPackage[i])
+			errs = append(errs, in.storeInterfaces(ctx, p.edit))
+		}
 		errs = append(errs, checkVersions(p.edit))
 	}
 	return errors.Join(errs...)
@@ -63,6 +66,9 @@ func (in *Intake) review(ctx context.Context, a *admission) error {
 	err := a.entry.kind.Review(ctx, &job, a.offer.Candidate, a.published)
 	// Nothing is said of a yanked release, so it may have flaws that are not known.
 	a.flawed = a.entry.job.Log.Absorb(job.Log) || a.published.Yanked != ""
+	if err == nil && in.config.Repair && a.published.Interface != nil {
+		err = in.restageInterface(ctx, a)
+	}
 	if err == nil && in.config.Repair {
 		a.fresh, err = in.unswap(ctx, a.entry, a.offer, a.published)
 	}

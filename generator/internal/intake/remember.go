@@ -26,11 +26,8 @@ func (in *Intake) isRemembered(p *entry, o *offer, published *catalog.Release) b
 	return !in.config.Repair && memo != "" && memo == memoOf(p, o, published)
 }
 
-// remember keeps what a run has learnt, but only in a record that gains a release: a rerun writes nothing.
+// remember keeps what a run has learnt.
 func remember(p *entry, admissions []*admission) {
-	if !slices.ContainsFunc(admissions, func(a *admission) bool { return a.fresh != nil }) {
-		return
-	}
 	memos := map[catalog.Version]catalog.Digest{}
 	for _, r := range p.edit.Releases {
 		if memo := p.edit.Memos[r.Version]; memo != "" {

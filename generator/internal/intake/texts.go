@@ -17,25 +17,22 @@ import (
 	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/site"
 	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/staging"
 	"github.com/regen-registry/regen/signer"
 )
 
 // Readmes, docs and templates are stored in the catalog, so that any later run can render the pages.
 
-// keepText stores a text under a new revision, unless one of the published ones has its content.
-func (in *Intake) keepText(ctx context.Context, name string, content []byte, revision int, published []catalog.Text) (catalog.Text, error) {
+func (in *Intake) newTexts(revision int, published []catalog.Text) *staging.Texts {
+	return in.config.Staging.Texts(revision, published, in.config.Repair)
+}
+
+// keepText stores a file of the user's.
+func keepText(ctx context.Context, texts *staging.Texts, name string, content []byte) (catalog.Text, error) {
 	if signer.HasPrivateKey(content) {
 		return catalog.Text{}, fmt.Errorf("%s holds a private OpenPGP key, which would be published; take the key out of it", name)
 	}
-	t := catalog.Text{Name: name, File: catalog.Revised(revision, content, ".txt")}
-	if i := slices.IndexFunc(published, func(p catalog.Text) bool { return p.File.SHA256 == t.File.SHA256 }); i >= 0 {
-		t.File = published[i].File
-		if !in.config.Repair {
-			return t, nil
-		}
-	}
-	_, err := in.config.Staging.Keep(ctx, name, content)
-	return t, err
+	return texts.Keep(ctx, name, content)
 }
 
 // readText gives a text the same bytes from a checkout on any system.
@@ -50,10 +47,9 @@ func readText(file string) ([]byte, error) {
 }
 
 // readMarkdown is [readText] within the limits of the renderer. A text that is published already stays.
-func readMarkdown(file string, published []catalog.Text) ([]byte, error) {
+func readMarkdown(file string, texts *staging.Texts) ([]byte, error) {
 	content, err := readText(file)
-	sum := catalog.Sum(content)
-	if err != nil || slices.ContainsFunc(published, func(t catalog.Text) bool { return t.File.SHA256 == sum }) {
+	if err != nil || texts.IsPublished(content) {
 		return content, err
 	}
 	return content, remark.At(file, site.CheckMarkdown(content))
@@ -67,11 +63,12 @@ func (in *Intake) readReadme(ctx context.Context, file string, e *catalog.Edit) 
 	if err := in.project.CheckLinks(m.Path(file), m.Path(file)); err != nil {
 		return nil, remark.At(m.Path(file), err)
 	}
-	content, err := readMarkdown(m.Path(file), e.Original.Texts())
+	texts := in.newTexts(e.Revision+1, e.Original.Texts())
+	content, err := readMarkdown(m.Path(file), texts)
 	if err != nil {
 		return nil, err
 	}
-	t, err := in.keepText(ctx, "README.md", content, e.Revision+1, e.Original.Texts())
+	t, err := keepText(ctx, texts, "README.md", content)
 	return &t, err
 }
 
@@ -107,7 +104,7 @@ func (in *Intake) readDocs(ctx context.Context, folder string, e *catalog.Edit) 
 	if err != nil {
 		return nil, err
 	}
-	pages, published := map[string]string{}, e.Original.Texts()
+	pages, texts := map[string]string{}, in.newTexts(e.Revision+1, e.Original.Texts())
 	for _, file := range files {
 		name := unsafeInName.ReplaceAllString(file, "_")
 		page := strings.ToLower(site.PageName(name))
@@ -115,11 +112,11 @@ func (in *Intake) readDocs(ctx context.Context, folder string, e *catalog.Edit) 
 			return nil, fmt.Errorf("%s in %s cannot have a page of its own beside %q; rename it", file, m.Path(folder), other)
 		}
 		pages[page] = file
-		content, err := readMarkdown(filepath.Join(m.Path(folder), file), published)
+		content, err := readMarkdown(filepath.Join(m.Path(folder), file), texts)
 		if err != nil {
 			return nil, err
 		}
-		t, err := in.keepText(ctx, name, content, e.Revision+1, published)
+		t, err := keepText(ctx, texts, name, content)
 		if err != nil {
 			return nil, err
 		}
@@ -154,7 +151,7 @@ func (in *Intake) readTemplates(ctx context.Context, d *catalog.Draft, folder st
 		if err != nil {
 			return nil, err
 		}
-		t, err := in.keepText(ctx, name, content, d.Serial, d.Settings.Templates)
+		t, err := keepText(ctx, in.newTexts(d.Serial, d.Settings.Templates), name, content)
 		if err != nil {
 			return nil, err
 		}

@@ -12,7 +12,7 @@ import (
 
 var (
 	historyPath = regexp.MustCompile(`^catalog/history/\d+-[0-9a-f]{12}\.json(\.sig)?$`)
-	sharedPath  = regexp.MustCompile(`^(catalog/templates/\d+-[0-9a-f]{12}\.txt|oci/blobs/sha256/[0-9a-f]{64})$`)
+	sharedPath  = regexp.MustCompile(`^(catalog/(templates|bases)/\d+-[0-9a-f]{12}\.(txt|base)|oci/blobs/sha256/[0-9a-f]{64})$`)
 )
 
 // Garbage lists regen's own files that nothing names, and that were written before a time. It leaves all that a
@@ -39,6 +39,7 @@ func (inv *Inventory) named(chain []catalog.Link) map[string]bool {
 		}
 	}
 	name(catalog.StoredTexts(catalog.TemplateDir, inv.state.Settings.Templates))
+	name(inv.state.StoredBase())
 	for _, link := range chain {
 		named[link.Path()], named[link.SignaturePath()] = true, true
 	}
@@ -46,6 +47,7 @@ func (inv *Inventory) named(chain []catalog.Link) map[string]bool {
 		named[e.RecordPath()] = true
 		p := inv.records[e.Ref]
 		name(catalog.StoredTexts(p.RecordDir(), p.Texts()))
+		name(p.StoredBase())
 		for _, r := range p.Releases {
 			name(r.Stored(p.Ref))
 		}

@@ -54,7 +54,7 @@ type Lost struct {
 }
 
 var (
-	recordPath   = regexp.MustCompile(`^catalog/packages/([a-z-]+)/(.+)/\d+-[0-9a-f]{12}\.(json|txt)$`)
+	recordPath   = regexp.MustCompile(`^catalog/packages/([a-z-]+)/(.+)/\d+-[0-9a-f]{12}\.(json|txt|base)$`)
 	downloadPath = regexp.MustCompile(`^downloads/([a-z-]+)/(.+)/([^/]+)/[0-9a-f]{12}/[^/]+(\.zip|\.tar\.gz|\.aci|_SHA256SUMS|\.[0-9a-f]{8}\.(sig|asc))$`)
 	tagPath      = regexp.MustCompile(`^v2/(.+)/manifests/([^/:@]+)(@\.type\d+)?$`)
 )
@@ -101,6 +101,9 @@ func Take(ctx context.Context, s store.Store, from *published.Reader, state *cat
 	return inv, err
 }
 
+// Has reports whether the store has a file of the catalog.
+func (inv *Inventory) Has(path string) bool { return inv.paths[path] }
+
 // Under lists the paths below a folder of the catalog.
 func (inv *Inventory) Under(folder string) []string {
 	var paths []string
@@ -131,7 +134,7 @@ func (inv *Inventory) readStrays(ctx context.Context, from *published.Reader) er
 		if errors.Is(err, fs.ErrNotExist) { // Another run has deleted it since.
 			return nil
 		}
-		strays[i] = catalog.DecodeStray(entries[i], data)
+		strays[i] = catalog.DecodeStray(entries[i], data, from.Bases(ctx))
 		return err
 	})
 	strays = slices.DeleteFunc(strays, func(p *catalog.Package) bool { return p == nil })

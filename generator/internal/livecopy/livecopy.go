@@ -76,9 +76,7 @@ func (c *Copy) Merge(ctx context.Context, d *catalog.Draft, to Target) error {
 		if err := join(d, e, live, behind); err != nil {
 			return fmt.Errorf("%w at %s and in %s; build into an empty folder to take the live one", err, c.from.Name, to.Catalog.Name)
 		}
-		if e.Copied {
-			files = append(files, catalog.StoredTexts(e.RecordDir(), e.Texts())...)
-		}
+		files = append(files, gained(local, e.Package)...)
 		for _, r := range e.Releases {
 			if r == live.Release(r.Version) && !reflect.DeepEqual(r, local.Release(r.Version)) {
 				copied = append(copied, catalog.Change{Action: catalog.Copied, Ref: e.Ref, Release: r})
@@ -99,6 +97,18 @@ func (c *Copy) Merge(ctx context.Context, d *catalog.Draft, to Target) error {
 	}
 	history.Found(d, catalog.Copied)
 	return err
+}
+
+// gained lists the catalog's files that a record needs, and did not need before.
+func gained(before, after *catalog.Package) []catalog.Stored {
+	list := func(p *catalog.Package) []catalog.Stored {
+		return append(catalog.StoredTexts(p.RecordDir(), p.Texts()), p.StoredBase()...)
+	}
+	had := map[string]bool{}
+	for _, file := range list(before) {
+		had[file.Path] = true
+	}
+	return slices.DeleteFunc(list(after), func(file catalog.Stored) bool { return had[file.Path] })
 }
 
 // takeHistory has the draft go on from the live history, which is the one that verifiers have seen. What only

@@ -2,6 +2,7 @@
 package published
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/parallel"
+	"github.com/regen-registry/regen/generator/internal/recent"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/store"
 	"github.com/regen-registry/regen/generator/internal/web"
@@ -26,6 +28,7 @@ type Reader struct {
 	open func(ctx context.Context, path string) (io.ReadCloser, store.Info, error)
 	// records are kept by path. A path names one content for ever.
 	records sync.Map
+	bases   recent.Cache[string, []byte]
 }
 
 // InStore reads the registry in a store.
@@ -78,18 +81,38 @@ func (r *Reader) Fetch(ctx context.Context, path string) ([]byte, error) {
 
 // Index returns the empty state where there is no index, and an error where that cannot be known.
 func (r *Reader) Index(ctx context.Context) (Snapshot, error) {
-	data, info, err := r.Read(ctx, catalog.IndexPath)
-	if errors.Is(err, fs.ErrNotExist) {
-		return Snapshot{Index: &catalog.Index{}, Tag: store.Absent}, nil
+	for tried := []byte(nil); ; {
+		data, info, err := r.Read(ctx, catalog.IndexPath)
+		if errors.Is(err, fs.ErrNotExist) {
+			return Snapshot{Index: &catalog.Index{}, Tag: store.Absent}, nil
+		}
+		if obstacle, ok := errors.AsType[*store.Obstacle](err); ok {
+			err = store.Foreign(obstacle.Path)
+		}
+		if err != nil {
+			return Snapshot{}, err
+		}
+		index, err := catalog.DecodeIndex(data, r.Bases(ctx))
+		// Another run may have replaced the index, and deleted its base.
+		if !errors.Is(err, fs.ErrNotExist) || bytes.Equal(data, tried) {
+			return Snapshot{Index: index, Tag: info.Tag}, err
+		}
+		tried = data
 	}
-	if obstacle, ok := errors.AsType[*store.Obstacle](err); ok {
-		err = store.Foreign(obstacle.Path)
+}
+
+// Bases fetches the files that the index and the records build on, each once.
+func (r *Reader) Bases(ctx context.Context) catalog.Fetch {
+	return func(path string) ([]byte, error) {
+		if data, known := r.bases.Get(path); known {
+			return data, nil
+		}
+		data, err := r.Fetch(ctx, path)
+		if err == nil {
+			r.bases.Put(path, data, len(data))
+		}
+		return data, err
 	}
-	if err != nil {
-		return Snapshot{}, err
-	}
-	index, err := catalog.DecodeIndex(data)
-	return Snapshot{Index: index, Tag: info.Tag}, err
 }
 
 // Record reads the record that an entry names.
@@ -104,7 +127,7 @@ func (r *Reader) Record(ctx context.Context, e catalog.Entry) (*catalog.Package,
 	} else if err != nil {
 		return nil, err
 	}
-	p, err := catalog.DecodePackage(e, data)
+	p, err := catalog.DecodePackage(e, data, r.Bases(ctx))
 	if err == nil {
 		r.records.Store(e.RecordPath(), p)
 	}

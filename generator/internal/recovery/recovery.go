@@ -107,6 +107,10 @@ func (r *Repair) recallRemoved(ctx context.Context, d *catalog.Draft) error {
 
 func (r *Repair) adopt(ctx context.Context, d *catalog.Draft, e *catalog.Edit, lost *inventory.Lost, release *catalog.Release) {
 	r.refused[lost.ReleaseRef] = r.check(ctx, d, lost.ReleaseRef, release)
+	if t := release.Interface; t != nil && !r.found.Has(t.File.In(e.RecordDir()).Path) {
+		release = release.Clone()
+		release.Interface = nil
+	}
 	if r.refused[lost.ReleaseRef] == nil {
 		history.Adopt(d, e, release)
 	}

@@ -51,6 +51,15 @@ func StoredFiles(stored []catalog.Stored) []protocol.File {
 	return files
 }
 
+// recordFiles are those that say what else there is.
+func recordFiles(stored []catalog.Stored) []protocol.File {
+	files := StoredFiles(stored)
+	for i := range files {
+		files[i].Stage, files[i].MediaType = protocol.Records, protocol.JSON
+	}
+	return files
+}
+
 // CheckTemplates parses the site's templates, so that a mistake is refused now and not at some later page.
 func (t *Tree) CheckTemplates() error {
 	if !t.Settings.Site {
@@ -64,9 +73,11 @@ func (t *Tree) RootFiles() []protocol.File {
 	if !t.Exists() {
 		return nil
 	}
-	files := StoredFiles(catalog.StoredTexts(catalog.TemplateDir, t.Settings.Templates))
+	files := append(StoredFiles(catalog.StoredTexts(catalog.TemplateDir, t.Settings.Templates)), recordFiles(t.StoredBase())...)
 	for _, k := range t.Keys {
-		files = append(files, protocol.Fixed(k.Path(), catalog.PlainText, protocol.Aliases, k.Armor))
+		key := protocol.Fixed(k.Path(), catalog.PlainText, protocol.Aliases, k.Armor)
+		key.Inputs = k.Armor
+		files = append(files, key)
 	}
 	var tags []protocol.Meta
 	for _, p := range protocols {
@@ -81,9 +92,8 @@ func (t *Tree) RootFiles() []protocol.File {
 // PackageFiles depend on several releases of a package.
 func (t *Tree) PackageFiles(p *catalog.Package) []protocol.File {
 	entry, _ := t.Entry(p.Ref)
-	record := protocol.Stored(catalog.Stored{Path: entry.RecordPath(), Blob: entry.Record, MediaType: protocol.JSON})
-	record.Stage = protocol.Records
-	files := append(StoredFiles(catalog.StoredTexts(p.RecordDir(), p.Texts())), record)
+	record := recordFiles(append(p.StoredBase(), entry.Record.In(p.RecordDir())))
+	files := append(StoredFiles(catalog.StoredTexts(p.RecordDir(), p.Texts())), record...)
 	if len(p.Releases) == 0 {
 		return files
 	}

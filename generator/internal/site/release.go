@@ -2,6 +2,8 @@ package site
 
 import (
 	"cmp"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -21,8 +23,8 @@ func (s *Site) Release(ref catalog.Ref, r *catalog.Release) []protocol.File {
 		return nil
 	}
 	return []protocol.File{s.page(releasePath(ref, r.Version), "release.html", protocol.Releases, func(page *Page) error {
-		page.Title, page.Package, page.Release = ref.ID+" "+string(r.Version), s.describePackage(ref), s.describeRelease(ref, r)
-		return nil
+		page.Title, page.Package = ref.ID+" "+string(r.Version), s.describePackage(ref)
+		return s.fillRelease(page, ref, r)
 	})}
 }
 
@@ -36,6 +38,18 @@ func (s *Site) row(ref catalog.Ref, r *catalog.Release) Row {
 		Protocols:    r.Protocols,
 		Dependencies: r.Dependencies,
 	}
+}
+
+func (s *Site) fillRelease(page *Page, ref catalog.Ref, r *catalog.Release) error {
+	page.Release = s.describeRelease(ref, r)
+	if r.Interface == nil {
+		return nil
+	}
+	text, err := s.Text(ref.RecordDir(), *r.Interface)
+	if err == nil && json.Unmarshal(text, &page.Release.Module) != nil {
+		err = catalog.Damaged(r.Interface.File.In(ref.RecordDir()).Path, errors.New("it is not a module's interface"))
+	}
+	return err
 }
 
 func (s *Site) describeRelease(ref catalog.Ref, r *catalog.Release) *Release {

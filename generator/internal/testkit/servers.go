@@ -57,13 +57,14 @@ type Bucket struct {
 
 	mu        sync.Mutex
 	requests  []string
+	uploads   map[string]int64
 	headers   map[string]http.Header
 	intercept func(w http.ResponseWriter, r *http.Request, next http.Handler)
 }
 
 // Bucket makes a bucket.
 func (s *S3) Bucket(t testing.TB) *Bucket {
-	b := &Bucket{t: t, Name: "bucket" + strconv.FormatInt(s.count.Add(1), 10), backend: s.backend, headers: map[string]http.Header{}}
+	b := &Bucket{t: t, Name: "bucket" + strconv.FormatInt(s.count.Add(1), 10), backend: s.backend, headers: map[string]http.Header{}, uploads: map[string]int64{}}
 	Must(t, s.backend.CreateBucket(b.Name))
 	s.buckets.Store(b.Name, b)
 	return b
@@ -81,6 +82,7 @@ func (s *S3) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		b.requests = append(b.requests, request)
 		if r.Method == http.MethodPut {
 			b.headers[key] = r.Header.Clone()
+			b.uploads[key] += r.ContentLength
 		}
 		intercept := b.intercept
 		b.mu.Unlock()
@@ -106,6 +108,15 @@ func (b *Bucket) Requests() []string {
 	requests := b.requests
 	b.requests = nil
 	return requests
+}
+
+// Uploads returns the bytes that were sent for each key since the last call.
+func (b *Bucket) Uploads() map[string]int64 {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	uploads := b.uploads
+	b.uploads = map[string]int64{}
+	return uploads
 }
 
 // Header is that of the last PUT to a key. gofakes3 does not give Cache-Control back.

@@ -148,6 +148,15 @@ type Files map[string]string
 // Paths lists the paths in order.
 func (f Files) Paths() []string { return slices.Sorted(maps.Keys(f)) }
 
+// Fetch reads one of the files.
+func (f Files) Fetch(path string) ([]byte, error) {
+	content, ok := f[path]
+	if !ok {
+		return nil, fs.ErrNotExist
+	}
+	return []byte(content), nil
+}
+
 // Diff lists the paths at which two sets of files differ.
 func (f Files) Diff(other Files) []string {
 	all := maps.Clone(f)

@@ -105,6 +105,9 @@ func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*c
 			if err != nil {
 				return err
 			}
+			if report, err := job.Modules.Inspect(packed); err == nil {
+				r.Module = report.Interface
+			}
 			return keep(m, packed, compress)
 		})
 	}

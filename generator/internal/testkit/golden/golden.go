@@ -29,13 +29,13 @@ type Sample struct {
 // NewSample reads the frozen registry of format 1, and lays it out for a host.
 func NewSample(t *testing.T, name manifest.Host) Sample {
 	stored := kit.Fixture(t, "format1.txtar")
-	index, err := catalog.DecodeIndex([]byte(stored[catalog.IndexPath]))
+	index, err := catalog.DecodeIndex([]byte(stored[catalog.IndexPath]), stored.Fetch)
 	kit.Must(t, err)
 	index.Settings.Host = name
 	s := Sample{View: &protocol.View{State: &index.State, Address: index.Settings.Address(), Host: host.Abilities(name)}}
 	s.Text = func(dir string, t catalog.Text) ([]byte, error) { return []byte(stored[dir+"/"+t.File.Name]), nil }
 	for _, e := range index.Packages {
-		record, err := catalog.DecodePackage(e, []byte(stored[e.RecordPath()]))
+		record, err := catalog.DecodePackage(e, []byte(stored[e.RecordPath()]), stored.Fetch)
 		kit.Must(t, err)
 		s.Records = append(s.Records, record)
 	}

@@ -8,10 +8,10 @@ import (
 // Forge edits the plugin's record as someone with write access would, with every digest made to fit.
 func (p *Project) Forge(change func(*catalog.Package)) {
 	p.T.Helper()
-	index, err := catalog.DecodeIndex([]byte(p.Read("public/" + catalog.IndexPath)))
+	index, err := catalog.DecodeIndex([]byte(p.Read("public/"+catalog.IndexPath)), p.Files().Fetch)
 	kit.Must(p.T, err)
 	entry := &index.Packages[0]
-	record, err := catalog.DecodePackage(*entry, []byte(p.Read("public/"+entry.RecordPath())))
+	record, err := catalog.DecodePackage(*entry, []byte(p.Read("public/"+entry.RecordPath())), p.Files().Fetch)
 	kit.Must(p.T, err)
 	change(record)
 	data, err := record.Encode()

@@ -40,14 +40,14 @@ var Covers = []Cover{LeaveHistory, AppendUnsigned, AppendAsOwner, RestartHistory
 // Open reads a tree's catalog.
 func (p *Project) Open(tree kit.Files) *Forgery {
 	p.T.Helper()
-	index, err := catalog.DecodeIndex([]byte(tree[catalog.IndexPath]))
+	index, err := catalog.DecodeIndex([]byte(tree[catalog.IndexPath]), tree.Fetch)
 	kit.Must(p.T, err)
 	f := &Forgery{Index: index, Content: map[catalog.Digest]string{}, p: p}
 	for _, content := range tree {
 		f.Keep("", content)
 	}
 	for _, e := range index.Packages {
-		record, err := catalog.DecodePackage(e, []byte(tree[e.RecordPath()]))
+		record, err := catalog.DecodePackage(e, []byte(tree[e.RecordPath()]), tree.Fetch)
 		kit.Must(p.T, err)
 		f.Records = append(f.Records, record)
 	}
