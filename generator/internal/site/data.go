@@ -22,6 +22,15 @@ type Page struct {
 	// Markdown is the readme or the docs page.
 	Markdown template.HTML
 	Sections []Section
+	// Listing is as much of Packages or of Releases as regen's own templates show on one page.
+	Listing Listing
+}
+
+// Listing is one page of a long list, with the links to the others.
+type Listing struct {
+	Packages []Summary
+	Releases []Row
+	Pages    []Link
 }
 
 // Info is the same on every page. All but Title and Host are links.
@@ -88,7 +97,7 @@ type Section struct {
 	Pages []Link
 }
 
-// Link is a docs page.
+// Link leads to a page.
 type Link struct{ Title, Link string }
 
 type badge struct {

@@ -56,25 +56,27 @@ func (s *Site) Package(p *catalog.Package) []protocol.File {
 		return nil
 	}
 	docs := s.docs(p)
-	return append(docs.files(),
-		s.page(packageDir(p.Ref)+"index.html", "package.html", protocol.Lists, func(page *Page) error { return s.fillPackage(page, p, docs) }),
+	versions := versionPages(p)
+	return append(slices.Concat(docs.files(), s.versionFiles(p.Ref, versions)),
+		s.page(packageDir(p.Ref)+"index.html", "package.html", protocol.Lists, func(page *Page) error { return s.fillPackage(page, p, docs, versions) }),
 		protocol.File{Path: feedPath(p.Ref), MediaType: "application/atom+xml", Stage: protocol.Lists, Render: func() ([]byte, error) { return s.feed(p) }},
 		protocol.File{Path: badgePath(p.Ref), MediaType: "image/svg+xml", Stage: protocol.Lists, Render: func() ([]byte, error) { return s.badge(p) }})
 }
 
-func (s *Site) fillPackage(page *Page, p *catalog.Package, docs docs) error {
+func (s *Site) fillPackage(page *Page, p *catalog.Package, docs docs, versions []versionPage) error {
 	about := s.describePackage(p.Ref)
 	page.Title, page.Description, page.Package, about.Deprecated = p.ID, p.Description, about, p.Deprecated
 	if sections := docs.sections(); len(sections) > 0 {
 		about.Docs = sections[0].Pages[0].Link
 	}
-	for _, r := range p.Releases {
-		page.Releases = append(page.Releases, s.row(p.Ref, r))
-		about.HasProtocols = about.HasProtocols || len(r.Protocols) > 0
-		about.HasDependencies = about.HasDependencies || len(r.Dependencies) > 0
+	page.list(s.rows(p.Ref, p.Releases), firstVersions)
+	for _, more := range slices.Backward(versions) {
+		page.Listing.Pages = append(page.Listing.Pages, Link{Title: more.title, Link: s.Link(more.path)})
 	}
 	if latest := p.Latest(); latest != nil {
-		page.Release = s.describeRelease(p.Ref, latest)
+		if err := s.fillRelease(page, p.Ref, latest); err != nil {
+			return err
+		}
 	}
 	if p.Readme == nil {
 		return nil

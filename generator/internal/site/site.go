@@ -6,19 +6,15 @@
 package site
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"html"
-	"html/template"
 	"io/fs"
 	"maps"
 	"path"
 	"regexp"
 	"slices"
 	"strings"
-	"sync"
-	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/host"
@@ -33,12 +29,10 @@ type Site struct {
 	// titles names the kinds, and install gathers the protocols' snippets.
 	titles  map[manifest.Kind]string
 	install func(catalog.Ref, *catalog.Release) []protocol.Snippet
-	parsed  map[string]func() (*template.Template, error)
-	info    Info
+	// parsed has each page with the user's files, and embedded without them.
+	parsed, embedded parsedPages
+	info             Info
 }
-
-// Templates are the files that a user's folder can override, beside those under assets/.
-var Templates = []string{"layout.html", "home.html", "package.html", "release.html", "docs.html", "keys.html", "404.html", "badge.svg"}
 
 // Routes are the site's paths.
 func Routes() []protocol.Route {
@@ -51,14 +45,12 @@ func Routes() []protocol.Route {
 
 // New prepares to render. Templates are parsed when they are first needed.
 func New(v *protocol.View, titles map[manifest.Kind]string, install func(catalog.Ref, *catalog.Release) []protocol.Snippet) *Site {
-	s := &Site{View: v, titles: titles, install: install, parsed: map[string]func() (*template.Template, error){}}
+	s := &Site{View: v, titles: titles, install: install}
 	s.info = Info{
 		Title: cmp.Or(v.Settings.Title, v.DisplayHost()), Host: v.DisplayHost() + v.Prefix,
 		Home: v.Link(s.folder("")), Keys: v.Link("keys.html"), Assets: v.Link("assets/"), Search: v.Link("search.json"),
 	}
-	for _, name := range Templates[1:] {
-		s.parsed[name] = sync.OnceValues(func() (*template.Template, error) { return s.parse(name) })
-	}
+	s.parsed, s.embedded = parsePages(s.source), parsePages(embeddedSource)
 	return s
 }
 
@@ -68,60 +60,6 @@ func (s *Site) folder(dir string) string {
 		return dir
 	}
 	return dir + "index.html"
-}
-
-// source reads a template or an asset: the user's, or else the embedded one.
-func (s *Site) source(name string) ([]byte, error) {
-	for _, t := range s.Settings.Templates {
-		if t.Name == name {
-			return s.Text(catalog.TemplateDir, t)
-		}
-	}
-	return templates.FS.ReadFile("site/" + name)
-}
-
-func (s *Site) parse(name string) (*template.Template, error) {
-	t := template.New("").Funcs(template.FuncMap{
-		"date": func(t time.Time) string { return t.Format(time.DateOnly) },
-		"join": func(words []string) string { return strings.Join(words, ", ") },
-		"size": Size,
-	})
-	for _, file := range []string{"layout.html", name} {
-		text, err := s.source(file)
-		if err == nil {
-			_, err = t.New(file).Parse(string(text))
-		}
-		if err != nil {
-			return nil, fmt.Errorf("%w; correct the site's template", err)
-		}
-	}
-	return t, nil
-}
-
-// Check parses every template, so that a mistake is refused now and not at some later page.
-func (s *Site) Check() error {
-	for _, name := range Templates[1:] {
-		if _, err := s.parsed[name](); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// execute runs a template. One that defines "content" fills the layout; any other is the whole file.
-func execute[T Page | badge](s *Site, name string, data T) ([]byte, error) {
-	t, err := s.parsed[name]()
-	if err != nil {
-		return nil, err
-	}
-	if t.Lookup("content") != nil {
-		name = "layout"
-	}
-	out := bytes.NewBuffer(make([]byte, 0, 8<<10))
-	if err := t.ExecuteTemplate(out, name, data); err != nil {
-		return nil, fmt.Errorf("%w; correct the site's template", err)
-	}
-	return out.Bytes(), nil
 }
 
 // page is an HTML file. fill is called only if its content is needed.
@@ -173,15 +111,11 @@ func (s *Site) Root(tags []protocol.Meta) []protocol.File {
 		return nil
 	}), nil)
 	notFound.Yields, notFound.Inputs = true, "settings"
-	files := []protocol.File{
-		notFound,
-		marked(s.page("keys.html", "keys.html", protocol.Parts, s.fillKeys), nil),
-		protocol.Document("search.json", protocol.Discovery, s.summaries),
-		marked(s.page("index.html", "home.html", protocol.Discovery, func(p *Page) error {
-			p.Packages = s.summaries()
-			return nil
-		}), tags),
-	}
+	keys := marked(s.page("keys.html", "keys.html", protocol.Parts, s.fillKeys), nil)
+	keys.Inputs = digestOf(s.Keys)
+	home := s.homePages()
+	home[0] = marked(home[0], tags)
+	files := append(home, notFound, keys, protocol.Document("search.json", protocol.Discovery, s.summaries))
 	for _, name := range s.assets() {
 		files = append(files, protocol.File{Path: name, MediaType: host.TypeByExtension(name), Stage: protocol.Aliases, Inputs: "settings",
 			Render: func() ([]byte, error) { return s.source(name) }})
