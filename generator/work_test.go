@@ -78,7 +78,7 @@ func TestRequestsForAManifestThatNamesEverything(t *testing.T) {
 	}
 	build("a rerun", 19)
 	p.Plugin("2.0.0", sixPlatforms...)
-	build("one more release", 44)
+	build("one more release", 40)
 }
 
 func TestMissingFilesComeBackWithOrWithoutListings(t *testing.T) {

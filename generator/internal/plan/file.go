@@ -107,7 +107,12 @@ func (p *Plan) isNewInCatalog(t *target) bool {
 
 // needsReading reports whether a file is expected to be there and will be compared, so that one request does for both.
 func (p *Plan) needsReading(t *target) bool {
-	return t.Render != nil && t.had && !t.unit.unchanged && !p.traits.CostlyReads
+	return t.Render != nil && t.had && !t.unit.unchanged && !p.traits.CostlyReads && !p.goesByTag(t)
+}
+
+// goesByTag reports whether a file is simply written again unless its tag shows that it is the same.
+func (p *Plan) goesByTag(t *target) bool {
+	return p.traits.Matches != nil && t.had && !t.Marked && !isList(t.File) && !p.in.Repair
 }
 
 // look asks the store about a path.
@@ -210,6 +215,9 @@ func (p *Plan) isAsBefore(ctx context.Context, t *target) bool {
 
 // compare reads a stored file only if its description does not tell enough.
 func (p *Plan) compare(ctx context.Context, t *target, content []byte) (same, marked bool, err error) {
+	if p.goesByTag(t) {
+		return p.traits.Matches(t.info.Tag, content), false, nil
+	}
 	if t.info.Holds != nil {
 		same = t.info.Holds(content)
 		if same || !t.Marked {

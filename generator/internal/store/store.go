@@ -61,6 +61,8 @@ type Traits struct {
 	Local bool
 	// KeepsHeaders is set where each file is stored with its media type and cache control.
 	KeepsHeaders bool
+	// Matches, if set, tells from a file's tag that it has some content. It may say no where it has.
+	Matches func(tag Tag, content []byte) bool
 	// CostlyReads is set where looking at a file is free and reading it is not.
 	CostlyReads bool
 }

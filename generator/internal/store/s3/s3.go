@@ -5,6 +5,7 @@ package s3
 
 import (
 	"context"
+	"crypto/md5" //nolint:gosec // See isMD5.
 	"errors"
 	"fmt"
 	"io"
@@ -74,7 +75,12 @@ func Open(ctx context.Context, address string, warn func(string) error) (*Store,
 
 // Describe implements [store.Store].
 func (s *Store) Describe() store.Traits {
-	return store.Traits{Name: s.address, KeepsHeaders: true}
+	return store.Traits{Name: s.address, KeepsHeaders: true, Matches: isMD5}
+}
+
+// isMD5 holds for an object that was stored in one piece, and not under a KMS key.
+func isMD5(tag store.Tag, content []byte) bool {
+	return tag == store.Tag(fmt.Sprintf(`"%x"`, md5.Sum(content))) //nolint:gosec // It is S3's choice, and only spares a write.
 }
 
 // Check implements [store.Store].

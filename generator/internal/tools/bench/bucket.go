@@ -20,8 +20,9 @@ import (
 // bucket is s3://bench, on a server in this process.
 type bucket struct {
 	*httptest.Server
-	backend  *s3mem.Backend
-	requests atomic.Int64
+	backend *s3mem.Backend
+	// uploaded leaves out the version lists, whose form is the protocol's.
+	requests, uploaded atomic.Int64
 }
 
 func newBucket(latency time.Duration) (*bucket, error) {
@@ -32,6 +33,9 @@ func newBucket(latency time.Duration) (*bucket, error) {
 	s3 := gofakes3.New(k.backend).Server()
 	k.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		k.requests.Add(1)
+		if !strings.HasSuffix(r.URL.Path, "/versions") {
+			k.uploaded.Add(r.ContentLength)
+		}
 		time.Sleep(latency)
 		s3.ServeHTTP(w, r)
 	}))
@@ -42,8 +46,9 @@ func newBucket(latency time.Duration) (*bucket, error) {
 func (k *bucket) measure(b *bench, dir string, command ...string) (sample, error) {
 	env := []string{"AWS_ENDPOINT_URL=" + k.URL, "AWS_ACCESS_KEY_ID=bench", "AWS_SECRET_ACCESS_KEY=bench", "AWS_EC2_METADATA_DISABLED=true"}
 	k.requests.Store(0)
+	k.uploaded.Store(0)
 	s, err := b.command(dir, "env", slices.Concat(env, command)...)
-	s.requests = k.requests.Load()
+	s.requests, s.uploaded = k.requests.Load(), k.uploaded.Load()
 	return s, err
 }
 
@@ -64,16 +69,15 @@ func (k *bucket) load(tree string) error {
 	})
 }
 
-// countRequests counts those of publishing a project beside a tree.
-func (b *bench) countRequests(tree, project string) (int64, error) {
+// publishBeside publishes a project to a bucket that has a tree.
+func (b *bench) publishBeside(tree, project string) (sample, error) {
 	k, err := newBucket(0)
 	if err != nil {
-		return 0, err
+		return sample{}, err
 	}
 	defer k.Close()
 	if err := k.load(tree); err != nil {
-		return 0, err
+		return sample{}, err
 	}
-	s, err := k.measure(b, project, b.regen, "publish", "s3://bench")
-	return s.requests, err
+	return k.measure(b, project, b.regen, "publish", "s3://bench")
 }

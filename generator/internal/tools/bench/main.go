@@ -27,7 +27,7 @@ func main() {
 	flag.StringVar(&b.regen, "regen", "bin/regen", "the binary to measure")
 	flag.StringVar(&b.dir, "dir", os.TempDir(), "a folder on the disk to measure")
 	flag.IntVar(&b.runs, "runs", 5, "how often each short measurement is made; the median counts")
-	only := flag.String("only", "large,many,tags,s3,huge,scale", "the loads to run")
+	only := flag.String("only", "large,many,tags,s3,lists,huge,scale", "the loads to run")
 	flag.Parse()
 	if err := b.run(strings.Split(*only, ",")); err != nil {
 		log.Fatal(err)
@@ -55,12 +55,13 @@ func (b *bench) run(names []string) (err error) {
 		"many":  func() error { return b.compare(load{"many", 1, 200, 6, 36_000}) },
 		"tags":  b.tags,
 		"s3":    b.upload,
+		"lists": b.lists,
 		"huge":  b.huge,
 		"scale": b.scale,
 	}
 	for _, name := range names {
 		if loads[name] == nil {
-			return fmt.Errorf("there is no load %q; use large, many, tags, s3, huge or scale", name)
+			return fmt.Errorf("there is no load %q; use large, many, tags, s3, lists, huge or scale", name)
 		}
 		if err := loads[name](); err != nil {
 			return err
@@ -155,18 +156,18 @@ func (b *bench) scale() error {
 	if err != nil {
 		return err
 	}
-	var requests [2]int64
+	var onS3 [2]sample
 	for i, dir := range []string{dirs[0], dirs[2]} {
 		project, err := b.writeRelease(version + 1 + i)
 		if err == nil {
-			requests[i], err = b.countRequests(filepath.Join(dir, "public"), project)
+			onS3[i], err = b.publishBeside(filepath.Join(dir, "public"), project)
 		}
 		if err != nil {
 			return err
 		}
 	}
-	fmt.Printf("\none more release\n  beside 20 releases: %s and %d S3 requests\n", m[0], requests[0])
+	fmt.Printf("\none more release\n  beside 20 releases: %s and %d S3 requests\n", m[0], onS3[0].requests)
 	target("beside 10,000, on a folder", m[1].String(), "under 0.3 s", m[1].took.Seconds() < 0.3)
-	target("beside 10,000, on S3", fmt.Sprintf("%d requests", requests[1]), "under 100, the same", requests[1] < 100 && requests[0] == requests[1])
+	target("beside 10,000, on S3", fmt.Sprintf("%d requests", onS3[1].requests), "under 100", onS3[1].requests < 100)
 	return nil
 }

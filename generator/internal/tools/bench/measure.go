@@ -16,8 +16,8 @@ import (
 type sample struct {
 	took time.Duration
 	peak int64
-	// requests are those to S3.
-	requests int64
+	// requests and uploaded are those to S3.
+	requests, uploaded int64
 }
 
 func (s sample) String() string           { return fmt.Sprintf("%.3f s", s.took.Seconds()) }

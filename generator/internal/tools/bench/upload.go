@@ -3,8 +3,10 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"time"
 )
 
@@ -52,5 +54,26 @@ func (b *bench) upload() error {
 	target("cold, against rclone's one request a file", fmt.Sprintf("%.2f times as many", perFile), "1.1 times", perFile <= 1.1)
 	target("nothing new", fmt.Sprint(rerun.requests, " requests"), "under 20", rerun.requests < 20)
 	target("one more release", fmt.Sprint(added.requests, " requests"), "40 or fewer", added.requests <= 40)
+	return nil
+}
+
+// lists publishes one release beside long lists.
+func (b *bench) lists() error {
+	for i, l := range []load{{"packages", 5000, 1, 1, 1000}, {"versions", 1, 5000, 1, 1000}} {
+		dir, _, err := b.cold(l)
+		if err != nil {
+			return err
+		}
+		more, err := b.writeVersions(load{fmt.Sprint("small", i), 1, 1, 6, 1000}, "2.%d.0")
+		if err != nil {
+			return err
+		}
+		added, err := b.publishBeside(filepath.Join(dir, "public"), more)
+		if err := errors.Join(err, os.RemoveAll(dir)); err != nil {
+			return err
+		}
+		figure := fmt.Sprintf("%d kB, %d requests", added.uploaded/1000, added.requests)
+		target("one more release, beside the protocol's list", figure, "under 1 MB", added.uploaded < 1e6)
+	}
 	return nil
 }
