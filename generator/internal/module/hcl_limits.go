@@ -65,7 +65,32 @@ type nesting struct {
 	depth  int
 }
 
-func tooComplex(text []byte) bool {
+// plainlySimple spares a short text the lexing: it would be within the limits even if all its brackets were open at
+// once, and all its digits were one number's.
+func plainlySimple(text []byte) bool {
+	var depth, number int
+	for _, c := range text {
+		switch {
+		case c == ' ', c == '\n', c == '_', 'a' <= c|0x20 && c|0x20 <= 'z':
+		case '0' <= c && c <= '9':
+			number += len("e+0")
+		case c == '{':
+			depth += 2 * levelCost // %{if} opens two.
+		case c == '[', c == '(', c == '"', c == '<':
+			depth += levelCost + 1
+		case c == '.':
+			depth++
+			number++
+		default:
+			depth++
+		}
+	}
+	return depth <= maxDepth && number <= maxDigits
+}
+
+func tooComplex(text []byte) bool { return !plainlySimple(text) && nestsTooDeep(text) }
+
+func nestsTooDeep(text []byte) bool {
 	tokens, _ := hclsyntax.LexConfig(text, "", hcl.InitialPos) // The parser reports the same.
 	n := nesting{levels: []level{{closer: hclsyntax.TokenEOF, byLine: true}}}
 	for _, token := range tokens[:max(0, len(tokens)-1)] {

@@ -44,13 +44,17 @@ func Named(name string) bool {
 	if slices.ContainsFunc(folders, func(folder string) bool { return slices.Contains(localFolders, folder) }) {
 		return true
 	}
+	if path.Ext(base) == ".tf" { // Most of a module is that.
+		return false
+	}
 	base = backup.ReplaceAllString(base, "")
 	if sample.MatchString(base) {
 		return false
 	}
 	return slices.ContainsFunc(localNames, func(pattern string) bool {
-		matches, _ := path.Match(pattern, base) // The patterns are well formed.
-		return matches
+		start, end, isPattern := strings.Cut(pattern, "*")
+		rest, starts := strings.CutPrefix(base, start)
+		return starts && strings.HasSuffix(rest, end) && (isPattern || rest == "")
 	})
 }
 
