@@ -3,6 +3,7 @@ package manifest
 import (
 	"fmt"
 	"maps"
+	"net/url"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -22,6 +23,9 @@ func (d *decoder) checkPackage(p *Package, path string, claims map[string]*Packa
 	d.checkSources(p, path)
 	d.checkMetadata(&p.Protocols, p.Dependencies, path)
 	d.checkDownloadURL(p.DownloadURL, path+".download_url")
+	if p.Repository != nil && *p.Repository != "" {
+		d.checkRepository(p.Repository, path+".repository")
+	}
 	if p.Kind == "" {
 		return // The rest depends on the kind, whose absence is reported.
 	}
@@ -54,6 +58,15 @@ func (d *decoder) checkPackage(p *Package, path string, claims map[string]*Packa
 		}
 		seen[r.Version] = r.At.Line
 	}
+}
+
+func (d *decoder) checkRepository(address *string, path string) {
+	u, err := url.Parse(*address)
+	if err != nil || u.Scheme != "https" || u.Host == "" || u.User != nil || u.RawQuery+u.Fragment != "" {
+		d.fail(path, "repository is published as a link; write the https address of its first page, like https://github.com/acme/cloud")
+		return
+	}
+	*address = strings.TrimSuffix(strings.TrimRight(u.String(), "/"), ".git")
 }
 
 func (d *decoder) checkID(p *Package, path string, claims map[string]*Package) {

@@ -31,6 +31,7 @@ type Registry struct {
 	Host          Host    `yaml:"host" enum:"generic,github-pages,s3,cloudflare-pages,netlify,nginx" doc:"What serves the tree."`
 	Site          *bool   `yaml:"site" doc:"Write the browsable pages. On by default."`
 	Templates     *string `yaml:"templates" doc:"A folder of templates and assets that override the site's own."`
+	RemoteImages  *bool   `yaml:"remote_images" doc:"Let readmes and docs load images from other hosts."`
 	Bluelink      Dialect `yaml:"bluelink" enum:"off,client,spec" doc:"Also serve plugins to the Bluelink CLI (client), or by its written protocol (spec)."`
 	Mirror        *bool   `yaml:"mirror" doc:"Also serve providers as a Terraform network mirror."`
 	ContainerPull *bool   `yaml:"container_pull" doc:"Serve OCI images under /v2/. On by default; Windows cannot store those paths."`
@@ -114,7 +115,8 @@ type Package struct {
 	DownloadURL  string            `yaml:"download_url" doc:"Where the archives are hosted, with {version}, {filename}, {os} and {arch}."`
 
 	Description *string           `yaml:"description" doc:"One line for the site."`
-	Readme      *string           `yaml:"readme" doc:"A Markdown file for the package's page."`
+	Repository  *string           `yaml:"repository" doc:"The https address of the source, for links to it."`
+	Readme      *string           `yaml:"readme" doc:"A Markdown file for the package's page. A module's default is its latest release's own."`
 	Docs        *string           `yaml:"docs" doc:"A folder of Markdown pages in the tfplugindocs layout."`
 	Deprecated  string            `yaml:"deprecated" doc:"Why users should move on, and where to."`
 	Yanked      map[string]string `yaml:"yanked" doc:"Version to reason. A yanked version is unlisted and keeps its files."`

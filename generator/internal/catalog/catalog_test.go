@@ -59,7 +59,7 @@ func FuzzParseChecksums(f *testing.F) {
 func sample(t testing.TB) (index, record string, entry Entry) {
 	by := Signer{strings.Repeat("A", 40), strings.Repeat("A", 16)}
 	blob := func(name string) Blob { return Blob{name, Sum([]byte(name)), 1} }
-	p := &Package{Ref: Ref{manifest.TerraformProvider, "acme/aws"}, Revision: 1, Readme: &Text{"README.md", blob("1-a.txt")}}
+	p := &Package{Ref: Ref{manifest.TerraformProvider, "acme/aws"}, Revision: 1, Readme: &Text{Name: "README.md", File: blob("1-a.txt")}}
 	p.Put(&Release{Version: "1.0.0", Origin: "example.org/acme/aws", Bundle: Bundle{
 		Archives:   []Archive{{Blob: blob("a.zip"), Platforms: []Platform{{"linux", "amd64"}}, URL: "https://example.com/a.zip"}},
 		Checksums:  new(blob("SUMS")),

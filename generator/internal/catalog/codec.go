@@ -198,6 +198,9 @@ func (p *Package) check(e Entry) error {
 			return fmt.Errorf("release %s: %w", r.Version, err)
 		}
 	}
+	if p.Repository != "" && !strings.HasPrefix(p.Repository, "https://") {
+		return fmt.Errorf("%q is not a repository's address", p.Repository)
+	}
 	return checkTexts(p.Texts())
 }
 

@@ -128,6 +128,8 @@ type Entry struct {
 	Deprecated  bool       `json:"deprecated,omitempty"`
 	Platforms   []Platform `json:"platforms,omitempty"`
 	Signers     []Signer   `json:"signers,omitempty"`
+	// Topics has the names that a search finds in the package, by their pages.
+	Topics map[string]string `json:"topics,omitempty"`
 }
 
 // RecordPath is where the package's record is stored.
@@ -140,6 +142,7 @@ type Settings struct {
 	Host          manifest.Host    `json:"host"`
 	Site          bool             `json:"site"`
 	Templates     []Text           `json:"templates,omitempty"`
+	RemoteImages  bool             `json:"remoteImages,omitempty"`
 	Bluelink      manifest.Dialect `json:"bluelink"`
 	Mirror        bool             `json:"mirror"`
 	ContainerPull bool             `json:"containerPull"`

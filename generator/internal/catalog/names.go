@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"path"
+	"regexp"
 	"strings"
 
 	"github.com/Masterminds/semver/v3"
@@ -195,3 +196,8 @@ func SafeName(name string) bool {
 	}
 	return true
 }
+
+var unsafeInPath = regexp.MustCompile(`[^A-Za-z0-9._/-]+`)
+
+// SafeSpelling replaces the characters of a path that no [SafeName] may have.
+func SafeSpelling(path string) string { return unsafeInPath.ReplaceAllString(path, "_") }

@@ -1,9 +1,7 @@
 package catalog
 
 import (
-	"cmp"
 	"fmt"
-	"path"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,12 +13,17 @@ type Package struct {
 	Ref
 	// Revision counts changes. It is part of the names of the record and of new texts, so that a name that
 	// was deleted never comes back: a slow run that is still deleting it cannot take a live file.
-	Revision    int                `json:"revision"`
-	Description string             `json:"description,omitempty"`
-	Deprecated  string             `json:"deprecated,omitempty"`
-	Readme      *Text              `json:"readme,omitempty"`
-	Docs        []Text             `json:"docs,omitempty"`
-	Base        *Base[releaseList] `json:"base,omitempty"`
+	Revision     int    `json:"revision"`
+	Description  string `json:"description,omitempty"`
+	Deprecated   string `json:"deprecated,omitempty"`
+	Readme       *Text  `json:"readme,omitempty"`
+	ReadmeImages []Text `json:"readmeImages,omitempty"`
+	Repository   string `json:"repository,omitempty"`
+	// Manual is the first of [Package.Manuals].
+	Manual
+	OtherManuals []Manual           `json:"otherDocs,omitempty"`
+	Reference    *Reference         `json:"reference,omitempty"`
+	Base         *Base[releaseList] `json:"base,omitempty"`
 	// Releases are in the order of [Version.Compare].
 	Releases []*Release `json:"releases"`
 	// Removed keeps a build that still sees the archives from bringing a release back.
@@ -34,13 +37,6 @@ type Removal struct {
 	Version Version `json:"version"`
 	// Content is what [Release.Content] was.
 	Content Digest `json:"content"`
-}
-
-// Text is a readme, a docs page or a template, stored beside the record that names it.
-type Text struct {
-	// Name is the path that it had in the user's folder.
-	Name string `json:"name"`
-	File Blob   `json:"file"`
 }
 
 // Blob is a stored file that never changes.
@@ -138,30 +134,6 @@ func (p *Package) Clone() *Package {
 	return &c
 }
 
-// Texts lists the readme, the docs pages and the interfaces of a module's releases.
-func (p *Package) Texts() []Text {
-	texts := slices.Clone(p.Docs)
-	if p.Readme != nil {
-		texts = append(texts, *p.Readme)
-	}
-	for _, r := range p.Releases {
-		if r.Interface != nil {
-			texts = append(texts, *r.Interface)
-		}
-	}
-	return texts
-}
-
-// StoredTexts lists the files of some texts in their folder, each once.
-func StoredTexts(dir string, texts []Text) []Stored {
-	var files []Stored
-	for _, t := range texts {
-		files = append(files, Stored{Path: path.Join(dir, t.File.Name), Blob: t.File, MediaType: PlainText})
-	}
-	slices.SortFunc(files, func(a, b Stored) int { return cmp.Compare(a.Path, b.Path) })
-	return slices.Compact(files)
-}
-
 // Summary is the package's entry in the index.
 func (p *Package) Summary(record Blob) Entry {
 	e := Entry{Ref: p.Ref, Record: record, Releases: len(p.Releases), Description: p.Description, Deprecated: p.Deprecated != ""}
@@ -176,6 +148,7 @@ func (p *Package) Summary(record Blob) Entry {
 	}
 	slices.SortFunc(e.Signers, Signer.Compare)
 	e.Signers, e.Platforms = slices.Clip(slices.Compact(e.Signers)), p.Platforms()
+	e.Topics = p.topics()
 	return e
 }
 

@@ -72,10 +72,15 @@ func OfSettings(s catalog.Settings) catalog.Facts {
 // OfPackage is what a record says of the package as a whole.
 func OfPackage(p *catalog.Package) catalog.Facts {
 	return withoutEmpty(catalog.Facts{
-		"description": p.Description,
-		"deprecated":  p.Deprecated,
-		"readme":      digest(p.Readme),
-		"docs":        digest(p.Docs),
+		"description":  p.Description,
+		"deprecated":   p.Deprecated,
+		"readme":       digest(p.Readme),
+		"docs":         digest(p.Docs),
+		"docsVersion":  string(p.DocsVersion),
+		"otherDocs":    digest(p.OtherManuals),
+		"readmeImages": digest(p.ReadmeImages),
+		"docsImages":   digest(p.DocsImages),
+		"repository":   p.Repository,
 	})
 }
 

@@ -85,8 +85,8 @@ func (r *Repair) open(ctx context.Context, d *catalog.Draft, ref catalog.Ref) (*
 	}
 	stray := r.found.Strays[ref][0]
 	if _, known := d.Base.Entry(ref); !known {
-		e.Description, e.Deprecated, e.Readme, e.Docs = stray.Description, stray.Deprecated, stray.Readme, stray.Docs
-		e.Removed = slices.Clone(stray.Removed)
+		*e.Package = *stray.Clone()
+		e.Releases, e.Base, e.Memos, e.Reference = nil, nil, nil, nil
 		history.AdoptPackage(d, e)
 	}
 	e.Revision = max(e.Revision, stray.Revision) // No name of a record or a text comes back.
