@@ -17,8 +17,9 @@ import (
 // configuration is what one file of a module says.
 type configuration struct {
 	inputs, outputs []catalog.Variable
-	// calls has the source of each module block, by the block's name.
-	calls map[string]string
+	// calls has each module block by its name.
+	calls map[string]catalog.Requirement
+	uses
 	// reads are the files, from the module's folder, that it cannot be planned without.
 	reads []string
 	// syntax is the first error, and oldSyntax is set if Terraform 0.11 reads the file all the same.
@@ -38,7 +39,7 @@ var (
 		{Type: "module", LabelNames: []string{"name"}},
 	}}
 	blockSchema = &hcl.BodySchema{Attributes: []hcl.AttributeSchema{
-		{Name: "description"}, {Name: "type"}, {Name: "default"}, {Name: "sensitive"}, {Name: "source"},
+		{Name: "description"}, {Name: "type"}, {Name: "default"}, {Name: "sensitive"}, {Name: "source"}, {Name: "version"},
 	}}
 )
 
@@ -59,7 +60,7 @@ func parseConfiguration(name string, text []byte, complete bool) *configuration 
 	} else {
 		file, problems = hclsyntax.ParseConfig(text, name, hcl.InitialPos)
 	}
-	c := &configuration{calls: map[string]string{}}
+	c := &configuration{calls: map[string]catalog.Requirement{}}
 	if !problems.HasErrors() {
 		problems = c.read(file.Body, text)
 	}
@@ -91,7 +92,7 @@ func (c *configuration) read(body hcl.Body, text []byte) hcl.Diagnostics {
 		switch block.Type {
 		case "module":
 			if body.Attributes["source"] != nil {
-				c.calls[v.Name] = literal(body.Attributes["source"])
+				c.calls[v.Name] = catalog.Requirement{Name: v.Name, Source: literal(body.Attributes["source"]), Version: literal(body.Attributes["version"])}
 			}
 		case "output":
 			c.outputs = append(c.outputs, v)
@@ -103,6 +104,7 @@ func (c *configuration) read(body hcl.Body, text []byte) hcl.Diagnostics {
 			c.inputs = append(c.inputs, v)
 		}
 	}
+	c.uses = readUses(body)
 	if native, ok := body.(*hclsyntax.Body); ok {
 		reads := &fileReads{}
 		_ = hclsyntax.Walk(native, reads) // It reports nothing.

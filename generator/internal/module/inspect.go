@@ -94,14 +94,19 @@ func (in *inspection) visit(e archive.Entry) error {
 			"run `git lfs install && git lfs fetch --all && git lfs pull`", e.Name))
 	}
 	if IsConfiguration(e.Name) {
-		file := configurationFile{name: e.Name}
-		in.held += len(content)
-		if in.held <= maxConfiguration {
-			file.text, file.complete = content, int64(len(content)) == e.Size
-		}
-		in.folders[path.Dir(e.Name)] = append(in.folders[path.Dir(e.Name)], file)
+		in.hold(e, content)
 	}
 	return nil
+}
+
+// hold keeps a configuration file for parsing, within the limit.
+func (in *inspection) hold(e archive.Entry, content []byte) {
+	file := configurationFile{name: e.Name}
+	in.held += len(content)
+	if in.held <= maxConfiguration {
+		file.text, file.complete = content, int64(len(content)) == e.Size
+	}
+	in.folders[path.Dir(e.Name)] = append(in.folders[path.Dir(e.Name)], file)
 }
 
 func (in *inspection) fail(cause string, err error) {

@@ -29,6 +29,12 @@ func (l *loading) add(other loading) {
 // showcase are the folders of a module that are not for its users to call.
 var showcase = regexp.MustCompile(`^(examples?|tests?|fixtures|samples?|templates?|docs?|[._].*)$`)
 
+// isSubmodule takes the top folders too, where there is no module at the root.
+func (in *inspection) isSubmodule(folder string) bool {
+	standsAlone := in.folders["."] == nil && path.Dir(folder) == "." && !showcase.MatchString(folder)
+	return path.Dir(folder) == "modules" || standsAlone
+}
+
 // checkLoading loads the module and each of its submodules, as a client would.
 func (in *inspection) checkLoading() {
 	loaded := map[string]loading{}
@@ -38,9 +44,7 @@ func (in *inspection) checkLoading() {
 		in.fail(root.cause, root.err)
 	}
 	for _, folder := range slices.Sorted(maps.Keys(in.folders)) {
-		// Without a module at the root, the top folders are the submodules.
-		standsAlone := in.folders["."] == nil && path.Dir(folder) == "." && !showcase.MatchString(folder)
-		if path.Dir(folder) != "modules" && !standsAlone {
+		if !in.isSubmodule(folder) {
 			continue
 		}
 		switch sub := in.load(folder, loaded); {
@@ -68,9 +72,9 @@ func (in *inspection) load(folder string, loaded map[string]loading) loading {
 	for _, file := range in.folders[folder] {
 		c := in.reader.parse(file)
 		result.add(in.checkFile(file.name, c))
-		for name, source := range c.calls {
+		for name, call := range c.calls {
 			if _, taken := calls[name]; !taken || strings.Contains(path.Base(file.name), "override.t") {
-				calls[name] = Call{File: file.name, Name: name, Source: source}
+				calls[name] = Call{File: file.name, Name: name, Source: call.Source}
 			}
 		}
 	}

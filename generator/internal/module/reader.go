@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/archive"
+	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/recent"
 	"github.com/regen-registry/regen/generator/internal/secret"
 )
@@ -58,7 +59,7 @@ func (r *Reader) parseByBlocks(file configurationFile) *configuration {
 	if strings.HasSuffix(file.name, ".json") || bytes.Contains(file.text, []byte("\ufeff")) || len(withinTokenLimit(file.text)) < len(file.text) {
 		return nil
 	}
-	whole := &configuration{calls: map[string]string{}}
+	whole := &configuration{calls: map[string]catalog.Requirement{}}
 	for text := range bytes.SplitAfterSeq(file.text, []byte("\n}\n")) {
 		block, known := r.blocks.Get(string(text))
 		if !known {
@@ -77,5 +78,8 @@ func (c *configuration) add(later *configuration) {
 	c.inputs = append(c.inputs, later.inputs...)
 	c.outputs = append(c.outputs, later.outputs...)
 	c.reads = append(c.reads, later.reads...)
+	c.terraform = append(c.terraform, later.terraform...)
+	c.providers = append(c.providers, later.providers...)
+	c.resources = append(c.resources, later.resources...)
 	maps.Copy(c.calls, later.calls)
 }
