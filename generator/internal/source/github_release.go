@@ -105,6 +105,9 @@ func (f *finder) githubRelease(ctx context.Context, files *githubFiles, r github
 	c := Candidate{Version: version, Published: r.Published, History: true}
 	if !f.hasArchives(r) {
 		files.source(&c, r, folders)
+		if len(folders) == 0 {
+			c.Location = &Location{Tag: r.Tag, Dir: "."}
+		}
 	}
 	claims, err := githubClaims(ctx, files, r.Assets)
 	if err != nil {
@@ -124,6 +127,8 @@ func (f *finder) githubRelease(ctx context.Context, files *githubFiles, r github
 			c.Inputs = append(c.Inputs, in)
 		} else if f.Rules.MetadataSuffix != "" && strings.HasSuffix(a.Name, f.Rules.MetadataSuffix) {
 			c.Metadata = f.Rules.Metadata(in)
+		} else if f.Rules.DocsSuffix != "" && strings.HasSuffix(a.Name, f.Rules.DocsSuffix) {
+			c.Docs = &in
 		}
 	}
 	f.found = append(f.found, c)

@@ -160,8 +160,14 @@ func (f *finder) addLocal(ctx context.Context, path string, name Name, version c
 		f.fail(path, err)
 		return
 	}
-	metadata := f.metadataFile(f.folder(filepath.Dir(path)).metadata(name.Project, version))
-	f.found = append(f.found, Candidate{Version: version, Inputs: []Input{in}, Metadata: metadata, Fault: f.strays[path]})
+	beside := f.folder(filepath.Dir(path))
+	f.found = append(f.found, Candidate{
+		Version:  version,
+		Inputs:   []Input{in},
+		Metadata: f.metadataFile(beside.find(name.Project, version, f.Rules.MetadataSuffix)),
+		Docs:     f.docsFile(beside.find(name.Project, version, f.Rules.DocsSuffix)),
+		Fault:    f.strays[path],
+	})
 }
 
 // versionOf takes the version from the file's name, or else from its folder's.

@@ -58,6 +58,7 @@ func (f *finder) goreleaser(context.Context) error {
 		return err
 	}
 	c := Candidate{Version: version, Inputs: inputs, Metadata: f.goreleaserMetadata(dist, run, version)}
+	c.Docs = f.goreleaserDocs(dist, run, version)
 	for _, in := range inputs {
 		c.Fault = errors.Join(c.Fault, remark.At(in.Path, f.Project.checkLinks(in.Path, dist)))
 	}
@@ -102,7 +103,7 @@ func (f *finder) goreleaserArchives(dist string) ([]Input, error) {
 // goreleaserMetadata finds the protocols file. goreleaser lists it among the checksums under its released
 // name, but leaves it at the repository's root under its own.
 func (f *finder) goreleaserMetadata(dist string, run goreleaserRun, version catalog.Version) func(context.Context) (Metadata, error) {
-	if path := f.folder(dist).metadata(run.Project, version); path != "" {
+	if path := f.folder(dist).find(run.Project, version, f.Rules.MetadataSuffix); path != "" {
 		return f.metadataFile(path)
 	}
 	claims := f.folder(dist).claims[run.Project+"_"+run.Version+f.Rules.MetadataSuffix]
@@ -115,4 +116,13 @@ func (f *finder) goreleaserMetadata(dist string, run goreleaserRun, version cata
 		}
 	}
 	return nil
+}
+
+// goreleaserDocs finds the reference docs in the same places.
+func (f *finder) goreleaserDocs(dist string, run goreleaserRun, version catalog.Version) *Input {
+	path := f.folder(dist).find(run.Project, version, f.Rules.DocsSuffix)
+	if isListed := len(f.folder(dist).claims[run.Project+"_"+run.Version+f.Rules.DocsSuffix]) > 0; path == "" && isListed {
+		path = filepath.Join(filepath.Dir(dist), f.Rules.DocsFile)
+	}
+	return f.docsFile(path)
 }

@@ -85,3 +85,14 @@ func (p Project) checkLinks(file, allowed string) error {
 	}
 	return nil
 }
+
+// Name is a file's path in the project, or "" for one outside.
+func (p Project) Name(file string) string {
+	if name, inside := within(p.written, file); inside {
+		return name
+	}
+	return ""
+}
+
+// Path is the opposite of [Project.Name].
+func (p Project) Path(name string) string { return filepath.Join(p.written, filepath.FromSlash(name)) }

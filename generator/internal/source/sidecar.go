@@ -15,10 +15,16 @@ import (
 
 // sidecars are the checksum and metadata files in one folder of archives.
 type sidecars struct {
-	claims        map[string][]Claim
-	metadataFiles map[catalog.Version][]string
+	claims map[string][]Claim
+	// files are those that describe a release.
+	files map[sidecarKey][]string
 	// inDestination is set for the registry's own folders, which a wide glob also finds.
 	inDestination bool
+}
+
+type sidecarKey struct {
+	version catalog.Version
+	suffix  string
 }
 
 var checksumName = regexp.MustCompile(`(?i)(^|[._-])(sha256(sums?)?|shasums(256)?|checksums?)(\.txt)?$`)
@@ -33,16 +39,13 @@ func (f *finder) folder(dir string) *sidecars {
 	if s := f.folders[dir]; s != nil {
 		return s
 	}
-	s := &sidecars{claims: map[string][]Claim{}, metadataFiles: map[catalog.Version][]string{}, inDestination: f.inDestination(dir)}
+	s := &sidecars{claims: map[string][]Claim{}, files: map[sidecarKey][]string{}, inDestination: f.inDestination(dir)}
 	f.folders[dir] = s
 	entries, _ := os.ReadDir(dir) // An archive can be readable in a folder that is not.
 	for _, e := range entries {
 		path := filepath.Join(dir, e.Name())
-		if stem, ok := strings.CutSuffix(e.Name(), f.Rules.MetadataSuffix); ok && f.Rules.MetadataSuffix != "" {
-			_, written := splitVersion(stem)
-			if v, err := f.parseVersion(written); err == nil {
-				s.metadataFiles[v] = append(s.metadataFiles[v], path)
-			}
+		if key, ok := f.describes(e.Name()); ok {
+			s.files[key] = append(s.files[key], path)
 		} else if !s.inDestination && !e.IsDir() && isChecksums(e.Name()) {
 			text, err := readUpTo(path, catalog.MaxDocument)
 			if err == nil {
@@ -54,6 +57,17 @@ func (f *finder) folder(dir string) *sidecars {
 		}
 	}
 	return s
+}
+
+func (f *finder) describes(file string) (sidecarKey, bool) {
+	for _, suffix := range []string{f.Rules.MetadataSuffix, f.Rules.DocsSuffix} {
+		if stem, ok := strings.CutSuffix(file, suffix); ok && suffix != "" {
+			_, written := splitVersion(stem)
+			version, err := f.parseVersion(written)
+			return sidecarKey{version: version, suffix: suffix}, err == nil
+		}
+	}
+	return sidecarKey{}, false
 }
 
 func (f *finder) inDestination(dir string) bool {
@@ -85,9 +99,9 @@ func addClaims(claims map[string][]Claim, where string, data []byte) error {
 	return err
 }
 
-// metadata finds a release's metadata file: the project's own, or the only one of that version.
-func (s *sidecars) metadata(project string, v catalog.Version) string {
-	files := s.metadataFiles[v]
+// find finds a file that describes a release: the project's own, or the only one of that version.
+func (s *sidecars) find(project string, v catalog.Version, suffix string) string {
+	files := s.files[sidecarKey{version: v, suffix: suffix}]
 	for _, path := range files {
 		if len(files) == 1 || strings.HasPrefix(filepath.Base(path), project+"_") {
 			return path
@@ -102,6 +116,14 @@ func (f *finder) metadataFile(path string) func(context.Context) (Metadata, erro
 		return nil
 	}
 	return f.Rules.Metadata(Input{Where: path, Path: path})
+}
+
+// docsFile is nil for no path, and for one that links take out of the project.
+func (f *finder) docsFile(path string) *Input {
+	if path == "" || f.Project.checkLinks(path, filepath.Dir(path)) != nil {
+		return nil
+	}
+	return &Input{Where: path, Path: path}
 }
 
 // Metadata returns a function that reads a metadata file.

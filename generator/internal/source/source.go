@@ -32,6 +32,10 @@ type Candidate struct {
 	Twins, Copies []Input
 	// Metadata is read only for a release that is not published yet. It may be nil.
 	Metadata func(context.Context) (Metadata, error)
+	// Docs is a plugin's reference, where its release has one.
+	Docs *Input
+	// Location is set for a module from the user's repository.
+	Location *Location
 	// Published is zero where the source does not say.
 	Published time.Time
 	// Origin is set for a release that comes with its own signature.
@@ -42,6 +46,9 @@ type Candidate struct {
 	// Fault refuses the release, unless it is published already.
 	Fault error
 }
+
+// Location is a folder of a repository. Tag is empty for a checkout.
+type Location struct{ Tag, Dir string }
 
 // Metadata is what a plugin's release says of itself.
 type Metadata struct {
@@ -129,6 +136,9 @@ type Rules struct {
 	MetadataSuffix string
 	MetadataFiles  []string
 	ParseMetadata  func([]byte) (Metadata, error)
+	// DocsSuffix and DocsFile are the same for its reference docs, which ParseDocs writes as pages, by their names.
+	DocsSuffix, DocsFile string
+	ParseDocs            func([]byte) (map[string][]byte, error)
 	// Identify reads a self-describing input, and returns nothing for one that is not of this kind. version
 	// is set where the manifest gives one.
 	Identify func(ctx context.Context, in Input, version catalog.Version) ([]Candidate, error)

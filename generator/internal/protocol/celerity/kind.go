@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/plugindocs"
 	"github.com/regen-registry/regen/generator/internal/protocol"
 	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/source"
@@ -43,6 +44,9 @@ func rules(*protocol.Job) source.Rules {
 		MetadataSuffix: "_registry_info.json",
 		MetadataFiles:  []string{"bluelink-registry-info.json", "celerity-registry-info.json"},
 		ParseMetadata:  parseRegistryInfo,
+		DocsSuffix:     "_docs.json",
+		DocsFile:       "docs.json",
+		ParseDocs:      plugindocs.Pages,
 	}
 }
 
