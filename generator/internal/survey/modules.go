@@ -123,7 +123,6 @@ func (p Project) module(dir, name string, tags []string) Package {
 		ID:      moduleName(owner) + "/" + moduleName(name) + "/" + system,
 		Kind:    manifest.TerraformModule,
 		Source:  []string{"dir: " + strconv.Quote(dir)},
-		Readme:  p.readme(dir),
 		Guesses: guesses,
 	}
 	if len(tags) == 0 {

@@ -4,7 +4,6 @@ package survey
 import (
 	"cmp"
 	"io/fs"
-	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -19,8 +18,8 @@ type Package struct {
 	ID   string
 	Kind manifest.Kind
 	// Source has the lines of YAML that say where the releases are.
-	Source                 []string
-	Protocol, Readme, Docs string
+	Source                             []string
+	Protocol, Readme, Docs, Repository string
 	// Guesses are lines of package remark about the ID, for what its user should check.
 	Guesses []string
 	// TagPatterns are those of a module that comes from tags, and Tags is how many match.
@@ -40,9 +39,13 @@ type Project struct {
 }
 
 // Remote is where a repository is hosted.
-type Remote struct{ Host, Owner, Name string }
+type Remote struct {
+	Host, Owner, Name string
+	// Page is its address for people, or "" where that cannot be told.
+	Page string
+}
 
-var remoteForm = regexp.MustCompile(`^(?:[a-z+]+://(?:[^/]*@)?([^/:]+)(?::\d+)?/|(?:[^/@]+@)?([^/:]{2,}):)/?(?:v3/|scm/)?~?([^/]+)/(?:.*/)?([^/]+?)(?:\.git)?/?$`)
+var remoteForm = regexp.MustCompile(`^(?:[a-z+]+://(?:[^/]*@)?([^/:]+)(?::\d+)?/|(?:[^/@]+@)?([^/:]{2,}):)/?(?:v3/|scm/)?~?([^/]+)/(.*/)?([^/]+?)(?:\.git)?/?$`)
 
 // ParseRemote reads a URL or an scp-like address. The owner is the first part of its path, which on GitLab and
 // Azure DevOps is the organisation. The result is zero for a local path.
@@ -51,7 +54,12 @@ func ParseRemote(address string) Remote {
 	if m == nil || strings.HasPrefix(address, "file:") {
 		return Remote{}
 	}
-	return Remote{Host: strings.ToLower(m[1] + m[2]), Owner: m[3], Name: m[4]}
+	remote := Remote{Host: strings.ToLower(m[1] + m[2]), Owner: m[3], Name: m[5]}
+	// Azure DevOps over SSH and Bitbucket Server have other paths for git than for people.
+	if !strings.Contains(address, "v3/") && !strings.Contains(address, "/scm/") && strings.Contains(remote.Host, ".") {
+		remote.Page = "https://" + remote.Host + "/" + m[3] + "/" + m[4] + m[5]
+	}
+	return remote
 }
 
 func (p Project) find(pattern string) []string {
@@ -73,17 +81,20 @@ func (p Project) Packages() []Package {
 	}
 	packages = slices.Concat(packages, p.images(), p.modules())
 	if len(packages) == 1 && packages[0].Kind != manifest.TerraformModule {
-		packages[0].Readme = p.readme(".")
+		packages[0].Readme = p.readme()
+	}
+	for i := range packages {
+		packages[i].Repository = p.Page
 	}
 	return packages
 }
 
 var readmeName = regexp.MustCompile(`(?i)^readme\.(md|markdown)$`)
 
-func (p Project) readme(dir string) string {
-	entries, _ := fs.ReadDir(p.Files, dir)
+func (p Project) readme() string {
+	entries, _ := fs.ReadDir(p.Files, ".")
 	for _, e := range entries {
-		name := path.Join(dir, e.Name())
+		name := e.Name()
 		if _, err := fs.Stat(p.Files, name); err == nil && readmeName.MatchString(e.Name()) {
 			return name
 		}

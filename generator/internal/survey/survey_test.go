@@ -11,7 +11,7 @@ func TestPackages(t *testing.T) {
 	for name, test := range map[string]struct{ remote, folder, files, tags, want, guess string }{
 		"tags without a v": {
 			remote: github + "cloud/terraform-null-label", files: "main.tf README.md", tags: "0.1.0 0.25.0",
-			want: `cloud/label/null dir: "." git_tags: "[0-9]*" README.md`,
+			want: `cloud/label/null dir: "." git_tags: "[0-9]*"`,
 		},
 		"both kinds of tag, and a moving one": {
 			remote: "git@github.com:Azure/terraform-azurerm-key_vault.git", files: "main.tofu", tags: "1.0.0 v2.0.0 v2 nightly",
@@ -23,7 +23,7 @@ func TestPackages(t *testing.T) {
 		},
 		"tags for each module": {
 			remote: "https://u:p@dev.azure.com/org/project/_git/infra", files: "vpc/main.tf aws/dns/main.tf aws/dns/Readme.md", tags: "vpc/v1.0.0 dns-1.0.0 gone/v1.0.0",
-			want:  `org/dns/generic dir: "aws/dns" git_tags: "dns-[0-9]*" aws/dns/Readme.md; org/vpc/generic dir: "vpc" git_tags: "vpc/v*"`,
+			want:  `org/dns/generic dir: "aws/dns" git_tags: "dns-[0-9]*"; org/vpc/generic dir: "vpc" git_tags: "vpc/v*"`,
 			guess: "generic in {} is a stand-in",
 		},
 		"in a module's own folder": {
