@@ -55,6 +55,7 @@ func (r *run) build(ctx context.Context, m *manifest.Manifest, opts BuildOptions
 			in.Take,          // Find, check and stage their new releases and descriptions.
 			adoptFiles,       // Bring back the remaining lost releases by their files.
 			convertPublished, // Give old releases what a newly served protocol needs.
+			in.Refer,         // Read what the site shows of each module.
 			notary.Sign,
 			notary.RenewKeys,
 		),

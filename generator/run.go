@@ -12,6 +12,8 @@ import (
 	"github.com/regen-registry/regen/generator/internal/commit"
 	"github.com/regen-registry/regen/generator/internal/gitcmd"
 	"github.com/regen-registry/regen/generator/internal/intake"
+	"github.com/regen-registry/regen/generator/internal/module"
+	"github.com/regen-registry/regen/generator/internal/reference"
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/secret"
 	"github.com/regen-registry/regen/generator/internal/store"
@@ -84,7 +86,8 @@ func (r *run) notary(m *manifest.Manifest) *trust.Notary {
 // withdraw makes a change that needs no manifest and no key, and signs it if there is one.
 func (r *run) withdraw(ctx context.Context, edit commit.Step) error {
 	witness := r.notary(cmp.Or(r.keys, &manifest.Manifest{}))
-	return r.writer.Apply(ctx, commit.Change{Edit: edit, Review: r.advise, Witness: witness})
+	references := reference.Writer{Catalog: r.writer.Catalog, Staging: r.writer.Staging, Modules: &module.Reader{}}
+	return r.writer.Apply(ctx, commit.Change{Edit: commit.Steps(edit, references.Refresh), Review: r.advise, Witness: witness})
 }
 
 func (r *run) newIntake(m *manifest.Manifest, keys *trust.Keyring, opts BuildOptions) (*intake.Intake, error) {

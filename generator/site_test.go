@@ -6,7 +6,6 @@ import (
 	"io"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -48,7 +47,7 @@ func TestPagesAreInertAndHaveNoDeadLinks(t *testing.T) {
 			t.Errorf("only %d pages", pages)
 		}
 		kit.Contains(t, tree[project.ProviderPage], "&lt;script&gt;alert(1)", "Deprecated.", "Yanked", `-/docs/index.html">docs</a> gone <a href="#title">top</a> none`)
-		kit.Contains(t, tree[p.Find("cloud/-/docs/index.html")], ">Guides<", ">Resources<", ">cloud_thing<", `aria-current="page">Overview<`)
+		kit.Contains(t, tree[p.Find("cloud/-/contents.html")], ">Guides<", ">Resources<", ">cloud_thing<", ">Overview<")
 		if entries := project.Decode[[]struct{ Description string }](t, tree["search.json"]); entries[0].Description != project.Hostile {
 			t.Errorf("the search index has %q", entries[0].Description)
 		}
@@ -56,7 +55,7 @@ func TestPagesAreInertAndHaveNoDeadLinks(t *testing.T) {
 }
 
 func checkXML(t *testing.T, path, content string) {
-	known := strings.Fields("feed id title updated link author name entry summary svg rect path g text")
+	known := strings.Fields("feed id title updated link author name entry summary svg image rect path g text")
 	for d := xml.NewDecoder(strings.NewReader(content)); ; {
 		token, err := d.Token()
 		if errors.Is(err, io.EOF) {
@@ -77,7 +76,7 @@ func checkTag(t *testing.T, tree kit.Files, page, prefix string, tag html.Token,
 		if strings.HasPrefix(a.Key, "on") || a.Key == "style" {
 			t.Errorf("%s has %s", page, tag)
 		}
-		if a.Key != "href" && a.Key != "src" && a.Key != "data-index" {
+		if !slices.Contains([]string{"href", "src", "data-index", "data-contents"}, a.Key) {
 			continue
 		}
 		link, err := url.Parse(a.Val)
@@ -94,25 +93,6 @@ func checkTag(t *testing.T, tree kit.Files, page, prefix string, tag html.Token,
 		if !inTree || link.Scheme+link.Host != "" || tree[target] == "" || link.Fragment != "" && !strings.Contains(tree[target], `id="`+link.Fragment+`"`) {
 			t.Errorf("%s has %s, which is dead or leads off the site", page, tag)
 		}
-	}
-}
-
-func TestLargeDocsListTheirPagesOnce(t *testing.T) {
-	t.Parallel()
-	p := project.New(t, project.ProviderEntry+", docs: docs")
-	p.Provider("1.0.0")
-	p.Write("docs/index.md", "# Overview")
-	for i := range 150 {
-		p.Write("docs/resources/r"+strconv.Itoa(i)+".md", "# Resource")
-	}
-	p.Build()
-	tree := p.Files()
-	if first, other := tree[p.Find("docs/index.html")], tree[p.Find("/r7.html")]; strings.Count(first, ">cloud_r") != 150 || strings.Contains(other, ">cloud_r1") {
-		t.Error("the navigation is not on the first page alone")
-	}
-	p.Provider("1.1.0")
-	if written := strings.Join(p.Build().Written, " "); strings.Contains(written, "/docs/") {
-		t.Errorf("a release rewrote the docs: %s", written)
 	}
 }
 

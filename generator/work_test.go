@@ -72,8 +72,8 @@ func TestRequestsForAManifestThatNamesEverything(t *testing.T) {
 			t.Errorf("%s takes more than %d: %q", what, most, requests[:min(len(requests), 100)])
 		}
 	}
-	build("a cold build", 767*11/10)
-	if files := len(p.Files()); files != 767 {
+	build("a cold build", 769*11/10)
+	if files := len(p.Files()); files != 769 {
 		t.Errorf("the tree has %d files", files)
 	}
 	build("a rerun", 19)

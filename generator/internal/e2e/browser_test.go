@@ -53,7 +53,7 @@ func newBrowser(t testing.TB) browser {
 		stopBrowser()
 		stopClock()
 	})
-	b.do(chromedp.Navigate("about:blank"))
+	kit.Must(t, chromedp.Do(ctx, chromedp.Navigate("about:blank"))) // The browser lives as long as its first context.
 	console := chromedp.Console(ctx)
 	listening.Go(func() {
 		for message, err := range console {
@@ -68,7 +68,9 @@ func newBrowser(t testing.TB) browser {
 
 func (b browser) do(steps ...chromedp.Action[chromedp.Void]) {
 	b.t.Helper()
-	kit.Must(b.t, chromedp.Do(b.ctx, steps...))
+	ctx, cancel := context.WithTimeout(b.ctx, 40*time.Second)
+	defer cancel()
+	kit.Must(b.t, chromedp.Do(ctx, steps...))
 }
 
 // eval returns a script's value as a string, once it has settled.
@@ -193,7 +195,7 @@ func TestSearchDrawsFewOfManyPackages(t *testing.T) {
 	if found := b.search("plugin49"); !strings.HasPrefix(found, "team49/plugin49\n") {
 		t.Errorf("the exact name is not first: %s", found)
 	}
-	kit.Contains(t, b.search("nothing like it"), "No packages")
+	kit.Contains(t, b.search("nothing like it"), "No results")
 }
 
 // BenchmarkSearch is the time from a key to the drawn results, with 5,000 packages that all match.

@@ -20,7 +20,7 @@ import (
 var extensions = map[string]string{
 	"asc": catalog.PlainText, "txt": catalog.PlainText, "html": protocol.HTML, "json": protocol.JSON,
 	"css": "text/css; charset=utf-8", "js": "text/javascript; charset=utf-8", "atom": "application/atom+xml",
-	"svg": "image/svg+xml", "png": "image/png", "jpg": "image/jpeg", "webp": "image/webp", "ico": "image/x-icon",
+	"svg": "image/svg+xml", "png": "image/png", "jpg": "image/jpeg", "gif": "image/gif", "webp": "image/webp", "ico": "image/x-icon",
 	"woff2": "font/woff2", "zip": "application/zip", "gz": "application/gzip",
 }
 

@@ -2,17 +2,17 @@ package intake
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"net/url"
 	"path"
-	"reflect"
 	"slices"
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/reference"
+	"github.com/regen-registry/regen/generator/internal/source"
 )
 
 // describe applies what the manifest says of a package and of its published releases.
@@ -21,17 +21,11 @@ func (in *Intake) describe(ctx context.Context, d *catalog.Draft, p *entry) erro
 	before := *e.Package
 	set(&e.Description, p.Description)
 	e.Deprecated = p.Deprecated
-	var readmeErr, docsErr error
-	if p.Readme != nil {
-		e.Readme, readmeErr = in.readReadme(ctx, *p.Readme, e)
-	}
-	if p.Docs != nil {
-		e.Docs, docsErr = in.readDocs(ctx, *p.Docs, e)
-	}
-	if err := errors.Join(readmeErr, docsErr); err != nil {
+	set(&e.Repository, p.Repository)
+	if err := in.describeTexts(ctx, p); err != nil {
 		return fmt.Errorf("%s: %w", p.At, err)
 	}
-	if len(e.Original.Releases) > 0 && !reflect.DeepEqual(before, *e.Package) {
+	if len(e.Original.Releases) > 0 && !describedAlike(&before, e.Package) {
 		d.Log(catalog.Updated, e.Ref, nil)
 	}
 	for i, r := range e.Releases {
@@ -56,6 +50,25 @@ func (in *Intake) describe(ctx context.Context, d *catalog.Draft, p *entry) erro
 		}
 	}
 	return nil
+}
+
+func describedAlike(a, b *catalog.Package) bool {
+	sameText := func(a, b catalog.Text) bool { return a.Name == b.Name && a.File == b.File }
+	return a.Description == b.Description && a.Deprecated == b.Deprecated && a.Repository == b.Repository &&
+		slices.EqualFunc(a.Descriptions(), b.Descriptions(), sameText)
+}
+
+// Refer gives the modules of a draft what the site shows of their latest releases.
+func (in *Intake) Refer(ctx context.Context, d *catalog.Draft) error {
+	w := reference.Writer{Catalog: in.config.Catalog, Staging: in.config.Staging, Modules: &in.modules, Repair: in.config.Repair}
+	entries := in.byRef()
+	w.Locate = func(ref catalog.ReleaseRef) *source.Location {
+		if p := entries[ref.Ref]; p != nil && p.offer(ref.Version) != nil {
+			return p.offer(ref.Version).Location
+		}
+		return nil
+	}
+	return w.Refresh(ctx, d)
 }
 
 // amend returns a release as the manifest wants it: the same value, or a changed copy.

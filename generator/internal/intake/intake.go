@@ -115,6 +115,14 @@ func (in *Intake) refs() []catalog.Ref {
 	return refs
 }
 
+func (in *Intake) byRef() map[catalog.Ref]*entry {
+	entries := map[catalog.Ref]*entry{}
+	for _, p := range in.packages {
+		entries[p.edit.Ref] = p
+	}
+	return entries
+}
+
 func (in *Intake) newJob(d *catalog.Draft, e *catalog.Edit) *protocol.Job {
 	return &protocol.Job{
 		Ref:       e.Ref,
@@ -239,10 +247,7 @@ func (p *entry) prepare(ctx context.Context, o *offer, completers []protocol.Com
 // Originals makes some published releases again from the user's input, and stages their files. Those that no
 // source has are not in the result. A source that has not been asked yet and fails just has none.
 func (in *Intake) Originals(ctx context.Context, releases []catalog.ReleaseRef) (map[catalog.ReleaseRef]*catalog.Release, error) {
-	entries := map[catalog.Ref]*entry{}
-	for _, p := range in.packages {
-		entries[p.edit.Ref] = p
-	}
+	entries := in.byRef()
 	needed := map[*entry]bool{}
 	for _, ref := range releases {
 		if p := entries[ref.Ref]; p != nil {

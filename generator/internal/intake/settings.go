@@ -26,6 +26,7 @@ func (in *Intake) Configure(ctx context.Context, d *catalog.Draft) error {
 	set(&s.Title, given.Title)
 	set(&s.Accept, given.Accept)
 	set(&s.Site, given.Site)
+	set(&s.RemoteImages, given.RemoteImages)
 	set(&s.Mirror, given.Mirror)
 	set(&s.ContainerPull, given.ContainerPull)
 	setService(&s.Auth, given.Auth)

@@ -22,7 +22,7 @@ func TestModulesFromFoldersAndTags(t *testing.T) {
 	if diff := p.ModuleAt("1.0.0").Diff(want); len(diff) > 0 {
 		t.Errorf("differs at %q", diff)
 	}
-	kit.Contains(t, p.Files()[project.ModulePage], "size", "How &lt;big&gt;.", "map(string)", "Required", "//modules/sub")
+	kit.Contains(t, p.Files()[project.ModulePage], "size", "How &lt;big&gt;.", "map(string)", "Required", "-/submodules/sub.html")
 
 	p.Run("sh", "-ec", "git init -q; git config core.autocrlf true; git add net; git commit -qm one; git tag net/v1.0.0; git tag net/v1; git tag dns/v9.0.0")
 	p.WriteTree("net", project.ModuleFiles("1.1.0"))

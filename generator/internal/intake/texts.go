@@ -9,11 +9,12 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/markdown"
+	"github.com/regen-registry/regen/generator/internal/picture"
 	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/site"
 	"github.com/regen-registry/regen/generator/internal/source"
@@ -52,24 +53,64 @@ func readMarkdown(file string, texts *staging.Texts) ([]byte, error) {
 	if err != nil || texts.IsPublished(content) {
 		return content, err
 	}
-	return content, remark.At(file, site.CheckMarkdown(content))
+	return content, remark.At(file, markdown.Check(content))
 }
 
-func (in *Intake) readReadme(ctx context.Context, file string, e *catalog.Edit) (*catalog.Text, error) {
-	m := in.config.Manifest
-	if file == "" {
-		return nil, nil
+// describeReadme leaves that of a later major version alone.
+func (in *Intake) describeReadme(ctx context.Context, p *entry, described catalog.Version, texts *staging.Texts) error {
+	e := p.edit
+	if p.Readme == nil {
+		return nil
 	}
-	if err := in.project.CheckLinks(m.Path(file), m.Path(file)); err != nil {
-		return nil, remark.At(m.Path(file), err)
+	if *p.Readme == "" {
+		e.Readme, e.ReadmeImages = nil, nil
+		return nil
 	}
-	texts := in.newTexts(e.Revision+1, e.Original.Texts())
-	content, err := readMarkdown(m.Path(file), texts)
+	if latest := e.Latest(); e.Readme != nil && latest != nil && described.Before(latest.Version) && described.Major() != latest.Version.Major() {
+		return nil
+	}
+	file := in.config.Manifest.Path(*p.Readme)
+	if err := in.project.CheckLinks(file, file); err != nil {
+		return remark.At(file, err)
+	}
+	content, err := readMarkdown(file, texts)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	t, err := keepText(ctx, texts, "README.md", content)
-	return &t, err
+	readme, err := keepText(ctx, texts, "README.md", content)
+	if err != nil {
+		return err
+	}
+	readme.Source = in.project.Name(file)
+	var gallery picture.Gallery
+	if _, images := markdown.References(content); readme.Source != "" {
+		gallery.Want(picture.Place{Repository: e.Repository, Source: readme.Source}, images)
+	}
+	e.Readme = &readme
+	e.ReadmeImages, err = in.readImages(ctx, &gallery, texts)
+	return err
+}
+
+// readImages passes over what is missing or no image, which a page shows as a link.
+func (in *Intake) readImages(ctx context.Context, gallery *picture.Gallery, texts *staging.Texts) (images []catalog.Text, _ error) {
+	for _, name := range gallery.Wanted() {
+		file := in.project.Path(name)
+		var content []byte
+		err := in.project.CheckLinks(file, file)
+		if err == nil {
+			content, err = source.ReadSmall(file)
+		}
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			in.config.Report.Log.Note("the {image|images} {} {is|are} not published: an image is a file of the project, of up to 4 MiB", name)
+		}
+		if err != nil {
+			continue
+		}
+		if images, err = picture.Keep(ctx, texts, images, name, content); err != nil {
+			return nil, err
+		}
+	}
+	return images, nil
 }
 
 // filesIn lists the files of a folder that the manifest names, without hidden ones. It refuses those that are
@@ -91,41 +132,6 @@ func (in *Intake) filesIn(folder string, wanted func(name string) bool) ([]strin
 		return nil
 	})
 	return names, remark.Join(append(strays, err)...)
-}
-
-var unsafeInName = regexp.MustCompile(`[^A-Za-z0-9._/-]+`)
-
-func (in *Intake) readDocs(ctx context.Context, folder string, e *catalog.Edit) (docs []catalog.Text, _ error) {
-	m := in.config.Manifest
-	if folder == "" {
-		return nil, nil
-	}
-	files, err := in.filesIn(folder, func(name string) bool { return site.PageName(name) != "" })
-	if err != nil {
-		return nil, err
-	}
-	pages, texts := map[string]string{}, in.newTexts(e.Revision+1, e.Original.Texts())
-	for _, file := range files {
-		name := unsafeInName.ReplaceAllString(file, "_")
-		page := strings.ToLower(site.PageName(name))
-		if other, taken := pages[page]; taken || !catalog.SafePath(name) {
-			return nil, fmt.Errorf("%s in %s cannot have a page of its own beside %q; rename it", file, m.Path(folder), other)
-		}
-		pages[page] = file
-		content, err := readMarkdown(filepath.Join(m.Path(folder), file), texts)
-		if err != nil {
-			return nil, err
-		}
-		t, err := keepText(ctx, texts, name, content)
-		if err != nil {
-			return nil, err
-		}
-		docs = append(docs, t)
-	}
-	if len(docs) == 0 {
-		in.config.Report.Warn(fmt.Sprintf("%s has no Markdown page; point docs at the folder that tfplugindocs writes", m.Path(folder)))
-	}
-	return docs, nil
 }
 
 func (in *Intake) readTemplates(ctx context.Context, d *catalog.Draft, folder string) (texts []catalog.Text, _ error) {

@@ -91,7 +91,7 @@ func (p *Plan) needsNoLook(t *target) bool {
 		return false
 	case t.unit.unchanged:
 		// A package's docs and texts can be many, and are not worth a request each on every run.
-		return t.unit.release == (catalog.ReleaseRef{}) && (t.stored() || t.Inputs != "")
+		return t.unit.release == (catalog.ReleaseRef{}) && (t.stored() || t.Inputs != "" && !t.unit.isRoot)
 	case t.stored():
 		return t.had || p.in.Finishing // Content is written before its change is published.
 	}

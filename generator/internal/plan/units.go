@@ -18,6 +18,7 @@ type unit struct {
 	files func() []protocol.File
 	// unchanged is set for a unit that is only looked over for missing files.
 	unchanged bool
+	isRoot    bool
 	// release is zero for the root and for a package.
 	release catalog.ReleaseRef
 }
@@ -39,7 +40,7 @@ func (p *Plan) own(files []protocol.File) {
 
 // units lists what has to be looked at, and fills in owned.
 func (p *Plan) units(ctx context.Context) ([]unit, error) {
-	units := []unit{{files: p.to.RootFiles, unchanged: p.in.From == p.in.To}}
+	units := []unit{{files: p.to.RootFiles, unchanged: p.in.From == p.in.To, isRoot: true}}
 	units = append(units, unit{files: func() []protocol.File { return render.StoredFiles(p.in.Attached) }})
 	p.own(p.from.RootFiles())
 	var packages []records

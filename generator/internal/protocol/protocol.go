@@ -34,6 +34,11 @@ type Protocol interface {
 	Verify(ctx context.Context, c *probe.Package, host Host)
 }
 
+// FolderInstaller is a [Protocol] whose clients can use one folder of a release.
+type FolderInstaller interface {
+	InstallFolder(v *View, ref catalog.Ref, r *catalog.Release, folder string) []Snippet
+}
+
 // View is what rendering may depend on.
 type View struct {
 	*catalog.State

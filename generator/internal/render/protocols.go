@@ -18,7 +18,7 @@ import (
 
 // Revision is that of all that regen renders. Raise it with any change to a document, a page or a host
 // file: the next build then renders every tree again.
-const Revision = 1
+const Revision = 2
 
 // These two tables are the only place where the pipeline names a protocol.
 var (

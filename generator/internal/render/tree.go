@@ -26,13 +26,19 @@ func NewTree(state *catalog.State, text func(dir string, t catalog.Text) ([]byte
 	for _, k := range kinds {
 		titles[k.Name] = k.Title
 	}
-	t.site = site.New(t.View, titles, func(ref catalog.Ref, r *catalog.Release) (snippets []protocol.Snippet) {
-		for _, p := range Serving(&state.Settings, ref.Kind) {
-			snippets = append(snippets, p.Install(t.View, ref, r)...)
-		}
-		return snippets
-	})
+	t.site = site.New(t.View, titles, t.install)
 	return t
+}
+
+func (t *Tree) install(ref catalog.Ref, r *catalog.Release, folder string) (snippets []protocol.Snippet) {
+	for _, p := range Serving(&t.Settings, ref.Kind) {
+		if folder == "" {
+			snippets = append(snippets, p.Install(t.View, ref, r)...)
+		} else if installer, ok := p.(protocol.FolderInstaller); ok {
+			snippets = append(snippets, installer.InstallFolder(t.View, ref, r, folder)...)
+		}
+	}
+	return snippets
 }
 
 func (t *Tree) lay(files []protocol.File) []protocol.File {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/markdown"
 	"github.com/regen-registry/regen/generator/internal/protocol"
 )
 
@@ -21,10 +22,18 @@ type Page struct {
 	Releases []Row
 	// Markdown is the readme or the docs page.
 	Markdown template.HTML
+	// Headings are the second level of Markdown's.
+	Headings []markdown.Heading
+	// Sections list the docs for a user's own templates. Docs is set on the pages of the docs.
 	Sections []Section
+	Docs     *Docs
+	// Module is set on the pages of a module's latest release, its submodules and its examples.
+	Module *Module
 	// Listing is as much of Packages or of Releases as regen's own templates show on one page.
 	Listing Listing
 }
+
+func (p *Page) show(doc markdown.Document) { p.Markdown, p.Headings = doc.HTML, doc.Headings }
 
 // Listing is one page of a long list, with the links to the others.
 type Listing struct {
@@ -33,8 +42,13 @@ type Listing struct {
 	Pages    []Link
 }
 
-// Info is the same on every page. All but Title and Host are links.
-type Info struct{ Title, Host, Home, Keys, Assets, Search string }
+// Info is the same on every page.
+type Info struct {
+	Title, Host string
+	// These are links.
+	Home, Keys, Assets, Search string
+	RemoteImages               bool
+}
 
 // Summary is a package on the home page and in the search index.
 type Summary struct {
@@ -57,7 +71,7 @@ type Key struct {
 // Package has a package's name and links. The fields from Deprecated on are set on its own page only.
 type Package struct {
 	ID, Kind, Link, Feed, Badge   string
-	Deprecated, Docs              string
+	Deprecated, Docs, Repository  string
 	HasProtocols, HasDependencies bool
 }
 
@@ -89,6 +103,65 @@ type File struct {
 	catalog.Blob
 	Link      string
 	Platforms []string
+}
+
+// Docs is what surrounds a docs page.
+type Docs struct {
+	// Contents is the link to the page that lists all, on which Groups is set.
+	Contents string
+	Groups   []Group
+	// Versions is empty where only one major version has docs.
+	Versions []Choice
+}
+
+// Choice is one of some alternatives.
+type Choice struct {
+	Title, Link string
+	Current     bool
+}
+
+// Group is the pages of one subcategory. Aside is set for those that few readers want.
+type Group struct {
+	Title    string
+	Sections []Section
+	Aside    bool
+}
+
+// Module is a module, a submodule or an example.
+type Module struct {
+	// Dir is its folder in the release, and Source the link to that in the repository.
+	Dir, Source string
+	Version     catalog.Version
+	IsExample   bool
+	// Install is set for a submodule.
+	Install []protocol.Snippet
+	// Inputs has the required ones first.
+	Inputs, Outputs []Variable
+	// Terraform is the constraint on the client's version.
+	Terraform            string
+	Providers            []catalog.Requirement
+	Calls                []Call
+	Resources            []string
+	Submodules, Examples []Link
+}
+
+// OnlySubmodules reports whether the folder itself declares nothing.
+func (m *Module) OnlySubmodules() bool {
+	return len(m.Submodules) > 0 && len(m.Inputs)+len(m.Outputs)+len(m.Resources)+len(m.Calls) == 0
+}
+
+// Variable is an input or an output, with its place on the page and its description as HTML.
+type Variable struct {
+	catalog.Variable
+	ID                    string
+	HTML                  template.HTML
+	LongType, LongDefault bool
+}
+
+// Call is a module block. Link is set if what it calls has a page here.
+type Call struct {
+	catalog.Requirement
+	Link string
 }
 
 // Section is a group of docs pages.

@@ -1,125 +1,135 @@
 package site
 
 import (
-	"cmp"
+	"fmt"
 	"path"
 	"slices"
-	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/picture"
 	"github.com/regen-registry/regen/generator/internal/protocol"
 )
 
-// docs is a package's folder of pages, in the layout that tfplugindocs writes.
+// docs is one major version's pages, in the layout that tfplugindocs writes.
+//
+// No page lists the others, so that the tree does not grow with the square of their number and a new page changes
+// no other. The list is one page, which a script puts beside each.
 type docs struct {
 	*Site
 	record *catalog.Package
-	// paths has each page's place in the tree, by its name without the extension.
-	paths map[string]string
+	manual catalog.Manual
+	// dir has the list, and the folder of the pages.
+	dir   string
+	names pageNames
 }
 
-// PageName is a docs file's name without its extensions, or "" for a file that is no page.
-func PageName(file string) string {
-	for _, extension := range []string{".html.markdown", ".html.md", ".markdown", ".md"} {
-		if name, ok := strings.CutSuffix(file, extension); ok {
-			return name
+// allDocs has the newest first. Its addresses name no version.
+func (s *Site) allDocs(p *catalog.Package) []docs {
+	var all []docs
+	for i, m := range p.Manuals() {
+		d := docs{Site: s, record: p, manual: m, dir: packageDir(p.Ref) + "-/", names: pageSet(m)}
+		if i > 0 {
+			d.dir += "v" + m.DocsVersion.Major() + "/"
+		}
+		all = append(all, d)
+	}
+	return all
+}
+
+func docsPath(dir, name string) string { return dir + "docs/" + name + ".html" }
+
+func (d docs) path(name string) string { return docsPath(d.dir, name) }
+
+func (d docs) contentsPath() string { return d.dir + "contents.html" }
+
+// entrance is the link to a page, or else to the overview, or else to the list.
+func (d docs) entrance(name string) string {
+	for _, candidate := range []string{name, "index"} {
+		if d.names[candidate] {
+			return d.Link(d.path(candidate))
 		}
 	}
-	return ""
-}
-
-func (s *Site) docs(p *catalog.Package) docs {
-	d := docs{s, p, map[string]string{}}
-	for _, t := range p.Docs {
-		d.paths[PageName(t.Name)] = packageDir(p.Ref) + "-/docs/" + PageName(t.Name) + ".html"
-	}
-	return d
-}
-
-// title comes from the file's name, so that the navigation needs no page read.
-func (d docs) title(name string) string {
-	dir, base := path.Split(name)
-	switch {
-	case name == "index":
-		return "Overview"
-	case slices.Contains([]string{"resources/", "data-sources/", "ephemeral-resources/", "r/", "d/"}, dir) && !strings.HasPrefix(base, d.record.Name()+"_"):
-		return d.record.Name() + "_" + base
-	case dir == "" || dir == "guides/":
-		return sentence(base)
-	}
-	return base
-}
-
-func sentence(name string) string {
-	if name == "" {
-		return ""
-	}
-	return strings.ToUpper(name[:1]) + strings.NewReplacer("-", " ", "_", " ", "/", ": ").Replace(name[1:])
-}
-
-func (d docs) sections() []Section {
-	order := func(t catalog.Text) int {
-		if PageName(t.Name) == "index" {
-			return -5
-		}
-		return -slices.Index([]string{"data-sources", "resources", "guides", "."}, path.Dir(t.Name))
-	}
-	texts := slices.Clone(d.record.Docs)
-	slices.SortStableFunc(texts, func(a, b catalog.Text) int {
-		return cmp.Or(cmp.Compare(order(a), order(b)), cmp.Compare(path.Dir(a.Name), path.Dir(b.Name)))
-	})
-	var sections []Section
-	for _, t := range texts {
-		dir, _ := path.Split(t.Name)
-		title := cmp.Or(map[string]string{"r/": "Resources", "d/": "Data sources"}[dir], sentence(strings.TrimSuffix(dir, "/")))
-		if len(sections) == 0 || sections[len(sections)-1].Title != title {
-			sections = append(sections, Section{Title: title})
-		}
-		last := &sections[len(sections)-1]
-		last.Pages = append(last.Pages, Link{d.title(PageName(t.Name)), d.Link(d.paths[PageName(t.Name)])})
-	}
-	return sections
+	return d.Link(d.contentsPath())
 }
 
 // resolve turns a relative link in a folder of the docs into a page's link, or "" if there is no such page.
 func (d docs) resolve(dir, link string) string {
-	name := strings.TrimPrefix(path.Join("docs", dir, link), "docs/")
-	// Docs written for a public registry link to /providers/NAMESPACE/NAME/latest/docs/PAGE.
-	if _, page, ok := strings.Cut(link, "/docs/"); ok && strings.HasPrefix(link, "/") {
-		name = page
-	}
-	if found := d.paths[cmp.Or(PageName(name), strings.TrimSuffix(name, ".html"))]; found != "" {
-		return d.Link(found)
+	if name := d.names.find(dir, link); name != "" {
+		return d.Link(d.path(name))
 	}
 	return ""
 }
 
-// maxNavigation is the most pages that are all listed on each. Past it only the first has the list, or the docs
-// would grow with the square of their number.
-const maxNavigation = 150
-
-func (d docs) files() []protocol.File {
-	var names strings.Builder
-	for _, t := range d.record.Docs {
-		names.WriteString(t.Name + "\n")
+// describe names no more of a version than its major, or each release would change every page.
+func (d docs) describe(all []docs, name string) *Docs {
+	about := &Docs{Contents: d.Link(d.contentsPath())}
+	if len(all) < 2 {
+		return about
 	}
-	navigation, sections := catalog.Sum([]byte(names.String())), d.sections()
-	var files []protocol.File
-	for _, t := range d.record.Docs {
-		sections := sections
-		if first := sections[0].Pages[0].Link; len(d.record.Docs) > maxNavigation && first != d.Link(d.paths[PageName(t.Name)]) {
-			sections = []Section{{Pages: []Link{{"All pages", first}}}}
-		}
-		f := d.page(d.paths[PageName(t.Name)], "docs.html", protocol.Releases, func(page *Page) error {
-			page.Title, page.Package, page.Sections = d.title(PageName(t.Name))+" · "+d.record.ID, d.describePackage(d.record.Ref), sections
-			text, err := d.Text(d.record.RecordDir(), t)
-			if err == nil {
-				page.Markdown, err = markdown(text, 0, func(link string) string { return d.resolve(path.Dir(t.Name), link) })
-			}
-			return err
+	for _, other := range all {
+		title := other.manual.DocsVersion.Major() + ".x"
+		about.Versions = append(about.Versions, Choice{Title: title, Link: other.entrance(name), Current: other.dir == d.dir})
+	}
+	return about
+}
+
+func (d docs) files(all []docs) []protocol.File {
+	groups := d.groups()
+	contents := d.page(d.contentsPath(), "contents.html", protocol.Lists, func(page *Page) error {
+		page.Title, page.Package = "Docs · "+d.record.ID, d.describePackage(d.record.Ref)
+		page.Docs = d.describe(all, "")
+		page.Docs.Groups = groups
+		return nil
+	})
+	contents.Inputs = digestOf(groups) + digestOf(d.describe(all, ""))
+	files := []protocol.File{contents}
+	sectionsOf := d.ownNavigation()
+	for _, t := range d.manual.Docs {
+		at, about := d.path(PageName(t.Name)), d.describe(all, PageName(t.Name))
+		sections, navigation := sectionsOf(at)
+		f := d.page(at, "docs.html", protocol.Releases, func(page *Page) error {
+			page.Docs, page.Sections = about, sections
+			return d.fill(page, t)
 		})
-		f.Inputs = string(navigation + t.File.SHA256)
+		f.Inputs = fmt.Sprint(t, *about, d.record.Repository, navigation)
 		files = append(files, f)
 	}
 	return files
+}
+
+func (d docs) fill(page *Page, t catalog.Text) error {
+	page.Title, page.Package = PageTitle(d.record.Ref, t)+" · "+d.record.ID, d.describePackage(d.record.Ref)
+	text, err := d.Text(d.record.RecordDir(), t)
+	if err != nil {
+		return err
+	}
+	page.show(d.render(d.record.Ref, text, 0, surroundings{
+		Place:  picture.Place{Repository: d.record.Repository, Source: t.Source},
+		images: d.manual.DocsImages,
+		page: func(written, _ string) string {
+			if t.Source == catalog.Generated {
+				return ""
+			}
+			return d.resolve(path.Dir(t.Name), written)
+		},
+	}))
+	return nil
+}
+
+// maxNavigation is the most pages that a user's template can list on each. Past it only the first has the list.
+const maxNavigation = 150
+
+// ownNavigation gives each page the sections that a user's template may show, and a digest of them.
+func (d docs) ownNavigation() func(at string) ([]Section, string) {
+	if !slices.ContainsFunc([]string{"docs.html", "layout.html", "parts.html"}, d.isOverridden) {
+		return func(string) ([]Section, string) { return nil, "" }
+	}
+	sections := d.sections(d.manual.Docs)
+	digest, first := digestOf(sections), sections[0].Pages[0].Link
+	return func(at string) ([]Section, string) {
+		if len(d.manual.Docs) > maxNavigation && first != d.Link(at) {
+			return []Section{{Pages: []Link{{Title: "All pages", Link: first}}}}, first
+		}
+		return sections, digest
+	}
 }

@@ -2,8 +2,6 @@ package site
 
 import (
 	"cmp"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -45,15 +43,13 @@ func (s *Site) fillRelease(page *Page, ref catalog.Ref, r *catalog.Release) erro
 	if r.Interface == nil {
 		return nil
 	}
-	text, err := s.Text(ref.RecordDir(), *r.Interface)
-	if err == nil && json.Unmarshal(text, &page.Release.Module) != nil {
-		err = catalog.Damaged(r.Interface.File.In(ref.RecordDir()).Path, errors.New("it is not a module's interface"))
-	}
+	var err error
+	page.Release.Module, err = readJSON[*catalog.Module](s, ref, *r.Interface)
 	return err
 }
 
 func (s *Site) describeRelease(ref catalog.Ref, r *catalog.Release) *Release {
-	d := &Release{Row: s.row(ref, r), Platforms: catalog.PlatformNames(r.Platforms()), Install: s.install(ref, r), Module: r.Module}
+	d := &Release{Row: s.row(ref, r), Platforms: catalog.PlatformNames(r.Platforms()), Install: s.install(ref, r, ""), Module: r.Module}
 	dir := r.Dir(ref, r.Version)
 	for _, a := range r.Archives {
 		d.Files = append(d.Files, File{a.Blob, cmp.Or(a.URL, s.Link(a.In(dir).Path)), catalog.PlatformNames(a.Platforms)})

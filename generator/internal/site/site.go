@@ -28,11 +28,14 @@ type Site struct {
 	*protocol.View
 	// titles names the kinds, and install gathers the protocols' snippets.
 	titles  map[manifest.Kind]string
-	install func(catalog.Ref, *catalog.Release) []protocol.Snippet
+	install Installer
 	// parsed has each page with the user's files, and embedded without them.
 	parsed, embedded parsedPages
 	info             Info
 }
+
+// Installer gives the lines that install a release, or a folder of one.
+type Installer func(ref catalog.Ref, r *catalog.Release, folder string) []protocol.Snippet
 
 // Routes are the site's paths.
 func Routes() []protocol.Route {
@@ -44,11 +47,12 @@ func Routes() []protocol.Route {
 }
 
 // New prepares to render. Templates are parsed when they are first needed.
-func New(v *protocol.View, titles map[manifest.Kind]string, install func(catalog.Ref, *catalog.Release) []protocol.Snippet) *Site {
+func New(v *protocol.View, titles map[manifest.Kind]string, install Installer) *Site {
 	s := &Site{View: v, titles: titles, install: install}
 	s.info = Info{
 		Title: cmp.Or(v.Settings.Title, v.DisplayHost()), Host: v.DisplayHost() + v.Prefix,
 		Home: v.Link(s.folder("")), Keys: v.Link("keys.html"), Assets: v.Link("assets/"), Search: v.Link("search.json"),
+		RemoteImages: v.Settings.RemoteImages,
 	}
 	s.parsed, s.embedded = parsePages(s.source), parsePages(embeddedSource)
 	return s
@@ -115,7 +119,7 @@ func (s *Site) Root(tags []protocol.Meta) []protocol.File {
 	keys.Inputs = digestOf(s.Keys)
 	home := s.homePages()
 	home[0] = marked(home[0], tags)
-	files := append(home, notFound, keys, protocol.Document("search.json", protocol.Discovery, s.summaries))
+	files := append(home, notFound, keys, s.topicsFile(), protocol.Document("search.json", protocol.Discovery, s.summaries))
 	for _, name := range s.assets() {
 		files = append(files, protocol.File{Path: name, MediaType: host.TypeByExtension(name), Stage: protocol.Aliases, Inputs: "settings",
 			Render: func() ([]byte, error) { return s.source(name) }})

@@ -19,7 +19,7 @@ var Templates = slices.Concat([]string{"layout.html", "parts.html"}, firstPages,
 var (
 	firstPages = []string{"home.html", "package.html", "release.html", "docs.html", "keys.html", "404.html", "badge.svg"}
 	// A user's layout may be older than these.
-	laterPages = []string{"versions.html"}
+	laterPages = []string{"versions.html", "contents.html", "module.html"}
 )
 
 // source reads a template or an asset: the user's, or else the embedded one.
@@ -54,6 +54,7 @@ func parsePage(name string, source func(name string) ([]byte, error)) (*template
 		"date": func(t time.Time) string { return t.Format(time.DateOnly) },
 		"join": func(words []string) string { return strings.Join(words, ", ") },
 		"size": Size,
+		"wrap": wrap,
 	})
 	// A later file may define anew what an earlier one has.
 	for _, file := range []string{"parts.html", "layout.html", name} {
@@ -66,6 +67,15 @@ func parsePage(name string, source func(name string) ([]byte, error)) (*template
 		}
 	}
 	return t, nil
+}
+
+// wrap lets a long name go on to the next line between its words.
+func wrap(name string) template.HTML {
+	escaped := template.HTMLEscapeString(name)
+	if len(name) > 28 {
+		escaped = strings.NewReplacer("_", "_<wbr>", "::", "::<wbr>").Replace(escaped)
+	}
+	return template.HTML(escaped) //nolint:gosec // It is escaped.
 }
 
 // Check parses every template, so that a mistake is refused now and not at some later page.

@@ -2,6 +2,7 @@ package terraform
 
 import (
 	"fmt"
+	"path"
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
@@ -50,12 +51,16 @@ func moduleDownload(v *protocol.View, ref catalog.Ref, r *catalog.Release) []pro
 	}
 }
 
-func moduleSnippets(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.Snippet {
-	name := label("module-", strings.Split(ref.ID, "/")[1])
+// InstallFolder implements [protocol.FolderInstaller]. The folder may be "", for the module itself.
+func (Protocol) InstallFolder(v *protocol.View, ref catalog.Ref, r *catalog.Release, folder string) []protocol.Snippet {
+	name, below := label("module-", strings.Split(ref.ID, "/")[1]), ""
+	if folder != "" {
+		name, below = label("module-", strings.ReplaceAll(catalog.SafeSpelling(path.Base(folder)), ".", "_")), "//"+folder
+	}
 	byAddress := protocol.Snippet{Client: "Terraform and OpenTofu", Where: "In a .tf file", Text: fmt.Sprintf(
-		"module %q {\n  source  = \"%s/%s\"\n  version = \"%s\"\n}", name, v.DisplayHost(), ref.ID, r.Version)}
+		"module %q {\n  source  = %q\n  version = %q\n}", name, v.DisplayHost()+"/"+ref.ID+below, r.Version)}
 	byURL := protocol.Snippet{Client: "Terraform", Where: "In a .tf file, by the archive's address", Text: fmt.Sprintf(
-		"module %q {\n  source = %q\n}", name, v.URL(moduleArchive(ref, r).Path))}
+		"module %q {\n  source = %q\n}", name, v.URL(moduleArchive(ref, r).Path)+below)}
 	switch v.Host.Headers {
 	case protocol.Yes:
 		return []protocol.Snippet{byAddress}

@@ -72,9 +72,9 @@ func (Protocol) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) [
 }
 
 // Install implements [protocol.Protocol].
-func (Protocol) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.Snippet {
+func (p Protocol) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.Snippet {
 	if ref.Kind == manifest.TerraformModule {
-		return moduleSnippets(v, ref, r)
+		return p.InstallFolder(v, ref, r, "")
 	}
 	return []protocol.Snippet{providerSnippet(v, ref, r)}
 }

@@ -75,6 +75,23 @@ func (p *Project) Everything(version string) {
 // Hostile is markup that must never run.
 const Hostile = `<script>alert(1)</script><img src=x onerror=alert(1)> "quoted' ]]> & [link](javascript:alert(1))`
 
+// HostileSVG says on the console if it runs.
+const HostileSVG = `<svg xmlns="http://www.w3.org/2000/svg" width="40" height="20" onload="console.log('onload')"><script>console.log("script")</script>` +
+	`<image href="https://example.org/x.png"/><foreignObject><iframe xmlns="http://www.w3.org/1999/xhtml" src="javascript:console.log('frame')"/></foreignObject></svg>`
+
+// hostileHTML does the same, and tries to leave its place in the page.
+const hostileHTML = `</div></main><details open ontoggle="console.log(1)"><summary>s</summary></details><svg><script>console.log(2)</script></svg>` +
+	`<math><mtext><table><mglyph><style><img src=x: onerror=console.log(3)></style></table></mtext></math><noscript><p title="</noscript><img src=x: onerror=console.log(4)>"></noscript>` +
+	`<meta http-equiv="refresh" content="0;url=https://example.org"><base href="//example.org"><a id="regen-search" href="java&#9;script:console.log(5)">a</a>`
+
+// hostileDocs is a plugin's docs.json with markup in each of its texts.
+func hostileDocs() string {
+	const form = `{"id": %[1]q, "displayName": %[1]q, "description": %[1]q, "protocolVersions": ["1.0"], "config": {"fields": {%[1]q: %[2]s}},
+		"resources": [{"type": %[1]q, "group": %[1]q, "examples": [%[1]q], "specification": {"idField": %[1]q, "schema": {"attributes": {%[1]q: {"attributes": {"a": %[2]s}}}}}}],
+		"functions": [{"name": "../../x", "parameters": [{"name": %[1]q, "paramType": %[1]q}]}]}`
+	return fmt.Sprintf(form, Hostile+"`\n---\n"+hostileHTML, fmt.Sprintf(`{"type": %[1]q, "description": %[1]q, "default": %[1]q}`, Hostile))
+}
+
 // NewHostile has markup wherever a user can write.
 func NewHostile(t *testing.T, settings string) *Project {
 	p := New(t, "id: acme/dir/aws, kind: terraform-module, dir: module, version: 1.0.0")
@@ -84,11 +101,17 @@ func NewHostile(t *testing.T, settings string) *Project {
 	}
 	p.Registry = settings + ", bluelink: client, mirror: true, title: " + quoted
 	p.WriteTree(".", kit.Files{
-		"README.md":                 "# Title\n\n" + Hostile + "\n\n[docs](docs/index.md) [gone](CONTRIBUTING.md) [top](#title) [none](#none) ![logo](https://example.org/logo.png)",
-		"docs/index.md":             Hostile + "\n\n[thing](resources/thing.md) [guide](/providers/acme/cloud/latest/docs/guides/Café%20guide) [out](../../x.md)",
-		"docs/resources/thing.md":   "[home](../index.md)\n\n<iframe src=//example.org></iframe>",
-		"docs/guides/Café guide.md": "<style>a{}</style>",
-		"module/main.tf":            "variable \"v\" {\n description = " + quoted + "\n default = " + quoted + "\n}",
+		"README.md":                  "# Title\n\n" + Hostile + "\n\n[docs](docs/index.md) [gone](CONTRIBUTING.md) [top](#title) [none](#none) ![logo](https://example.org/logo.png)",
+		"docs/index.md":              Hostile + "\n\n[thing](resources/thing.md) [guide](/providers/acme/cloud/latest/docs/guides/Café%20guide) [out](../../x.md)",
+		"docs/resources/thing.md":    "[home](../index.md)\n\n<iframe src=//example.org></iframe>",
+		"docs/guides/html.md":        hostileHTML + "\n\n![drawing](../../module/drawing.svg) ![page](../page.png)",
+		"docs/page.png":              "<html><script>console.log(6)</script>",
+		"docs.json":                  hostileDocs(),
+		"module/drawing.svg":         HostileSVG,
+		"module/README.md":           "![drawing](drawing.svg)\n\n" + hostileHTML,
+		"module/modules/<b>/main.tf": "module \"m\" { source = " + quoted + " }",
+		"docs/guides/Café guide.md":  "<style>a{}</style>",
+		"module/main.tf":             "variable \"v\" {\n description = " + quoted + "\n default = " + quoted + "\n}",
 	})
 	p.Everything("1.0.0")
 	p.Everything("1.1.0")

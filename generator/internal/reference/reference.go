@@ -1,0 +1,171 @@
+// Package reference reads what the site shows of a module out of its latest release, wherever that came from.
+package reference
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"io/fs"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/regen-registry/regen/generator/internal/archive"
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/markdown"
+	"github.com/regen-registry/regen/generator/internal/module"
+	"github.com/regen-registry/regen/generator/internal/parallel"
+	"github.com/regen-registry/regen/generator/internal/picture"
+	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/staging"
+	"github.com/regen-registry/regen/manifest"
+)
+
+// Writer gives the modules of a draft their references.
+type Writer struct {
+	Catalog *published.Reader
+	Staging *staging.Area
+	Modules *module.Reader
+	// Repair stages the texts of references that are up to date too.
+	Repair bool
+	// Locate, if set, says where in its repository a release of this run's sources is.
+	Locate func(catalog.ReleaseRef) *source.Location
+}
+
+// Refresh follows each open module's latest release.
+func (w Writer) Refresh(ctx context.Context, d *catalog.Draft) error {
+	edits := slices.DeleteFunc(d.Edits(), func(e *catalog.Edit) bool { return e.Kind != manifest.TerraformModule })
+	return parallel.Each(ctx, parallel.Cores(), len(edits), func(ctx context.Context, i int) error {
+		e := edits[i]
+		latest := e.Latest()
+		if latest == nil {
+			e.Reference = nil
+			return nil
+		}
+		isCurrent := e.Reference != nil && e.Reference.Version == latest.Version && e.Reference.Archive == latest.Archives[0].SHA256
+		if !d.Settings.Site || isCurrent && !w.Repair && e.Repository == e.Original.Repository {
+			return nil
+		}
+		return w.refresh(ctx, e, latest, isCurrent)
+	})
+}
+
+func (w Writer) refresh(ctx context.Context, e *catalog.Edit, latest *catalog.Release, isCurrent bool) error {
+	stored := latest.Archives[0].In(latest.Dir(e.Ref, latest.Version))
+	if !w.Staging.Has(stored.SHA256) {
+		_, err := w.Staging.Take(ctx, w.Catalog.Stored(stored), false)
+		if _, damaged := errors.AsType[*source.Mismatch](err); damaged || errors.Is(err, fs.ErrNotExist) {
+			return nil // The plan tells of that, or mends it.
+		} else if err != nil {
+			return err
+		}
+	}
+	file, err := w.Staging.Open(stored.Blob)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	tree, _, err := archive.Open(io.NewSectionReader(file, 0, stored.Size))
+	if err != nil {
+		return err
+	}
+	ref := &catalog.Reference{Version: latest.Version, Archive: stored.SHA256}
+	if e.Reference != nil {
+		ref.Dir = e.Reference.Dir
+	}
+	if isCurrent {
+		ref.Tag = e.Reference.Tag
+	} else if w.Locate != nil {
+		if at := w.Locate(e.At(latest.Version)); at != nil {
+			ref.Tag, ref.Dir = at.Tag, at.Dir
+		}
+	}
+	r := reading{Reference: ref, repository: e.Repository, texts: w.Staging.Texts(e.Revision+1, e.Original.Texts(), w.Repair)}
+	e.Reference = ref
+	return r.read(ctx, w.Modules, tree.Cached())
+}
+
+// reading fills in one reference.
+type reading struct {
+	*catalog.Reference
+	repository string
+	texts      *staging.Texts
+	gallery    picture.Gallery
+}
+
+// maxFolders bounds the pages of one module, and maxResources the names that it adds to the index.
+const (
+	maxFolders   = 500
+	maxResources = 1000
+)
+
+func (r *reading) read(ctx context.Context, modules *module.Reader, tree archive.Tree) error {
+	folders, err := modules.Outline(tree)
+	if err != nil {
+		return err
+	}
+	taken := map[string]bool{}
+	for _, f := range folders[:min(len(folders), maxFolders)] {
+		name := pageName(f)
+		if taken[strings.ToLower(name)] || !catalog.SafePath(name+".html") {
+			continue
+		}
+		taken[strings.ToLower(name)] = true
+		if err := r.addFolder(ctx, name, f); err != nil {
+			return err
+		}
+	}
+	slices.Sort(r.Resources)
+	r.Resources = slices.Compact(r.Resources)
+	r.Resources = r.Resources[:min(len(r.Resources), maxResources)]
+	wanted := r.gallery.Wanted()
+	return tree(func(e archive.Entry) error {
+		name := path.Join(r.Dir, e.Name)
+		if !e.Mode.IsRegular() || !slices.Contains(wanted, name) {
+			return nil
+		}
+		content, err := e.ReadHead(picture.MaxSize + 1)
+		if err == nil {
+			r.Images, err = picture.Keep(ctx, r.texts, r.Images, name, content)
+		}
+		return err
+	})
+}
+
+// pageName has one slash at most, so that no page's name is another's folder.
+func pageName(f module.Outlined) string {
+	_, below, isNested := strings.Cut(f.Dir, "/")
+	if !isNested {
+		below = f.Dir
+	}
+	name := strings.Trim(catalog.SafeSpelling(strings.ReplaceAll(below, "/", "-")), ".")
+	switch {
+	case f.Dir == ".":
+		return catalog.RootFolder
+	case f.IsExample:
+		return catalog.ExampleFolder + name
+	}
+	return catalog.SubmoduleFolder + name
+}
+
+func (r *reading) addFolder(ctx context.Context, name string, f module.Outlined) error {
+	content, err := json.Marshal(f.Folder)
+	if err != nil {
+		return err
+	}
+	text, err := r.texts.Keep(ctx, name, content)
+	text.Title, text.Source = f.Dir, path.Join(r.Dir, f.Dir, "README.md")
+	r.Folders = append(r.Folders, text)
+	if strings.Contains(f.Readme, "![") || strings.Contains(strings.ToLower(f.Readme), "<img") {
+		_, images := markdown.References([]byte(f.Readme))
+		r.gallery.Want(picture.Place{Repository: r.repository, Source: text.Source}, images)
+	}
+	for _, address := range f.Resources {
+		if !f.IsExample && strings.Count(address, ".") == 1 {
+			r.Resources = append(r.Resources, module.ResourceType(address))
+		}
+	}
+	return err
+}
