@@ -25,9 +25,14 @@ func newInvocation(opts Options) (*invocation, error) {
 	if err != nil {
 		return nil, err
 	}
+	stall, err := environ.Env(opts.Env).Stall()
+	if err != nil {
+		return nil, err
+	}
 	report := &remark.Reporter{OnProgress: opts.Progress, OnWarning: opts.Warn, Strict: opts.Strict, Env: opts.Env}
 	waiting := func(wait time.Duration) {
 		report.Waiting("waiting " + wait.Round(time.Second).String() + " for a rate limit")
 	}
-	return &invocation{env: opts.Env, clock: clock, web: web.Client{Transport: opts.Transport, Waiting: waiting}, report: report}, nil
+	client := web.Client{Transport: opts.Transport, Stall: stall, Waiting: waiting}
+	return &invocation{env: opts.Env, clock: clock, web: client, report: report}, nil
 }

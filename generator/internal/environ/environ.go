@@ -74,3 +74,13 @@ func (e Env) Pipeline() (commit, run string) {
 	}
 	return commit, run
 }
+
+// Stall is how long a transfer may stand still.
+func (e Env) Stall() (time.Duration, error) {
+	written := cmp.Or(e.first("REGEN_STALL_TIMEOUT"), "1m")
+	limit, err := time.ParseDuration(written)
+	if err != nil || limit <= 0 {
+		return 0, fmt.Errorf("REGEN_STALL_TIMEOUT is %q; write a time with its unit, such as 90s or 5m", written)
+	}
+	return limit, nil
+}

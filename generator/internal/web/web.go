@@ -2,6 +2,7 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,13 +16,8 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 )
 
-const (
-	tries = 4
-	// stall is how long a server may send nothing.
-	stall = 2 * time.Minute
-	// maxWait is the longest rate limit that is waited out.
-	maxWait = 5 * time.Minute
-)
+// maxWait is the longest rate limit that is waited out.
+const maxWait = 5 * time.Minute
 
 // Client fetches files.
 type Client struct {
@@ -29,6 +25,8 @@ type Client struct {
 	Transport http.RoundTripper
 	// Credential goes with requests to its origin, and with no redirect away from it.
 	Credential Credential
+	// Stall is how long nothing may move. Zero is for a transport that is no network.
+	Stall time.Duration
 	// Waiting, if set, is told before a rate limit is waited out.
 	Waiting func(time.Duration)
 }
@@ -72,17 +70,33 @@ func (c Client) RoundTrip(req *http.Request) (*http.Response, error) {
 		req = req.Clone(req.Context())
 		req.Header.Set(c.Credential.Header, c.Credential.Value)
 	}
-	if c.Transport == nil {
-		return http.DefaultTransport.RoundTrip(req)
+	transport := cmp.Or(c.Transport, http.DefaultTransport)
+	if c.Stall > 0 {
+		transport = Watched{Next: transport, Limit: c.Stall}
 	}
-	return c.Transport.RoundTrip(req)
+	return transport.RoundTrip(req)
 }
 
 // Get returns a successful response, whose body the caller closes. accept may be empty.
 func (c Client) Get(ctx context.Context, link, accept string) (*http.Response, error) {
+	resp, err := c.start(ctx, link, accept)
+	if err != nil {
+		return nil, err
+	}
+	resp.Body = Resumed(link, resp.Body, func() (io.ReadCloser, error) {
+		resp, err := c.start(ctx, link, accept)
+		if err != nil {
+			return nil, err
+		}
+		return resp.Body, nil
+	})
+	return resp, nil
+}
+
+func (c Client) start(ctx context.Context, link, accept string) (*http.Response, error) {
 	for try := 1; ; try++ {
 		resp, err := c.once(ctx, link, accept)
-		wait, passing := 100*time.Millisecond<<try, errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+		wait, passing := 100*time.Millisecond<<try, Broken(err)
 		if err == nil {
 			if resp.StatusCode == http.StatusOK || resp.StatusCode == http.StatusNoContent {
 				return resp, nil
@@ -99,13 +113,11 @@ func (c Client) Get(ctx context.Context, link, accept string) (*http.Response, e
 				}
 			}
 		}
-		if !passing || try == tries {
+		if !passing || try == Tries {
 			return nil, err
 		}
-		select {
-		case <-ctx.Done():
-			return nil, context.Cause(ctx)
-		case <-time.After(wait):
+		if err := Pause(ctx, wait); err != nil {
+			return nil, err
 		}
 	}
 }
@@ -124,13 +136,8 @@ func rateLimit(resp *http.Response) (wait time.Duration, limited bool) {
 }
 
 func (c Client) once(ctx context.Context, link, accept string) (*http.Response, error) {
-	ctx, cancel := context.WithCancelCause(ctx)
-	body := &watchedBody{cancel: cancel, timer: time.AfterFunc(stall, func() {
-		cancel(fmt.Errorf("%s sent nothing for %s", link, stall))
-	})}
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, link, nil)
 	if err != nil {
-		body.stop()
 		return nil, err
 	}
 	req.Header.Set("User-Agent", "regen")
@@ -139,34 +146,10 @@ func (c Client) once(ctx context.Context, link, accept string) (*http.Response, 
 	}
 	resp, err := (&http.Client{Transport: c}).Do(req)
 	if err != nil {
-		body.stop()
 		// The URL in the error may be a redirect's, with a signed query.
 		return nil, fmt.Errorf("fetching %s: %w", link, errors.Unwrap(err))
 	}
-	body.ReadCloser, resp.Body = resp.Body, body
 	return resp, nil
-}
-
-// watchedBody ends a download that stalls, however long a moving one takes.
-type watchedBody struct {
-	io.ReadCloser
-	timer  *time.Timer
-	cancel context.CancelCauseFunc
-}
-
-func (b *watchedBody) Read(p []byte) (int, error) {
-	b.timer.Reset(stall)
-	return b.ReadCloser.Read(p)
-}
-
-func (b *watchedBody) stop() {
-	b.timer.Stop()
-	b.cancel(nil)
-}
-
-func (b *watchedBody) Close() error {
-	defer b.stop()
-	return b.ReadCloser.Close()
 }
 
 // Document is a whole answer.
