@@ -10,14 +10,17 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/store/azure"
+	"github.com/regen-registry/regen/generator/internal/store/bucket"
 	"github.com/regen-registry/regen/generator/internal/store/dir"
+	"github.com/regen-registry/regen/generator/internal/store/gcs"
 	"github.com/regen-registry/regen/generator/internal/store/git"
 	"github.com/regen-registry/regen/generator/internal/store/s3"
 	"github.com/regen-registry/regen/generator/internal/web"
 	"github.com/regen-registry/regen/manifest"
 )
 
-const destinations = "give a folder, s3://bucket/prefix or git+URL#branch"
+const destinations = "give a folder, s3://bucket/prefix, gs://bucket/prefix, azblob://container/prefix or git+URL#branch"
 
 var remoteAddress = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+.-]+://|git@)`)
 
@@ -30,13 +33,17 @@ func (s *invocation) openStore(ctx context.Context, address string, write bool) 
 	case strings.HasPrefix(address, "s3://") && hasCredentials:
 		return nil, errors.New("an S3 destination takes no credentials; write s3://bucket/prefix, and set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
 	case strings.HasPrefix(address, "s3://"):
-		return s3.Open(ctx, address, func(message string) error {
+		return s3.Open(ctx, address, s.web.Stall, func(message string) error {
 			s.report.Warn(message)
 			return s.report.Refusal()
 		})
+	case strings.HasPrefix(address, "gs://") && !hasCredentials:
+		return gcs.Open(ctx, address, s.env, bucket.Client(s.web.Transport, s.web.Stall))
+	case strings.HasPrefix(address, "azblob://") && !hasCredentials:
+		return azure.Open(address, s.env, bucket.Client(s.web.Transport, s.web.Stall))
 	case strings.HasPrefix(address, "git+"):
 		s.report.Waiting("fetching " + git.Redact(address))
-		return git.Open(ctx, address, s.env.ForChild())
+		return git.Open(ctx, address, s.env.ForChild(), s.web.Stall)
 	case remoteAddress.MatchString(address), hasCredentials:
 		return nil, errors.New("regen cannot write to that kind of address; " + destinations)
 	case write:

@@ -1,6 +1,7 @@
 // Package generator builds, changes and checks a registry of plain files.
 //
-// A destination is a folder, s3://bucket/prefix or git+URL#branch. [Build], [Yank], [Remove], [Prune], [Resign] and
+// A destination is a folder, s3://bucket/prefix, gs://bucket/prefix, azblob://container/prefix or git+URL#branch.
+// [Build], [Yank], [Remove], [Prune], [Resign] and
 // [Vouch] change one through the same transaction, and keep the guarantees of docs/guarantees.md. [List], [Log],
 // [Verify] and [Handler] only read.
 package generator
@@ -14,8 +15,8 @@ import (
 
 // Options are what a call needs of the world around it. The zero value is silent and has no environment.
 type Options struct {
-	// Env is the environment, in the form of os.Environ. git and gpg run with it. The AWS SDK alone reads the
-	// process's own.
+	// Env is the environment, in the form of os.Environ. git and gpg run with it. Only the clouds' SDKs
+	// read the process's own, for their default credentials.
 	Env []string
 	// Now is the clock. The default is time.Now.
 	Now func() time.Time

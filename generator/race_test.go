@@ -51,31 +51,33 @@ func race(p *project.Project, prepare func(i int, racer *project.Project)) (winn
 func TestRacingPublishersLoseNothing(t *testing.T) {
 	kit.Slow(t)
 	t.Parallel()
-	project.EachStore(t, []string{project.PluginEntry, project.AppcEntry, project.OCIEntry}, func(t *testing.T, p *project.Project) {
-		winners, outputs := race(p, func(i int, racer *project.Project) { racer.Everything(fmt.Sprintf("1.%d.0", i)) })
-		if len(winners) != racers {
-			t.Fatalf("only %v succeeded:\n%s", winners, strings.Join(outputs[:], "\n"))
-		}
-		p.Lists("1.7.0", "1.6.0", "1.5.0", "1.4.0", "1.3.0", "1.2.0", "1.1.0", "1.0.0")
-		p.Proven(0)
-		p.Find("catalog/packages/celerity-provider", ".json")
-		if entries := len(p.Log()); entries != racers {
-			t.Errorf("the history has %d entries", entries)
-		}
+	project.EachStore(t, []string{project.PluginEntry, project.AppcEntry, project.OCIEntry}, raceAndLoseNothing)
+}
 
-		p.Packages = p.Packages[:1]
-		winners, outputs = race(p, func(i int, racer *project.Project) {
-			racer.Write("dist/aws_2.0.0_linux_amd64.zip", project.PluginZip(fmt.Sprint("racer ", i)))
-		})
-		if len(winners) != 1 {
-			t.Fatalf("%v succeeded:\n%s", winners, strings.Join(outputs[:], "\n"))
-		}
-		if served := p.Files()[p.Document("2.0.0", "linux/amd64").DownloadURL[1:]]; served != project.PluginZip(fmt.Sprint("racer ", winners[0])) {
-			t.Error("the winner's bytes are not served")
-		}
-		kit.Contains(t, outputs[(winners[0]+1)%racers], "a published release never changes")
-		p.Whole()
+func raceAndLoseNothing(t *testing.T, p *project.Project) {
+	winners, outputs := race(p, func(i int, racer *project.Project) { racer.Everything(fmt.Sprintf("1.%d.0", i)) })
+	if len(winners) != racers {
+		t.Fatalf("only %v succeeded:\n%s", winners, strings.Join(outputs[:], "\n"))
+	}
+	p.Lists("1.7.0", "1.6.0", "1.5.0", "1.4.0", "1.3.0", "1.2.0", "1.1.0", "1.0.0")
+	p.Proven(0)
+	p.Find("catalog/packages/celerity-provider", ".json")
+	if entries := len(p.Log()); entries != racers {
+		t.Errorf("the history has %d entries", entries)
+	}
+
+	p.Packages = p.Packages[:1]
+	winners, outputs = race(p, func(i int, racer *project.Project) {
+		racer.Write("dist/aws_2.0.0_linux_amd64.zip", project.PluginZip(fmt.Sprint("racer ", i)))
 	})
+	if len(winners) != 1 {
+		t.Fatalf("%v succeeded:\n%s", winners, strings.Join(outputs[:], "\n"))
+	}
+	if served := p.Files()[p.Document("2.0.0", "linux/amd64").DownloadURL[1:]]; served != project.PluginZip(fmt.Sprint("racer ", winners[0])) {
+		t.Error("the winner's bytes are not served")
+	}
+	kit.Contains(t, outputs[(winners[0]+1)%racers], "a published release never changes")
+	p.Whole()
 }
 
 func TestRacingPublishersMigrateOnce(t *testing.T) {

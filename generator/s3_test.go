@@ -73,3 +73,55 @@ func TestS3Failures(t *testing.T) {
 	p.Dest = "s3://no-such-bucket"
 	p.Refused("create the bucket")
 }
+
+func TestS3Options(t *testing.T) {
+	t.Parallel()
+	p := project.New(t, project.ModuleEntry)
+	bucket := p.OnS3()
+	plain := p.Dest
+	p.Everything("1.0.0")
+	for options, want := range map[string]string{
+		"?sse=kms": "write AES256, aws:kms", "?sse=AES256&kms_key=k": "does not go with", "?path_style=no": "true or false", "?kms=1": "takes endpoint, kms_key",
+	} {
+		p.Dest = plain + options
+		p.Refused(want)
+	}
+	p.Dest = plain + "?sse=aws:kms&kms_key=arn:aws:kms:eu-west-1:1:key/k&path_style=true"
+	p.Build()
+	for path := range p.Files() {
+		header := bucket.Header(path)
+		isCopy := header.Get("X-Amz-Copy-Source") != ""
+		if header.Get("X-Amz-Server-Side-Encryption") != "aws:kms" || !strings.HasSuffix(header.Get("X-Amz-Server-Side-Encryption-Aws-Kms-Key-Id"), "key/k") ||
+			header.Get("Content-Md5") == "" && !isCopy {
+			t.Errorf("%s: %v", path, header)
+		}
+	}
+}
+
+func TestS3AdviceNamesTheCause(t *testing.T) {
+	t.Parallel()
+	p := project.New(t, project.PluginEntry)
+	bucket := p.OnS3()
+	p.Plugin("1.0.0")
+	for _, test := range []struct{ method, code, message, want string }{
+		{"GET", "InvalidAccessKeyId", "", "AWS_ENDPOINT_URL"},
+		{"GET", "SignatureDoesNotMatch", "", "AWS_SECRET_ACCESS_KEY"},
+		{"GET", "ExpiredToken", "", "sign in again"},
+		{"GET", "RequestTimeTooSkewed", "", "clock"},
+		{"GET", "SecondLevelDomainForbidden", "", "path_style=false"},
+		{"PUT", "AccessDenied", "not authorized to perform: kms:GenerateDataKey", "kms:Decrypt"},
+		{"PUT", "AccessDenied", "an explicit deny", "?sse=aws:kms"},
+	} {
+		bucket.Intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+			if r.Method != test.method {
+				next.ServeHTTP(w, r)
+				return
+			}
+			http.Error(w, "<Error><Code>"+test.code+"</Code><Message>"+test.message+"</Message></Error>", http.StatusForbidden)
+		})
+		_, err := p.TryBuild()
+		if kit.Fails(t, err, test.want); test.method == "GET" && strings.Contains(err.Error(), "s3:GetObject") {
+			t.Errorf("%s is blamed on permissions", test.code)
+		}
+	}
+}

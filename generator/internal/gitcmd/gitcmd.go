@@ -3,11 +3,13 @@ package gitcmd
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os/exec"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -16,6 +18,8 @@ import (
 // Git runs commands with some options and an environment.
 type Git struct {
 	options, env []string
+	// moved is called for each thing that a command prints.
+	moved func()
 }
 
 // New returns a Git that passes options before each command. It drops the variables with which a git hook
@@ -27,19 +31,39 @@ func New(env []string, options ...string) Git {
 		name, _, _ := strings.Cut(variable, "=")
 		return slices.Contains(checkout, name)
 	})
-	return Git{options, append(env, "LC_ALL=C")}
+	return Git{options: options, env: append(env, "LC_ALL=C")}
 }
 
 // In returns a Git that runs in a folder.
 func (g Git) In(folder string) Git {
-	return Git{options: slices.Concat(g.options, []string{"-C", folder}), env: g.env}
+	g.options = slices.Concat(g.options, []string{"-C", folder})
+	return g
 }
+
+// Telling returns a Git that calls a function whenever a command prints something.
+func (g Git) Telling(moved func()) Git {
+	g.moved = moved
+	return g
+}
+
+type signal func()
+
+func (s signal) Write(p []byte) (int, error) {
+	s()
+	return len(p), nil
+}
+
+// progress is the lines that --progress adds to an error.
+var progress = regexp.MustCompile(`(?m)^(remote: )?(\w+ (objects|deltas):|Total \d|Delta compression).*$`)
 
 // Stream runs a command between a reader, which may be nil, and a writer.
 func (g Git) Stream(ctx context.Context, in io.Reader, out io.Writer, args ...string) error {
 	cmd := exec.CommandContext(ctx, "git", slices.Concat(g.options, args)...)
 	var stderr bytes.Buffer
 	cmd.Env, cmd.Stdin, cmd.Stdout, cmd.Stderr = g.env, in, out, &stderr
+	if g.moved != nil {
+		cmd.Stdout, cmd.Stderr = io.MultiWriter(cmp.Or(out, io.Discard), signal(g.moved)), io.MultiWriter(&stderr, signal(g.moved))
+	}
 	cmd.WaitDelay = 2 * time.Second // ssh's control process can outlive git and hold its pipes.
 	switch err := cmd.Run(); {
 	case err == nil, errors.Is(err, exec.ErrWaitDelay):
@@ -49,7 +73,7 @@ func (g Git) Stream(ctx context.Context, in io.Reader, out io.Writer, args ...st
 	case errors.Is(err, exec.ErrNotFound):
 		return errors.New("git is not on PATH; install it")
 	default:
-		return fmt.Errorf("git %s: %s (%w)", args[0], strings.Join(strings.Fields(stderr.String()), " "), err)
+		return fmt.Errorf("git %s: %s (%w)", args[0], strings.Join(strings.Fields(progress.ReplaceAllString(stderr.String(), "")), " "), err)
 	}
 }
 

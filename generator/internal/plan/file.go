@@ -126,10 +126,7 @@ func (p *Plan) look(ctx context.Context, t *target) (err error) {
 		t.info, err = p.stat(ctx, t.Path)
 	}
 	if obstacle, ok := errors.AsType[*store.Obstacle](err); ok {
-		// A change of host turns the file x into x/index.json, or back.
-		_, wasFile := p.owned[path.Dir(t.Path)]
-		_, wasFolder := p.owned[t.Path+"/index.json"]
-		t.displace = wasFile || wasFolder
+		t.displace = p.changesLayout(t)
 		if !t.displace {
 			return store.Foreign(obstacle.Path)
 		}
@@ -137,7 +134,15 @@ func (p *Plan) look(ctx context.Context, t *target) (err error) {
 		return err
 	}
 	t.info.Tag = store.Absent
+	t.displace = t.displace || p.traits.KeepsHeaders && p.changesLayout(t) // A bucket tells of an obstacle only at the write.
 	return nil
+}
+
+// changesLayout reports whether a change of host turns the file x into x/index.json, or back.
+func (p *Plan) changesLayout(t *target) bool {
+	_, wasFile := p.owned[path.Dir(t.Path)]
+	_, wasFolder := p.owned[t.Path+"/index.json"]
+	return wasFile || wasFolder
 }
 
 // mayReplace reports whether a file that exists may be replaced. The run that published a change has checked already.

@@ -22,7 +22,8 @@ var leaks = []*regexp.Regexp{
 
 var secretVariables = []string{
 	"REGEN_SIGNING_KEY", "REGEN_SIGNING_PASSPHRASE", "REGEN_TOKEN", "GITHUB_TOKEN", "GH_TOKEN",
-	"AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN",
+	"AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "GOOGLE_OAUTH_ACCESS_TOKEN",
+	"AZURE_STORAGE_CONNECTION_STRING", "AZURE_STORAGE_KEY", "AZURE_STORAGE_SAS_TOKEN", "AZURE_CLIENT_SECRET",
 }
 
 // minSecret keeps a value such as "test" from being masked wherever the word occurs.

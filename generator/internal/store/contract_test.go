@@ -10,9 +10,13 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/store/azure"
+	"github.com/regen-registry/regen/generator/internal/store/bucket"
 	"github.com/regen-registry/regen/generator/internal/store/dir"
+	"github.com/regen-registry/regen/generator/internal/store/gcs"
 	"github.com/regen-registry/regen/generator/internal/store/git"
 	"github.com/regen-registry/regen/generator/internal/store/memory"
 	"github.com/regen-registry/regen/generator/internal/store/s3"
@@ -23,6 +27,26 @@ import (
 type place struct {
 	open  func() (store.Store, error)
 	files func() kit.Files
+}
+
+func setEnv(t *testing.T, variables []string) {
+	for _, variable := range variables {
+		name, value, _ := strings.Cut(variable, "=")
+		t.Setenv(name, value)
+	}
+}
+
+func cloudPlace(t *testing.T, b kit.CloudBucket) place {
+	setEnv(t, b.Env)
+	return place{files: b.Files, open: func() (store.Store, error) {
+		switch scheme, _, _ := strings.Cut(b.Destination, ":"); scheme {
+		case "gs":
+			return gcs.Open(t.Context(), b.Destination, b.Env, bucket.Client(nil, time.Minute))
+		case "azblob":
+			return azure.Open(b.Destination, b.Env, bucket.Client(nil, time.Minute))
+		}
+		return s3.Open(t.Context(), b.Destination, time.Minute, errors.New)
+	}}
 }
 
 func s3Place(t *testing.T, secure bool) place {
@@ -36,13 +60,12 @@ func s3Place(t *testing.T, secure bool) place {
 	} else {
 		server.Start()
 	}
-	for _, variable := range append(kit.S3Env(server.URL), env...) {
-		name, value, _ := strings.Cut(variable, "=")
-		t.Setenv(name, value)
-	}
+	setEnv(t, append(kit.S3Env(server.URL), env...))
 	bucket := fake.Bucket(t)
 	return place{
-		open: func() (store.Store, error) { return s3.Open(t.Context(), "s3://"+bucket.Name+"/a/prefix/", errors.New) },
+		open: func() (store.Store, error) {
+			return s3.Open(t.Context(), "s3://"+bucket.Name+"/a/prefix/", time.Minute, errors.New)
+		},
 		files: func() kit.Files {
 			files := kit.Files{}
 			for key, content := range bucket.Files() {
@@ -72,7 +95,7 @@ var places = map[string]func(*testing.T) place{
 		repository := kit.NewRepository(t)
 		return place{
 			open: func() (store.Store, error) {
-				return git.Open(t.Context(), "git+"+repository.Dir+"#pages", repository.Env)
+				return git.Open(t.Context(), "git+"+repository.Dir+"#pages", repository.Env, time.Minute)
 			},
 			files: func() kit.Files {
 				files := repository.Files("pages")
@@ -237,6 +260,17 @@ func TestContract(t *testing.T) {
 		for name, test := range contract {
 			t.Run(placeName+"/"+name, func(t *testing.T) { test(t, newPlace(t)) })
 		}
+	}
+}
+
+func TestContractOnRealServers(t *testing.T) {
+	for server, start := range kit.Clouds {
+		t.Run(server, func(t *testing.T) {
+			cloud := start(t)
+			for name, test := range contract {
+				t.Run(name, func(t *testing.T) { test(t, cloudPlace(t, cloud(t))) })
+			}
+		})
 	}
 }
 

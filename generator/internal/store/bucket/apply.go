@@ -1,20 +1,17 @@
-package s3
+package bucket
 
 import (
 	"bytes"
 	"context"
+	"crypto/md5" //nolint:gosec // See put.
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
 	"math"
-	"net/http"
-	"net/url"
 	"os"
 	"slices"
-
-	"github.com/aws/aws-sdk-go-v2/service/s3"
-	"github.com/aws/aws-sdk-go-v2/service/s3/types"
+	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/store"
@@ -30,7 +27,7 @@ func (s *Store) Apply(ctx context.Context, writes []store.Write) error {
 			writes = slices.Delete(slices.Clone(writes), i, i+1)
 		}
 	}
-	return parallel.Each(ctx, requests, len(writes), func(ctx context.Context, i int) error {
+	return parallel.Each(ctx, Requests, len(writes), func(ctx context.Context, i int) error {
 		return s.write(ctx, writes[i])
 	})
 }
@@ -60,19 +57,17 @@ func (s *Store) probe(ctx context.Context, w store.Write) error {
 			err = s.put(ctx, w)
 		}
 		switch {
-		case err == nil, status(err) == http.StatusNotImplemented:
+		case err == nil, outcome(err) == Unconditional:
 			return s.unprotected()
 		case !conflicts(err):
-			return s.explain("writing", w.Path, err)
+			return err
 		}
 	}
 	return nil
 }
 
-// conflicts covers a failed condition, a race inside S3, and If-Match on an object that is gone.
-func conflicts(err error) bool {
-	return slices.Contains([]int{http.StatusPreconditionFailed, http.StatusConflict, http.StatusNotFound}, status(err))
-}
+// conflicts covers a failed condition, and one on an object that is gone.
+func conflicts(err error) bool { return outcome(err) == Unmet || outcome(err) == Missing }
 
 func (s *Store) write(ctx context.Context, w store.Write) error {
 	if err := s.Check(w.Path); err != nil {
@@ -81,39 +76,60 @@ func (s *Store) write(ctx context.Context, w store.Write) error {
 	if s.unconditional.Load() {
 		w.If = store.Always
 	}
-	var err error
-	switch {
-	case w.Deletes():
-		_, err = s.client.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &s.bucket, Key: new(s.prefix + w.Path)})
-		if err != nil && status(err) == http.StatusNotFound {
+	service := s.config.Service
+	if w.Deletes() {
+		err := s.try(ctx, "deleting", w.Path, func() error { return service.Delete(ctx, s.key(w.Path)) })
+		if outcome(err) == Missing || outcome(err) == InTheWay {
 			return nil
 		}
-	case w.CopyOf != "" && w.If == store.Always:
-		err = s.copy(ctx, w)
-	default:
-		// Few stores honour conditions on a copy, so a conditional one is an upload.
-		if w.Source == "" {
-			if w.Source, err = s.download(ctx, w.CopyOf); err != nil {
-				return err
-			}
-		}
-		err = s.put(ctx, w)
+		return err
 	}
-	switch {
-	case err == nil:
-		return nil
-	case w.If != store.Always && status(err) == http.StatusNotImplemented:
+	// Few services honour conditions on a copy, so a conditional one is an upload.
+	if w.CopyOf != "" && w.If == store.Always {
+		err := s.try(ctx, "writing", w.Path, func() error { return service.Copy(ctx, s.key(w.CopyOf), s.key(w.Path), w) })
+		if !errors.Is(err, errors.ErrUnsupported) {
+			return err
+		}
+	}
+	return s.upload(ctx, w)
+}
+
+func (s *Store) upload(ctx context.Context, w store.Write) (err error) {
+	if w.Source == "" {
+		if w.Source, err = s.download(ctx, w.CopyOf); err != nil {
+			return err
+		}
+	}
+	switch err := s.put(ctx, w); {
+	case outcome(err) == InTheWay && w.Displace:
+		return s.displace(ctx, w)
+	case err == nil, w.If == store.Always:
+		return err
+	case outcome(err) == Unconditional:
 		if err := s.unprotected(); err != nil {
 			return err
 		}
 		return s.write(ctx, w)
-	case w.If == store.Always || !conflicts(err):
-		return s.explain("writing", w.Path, err)
+	case !conflicts(err):
+		return err
 	case s.holds(ctx, w):
-		// The SDK repeated a request whose answer was lost, or another run wrote the same.
+		// A request whose answer was lost has been repeated, or another run wrote the same.
 		return nil
 	}
 	return fmt.Errorf("%s: %w", w.Path, store.ErrConflict)
+}
+
+// displace swaps the file x with x/index.json, or the reverse. Readers find neither for a moment.
+func (s *Store) displace(ctx context.Context, w store.Write) error {
+	obstacle, isIndex := strings.CutSuffix(w.Path, "/index.json")
+	if !isIndex {
+		obstacle += "/index.json"
+	}
+	if err := s.write(ctx, store.Write{Path: obstacle}); err != nil {
+		return err
+	}
+	w.Displace = false
+	return s.upload(ctx, w)
 }
 
 func (s *Store) put(ctx context.Context, w store.Write) error {
@@ -122,24 +138,14 @@ func (s *Store) put(ctx context.Context, w store.Write) error {
 		return err
 	}
 	defer f.Close()
-	in := &s3.PutObjectInput{Bucket: &s.bucket, Key: new(s.prefix + w.Path), Body: f, ContentType: &w.MediaType, CacheControl: &w.CacheControl}
-	if w.If == store.Absent {
-		in.IfNoneMatch = new("*")
-	} else if w.If != store.Always {
-		in.IfMatch = new(string(w.If))
+	sum := md5.New() //nolint:gosec // It is the checksum that every service takes.
+	size, err := io.Copy(sum, f)
+	if err != nil {
+		return err
 	}
-	_, err = s.client.PutObject(ctx, in)
-	return err
-}
-
-func (s *Store) copy(ctx context.Context, w store.Write) error {
-	_, err := s.client.CopyObject(ctx, &s3.CopyObjectInput{
-		Bucket: &s.bucket, Key: new(s.prefix + w.Path),
-		CopySource:        new((&url.URL{Path: s.bucket + "/" + s.prefix + w.CopyOf}).EscapedPath()),
-		MetadataDirective: types.MetadataDirectiveReplace,
-		ContentType:       &w.MediaType, CacheControl: &w.CacheControl,
+	return s.try(ctx, "writing", w.Path, func() error {
+		return s.config.Service.Put(ctx, s.key(w.Path), Content{SectionReader: io.NewSectionReader(f, 0, size), MD5: sum.Sum(nil)}, w)
 	})
-	return err
 }
 
 func (s *Store) download(ctx context.Context, path string) (string, error) {

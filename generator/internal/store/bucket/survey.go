@@ -1,4 +1,4 @@
-package s3
+package bucket
 
 import (
 	"context"
@@ -7,16 +7,13 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/aws/aws-sdk-go-v2/aws"
-	"github.com/aws/aws-sdk-go-v2/service/s3"
-
 	"github.com/regen-registry/regen/generator/internal/store"
 )
 
 const (
 	// worthListing is the fewest paths for which a listing is asked.
 	worthListing = 4
-	// keysPerPath keeps a page small where few paths lie among many files. maxKeys is S3's own limit.
+	// keysPerPath keeps a page small where few paths lie among many files. maxKeys is the services' own limit.
 	keysPerPath = 8
 	maxKeys     = 1000
 )
@@ -40,7 +37,7 @@ func (s *Store) Survey(ctx context.Context, paths []string) map[string]store.Inf
 			byTop[top] = append(byTop[top], path)
 		}
 	}
-	v := &survey{store: s, turns: make(chan struct{}, requests), found: map[string]store.Info{}}
+	v := &survey{store: s, turns: make(chan struct{}, Requests), found: map[string]store.Info{}}
 	for _, group := range byTop {
 		slices.Sort(group)
 		v.start(ctx, slices.Compact(group))
@@ -56,7 +53,7 @@ func (v *survey) start(ctx context.Context, paths []string) {
 	}
 	v.wait.Go(func() {
 		v.turns <- struct{}{}
-		answers := v.store.page(ctx, paths)
+		answers := v.store.answer(ctx, paths)
 		<-v.turns
 		v.mu.Lock()
 		maps.Copy(v.found, answers)
@@ -68,31 +65,29 @@ func (v *survey) start(ctx context.Context, paths []string) {
 	})
 }
 
-// page answers for the first of some sorted paths, as far as one listing goes. It answers for none where the
-// credentials may not list, or the endpoint does not list in order.
-func (s *Store) page(ctx context.Context, paths []string) map[string]store.Info {
+// answer is for the first of some sorted paths, as far as one listing goes. It is for none where the credentials
+// may not list, or the endpoint does not list in order.
+func (s *Store) answer(ctx context.Context, paths []string) map[string]store.Info {
 	first, last := paths[0], paths[len(paths)-1]
-	out, err := s.client.ListObjectsV2(ctx, &s3.ListObjectsV2Input{
-		Bucket:     &s.bucket,
-		Prefix:     new(s.prefix + commonFolder(first, last)),
-		StartAfter: new(s.prefix + first[:len(first)-1]),
-		MaxKeys:    new(int32(min(len(paths)*keysPerPath, maxKeys))),
+	page, err := s.page(ctx, Query{
+		Prefix: commonFolder(first, last),
+		After:  s.key(first[:len(first)-1]),
+		Size:   int32(min(len(paths)*keysPerPath, maxKeys)),
 	})
 	if err != nil {
 		return nil
 	}
 	listed := map[string]store.Info{}
 	var end string
-	for _, object := range out.Contents {
-		path := strings.TrimPrefix(aws.ToString(object.Key), s.prefix)
-		if path <= end || aws.ToString(object.ETag) == "" {
+	for _, object := range page.Objects {
+		if object.Key <= end || object.Tag == Quoted("") {
 			return nil
 		}
-		listed[path], end = store.Info{Tag: quoted(*object.ETag), Size: aws.ToInt64(object.Size)}, path
+		listed[object.Key], end = object.Info, object.Key
 	}
 	answers := map[string]store.Info{}
 	for _, path := range paths {
-		if aws.ToBool(out.IsTruncated) && path > end {
+		if page.Next != "" && path > end {
 			break
 		}
 		info, exists := listed[path]
@@ -112,6 +107,3 @@ func commonFolder(a, b string) string {
 	}
 	return a[:strings.LastIndexByte(a[:n], '/')+1]
 }
-
-// quoted is an ETag as a header has it. Some stores list it bare.
-func quoted(etag string) store.Tag { return store.Tag(`"` + strings.Trim(etag, `"`) + `"`) }

@@ -141,7 +141,7 @@ func importFile(out io.Writer, w store.Write) error {
 func (s *Store) push(ctx context.Context, commit string) error {
 	for wait := 50 * time.Millisecond; ; wait *= 2 {
 		// A thin pack would make git fetch old files to compute deltas against.
-		_, err := s.git.Output(ctx, "push", "--quiet", "--no-thin", "origin", commit+":"+s.remote.ref())
+		err := s.talk(ctx, nil, nil, "push", "--progress", "--no-thin", "origin", commit+":"+s.remote.ref())
 		tip := commit
 		if err != nil {
 			var tipErr error
@@ -158,6 +158,8 @@ func (s *Store) push(ctx context.Context, commit string) error {
 				return err
 			}
 			return store.ErrConflict
+		case isStall(err):
+			return fmt.Errorf("pushing to %s: %w", s.remote, err)
 		case wait > time.Second || !strings.Contains(err.Error(), "cannot lock ref"):
 			return fmt.Errorf("%w; check that the credentials may push to %s (in GitHub Actions: permissions, contents: write)", err, s.remote.branch)
 		}

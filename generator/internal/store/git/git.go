@@ -6,6 +6,7 @@
 package git
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha1" //nolint:gosec // Git names objects by SHA-1.
 	"encoding/hex"
@@ -14,9 +15,11 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/regen-registry/regen/generator/internal/gitcmd"
 	"github.com/regen-registry/regen/generator/internal/store"
@@ -27,6 +30,7 @@ type Store struct {
 	git     gitcmd.Git
 	remote  remote
 	scratch *store.Scratch
+	stall   time.Duration
 
 	mu         sync.Mutex
 	tip        string // Empty while the branch does not exist.
@@ -41,12 +45,12 @@ type Store struct {
 type file struct{ mode, object, source string }
 
 // Open fetches git+URL#branch. git runs with the environment env.
-func Open(ctx context.Context, address string, env []string) (*Store, error) {
+func Open(ctx context.Context, address string, env []string, stall time.Duration) (*Store, error) {
 	r, err := parseRemote(address)
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{remote: r, scratch: store.TempScratch()}
+	s := &Store{remote: r, scratch: store.TempScratch(), stall: stall}
 	if err := s.clone(ctx, env); err != nil {
 		_ = s.Close() // The first error is the one to report.
 		return nil, err
@@ -60,7 +64,7 @@ func (s *Store) clone(ctx context.Context, env []string) error {
 		return err
 	}
 	options, env := s.remote.credentials(env)
-	s.git = gitcmd.New(env, append(options, "--git-dir", repository,
+	s.git = gitcmd.New(env, append(slices.Concat(options, stallOptions(s.stall)), "--git-dir", repository,
 		"-c", "gc.auto=0", "-c", "maintenance.auto=false", "-c", "core.ignoreCase=false",
 		// Archives do not shrink, and looking for deltas between them is slow.
 		"-c", "core.compression=1", "-c", "core.bigFileThreshold=1m")...)
@@ -77,8 +81,10 @@ func (s *Store) clone(ctx context.Context, env []string) error {
 
 // remoteTip is the branch's commit on the server, or "" if there is no such branch.
 func (s *Store) remoteTip(ctx context.Context) (string, error) {
-	out, err := s.git.Output(ctx, "ls-remote", "origin", s.remote.ref())
-	if err != nil {
+	out, err := s.ask(ctx, "ls-remote", "origin", s.remote.ref())
+	if isStall(err) {
+		return "", fmt.Errorf("%s: %w", s.remote, err)
+	} else if err != nil {
 		return "", fmt.Errorf("%w; check the address, and that `git ls-remote` reaches it with your credentials or GITHUB_TOKEN", err)
 	}
 	for line := range strings.Lines(out) {
@@ -96,8 +102,8 @@ func (s *Store) refresh(ctx context.Context) (err error) {
 	if err != nil || s.tip == "" {
 		return err
 	}
-	args := []string{"fetch", "--quiet", "--no-tags", "--depth=1", "--filter=blob:none", "origin", "+" + s.remote.ref() + ":refs/regen/tip"}
-	if _, err := s.git.Output(ctx, args...); err != nil {
+	args := []string{"fetch", "--progress", "--no-tags", "--depth=1", "--filter=blob:none", "origin", "+" + s.remote.ref() + ":refs/regen/tip"}
+	if _, err := s.ask(ctx, args...); err != nil {
 		return err
 	}
 	if s.tip, err = s.git.Output(ctx, "rev-parse", "refs/regen/tip"); err != nil {
@@ -206,15 +212,16 @@ func (s *Store) extract(ctx context.Context, name string, f file) (string, error
 		top, _, _ := strings.Cut(name, "/")
 		s.fetchTogether(ctx, func(other string) bool { return strings.HasPrefix(other, top+"/") && path.Ext(other) == path.Ext(name) })
 	}
-	out, err := s.scratch.Create()
-	if err != nil {
-		return "", err
-	}
-	err = s.git.Stream(ctx, nil, out, "cat-file", "blob", f.object)
-	if closeErr := out.Close(); err == nil {
-		err = closeErr
-	}
-	return out.Name(), err
+	var extracted string
+	err := again(func() error {
+		out, err := s.scratch.Create()
+		if err != nil {
+			return err
+		}
+		extracted = out.Name()
+		return cmp.Or(s.talk(ctx, nil, out, "cat-file", "blob", f.object), out.Close())
+	})
+	return extracted, err
 }
 
 // fetchTogether only saves round trips: whatever it does not bring is fetched singly.
@@ -225,8 +232,8 @@ func (s *Store) fetchTogether(ctx context.Context, wanted func(name string) bool
 			objects.WriteString(f.object + "\n")
 		}
 	}
-	_ = s.git.Stream(ctx, strings.NewReader(objects.String()), nil,
-		"-c", "fetch.negotiationAlgorithm=noop", "fetch", "--quiet", "--no-tags", "--filter=blob:none", "--stdin", "origin")
+	_ = s.talk(ctx, strings.NewReader(objects.String()), nil,
+		"-c", "fetch.negotiationAlgorithm=noop", "fetch", "--progress", "--no-tags", "--filter=blob:none", "--stdin", "origin")
 }
 
 // Prefetch implements [store.Prefetcher].

@@ -1,81 +1,97 @@
-// Package s3 stores a registry in an S3 bucket, or in a store that speaks its protocol.
-//
-// There is no lock. Conditional writes keep racing runs from overwriting each other.
+// Package s3 is Amazon S3, and the stores that speak its protocol.
 package s3
 
 import (
+	"cmp"
 	"context"
 	"crypto/md5" //nolint:gosec // See isMD5.
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"net/http"
+	"net/url"
+	"slices"
 	"strings"
-	"sync"
-	"sync/atomic"
+	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	awshttp "github.com/aws/aws-sdk-go-v2/aws/transport/http"
 	"github.com/aws/aws-sdk-go-v2/config"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
-	"github.com/aws/smithy-go"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 	"github.com/aws/smithy-go/logging"
 
 	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/store/bucket"
 )
 
-// requests is how many are under way at once.
-const requests = 64
-
-// Store is a prefix in a bucket.
-type Store struct {
-	client         *s3.Client
-	address        string
-	bucket, prefix string
-	scratch        *store.Scratch
-	// unprotected says once that the endpoint lacks conditional writes, and returns whether to go on.
-	unprotected   func() error
-	unconditional atomic.Bool
-	trusted       atomic.Bool // The endpoint is AWS, or was probed.
+type service struct {
+	client *s3.Client
+	bucket string
+	// isAWS is set for Amazon's own endpoint.
+	isAWS      bool
+	encryption types.ServerSideEncryption
+	kmsKey     *string
 }
 
 // Open connects to s3://bucket/prefix with the SDK's standard configuration. An error from warn stops the run.
-func Open(ctx context.Context, address string, warn func(string) error) (*Store, error) {
-	bucket, prefix, _ := strings.Cut(strings.TrimPrefix(address, "s3://"), "/")
-	prefix = strings.Trim(prefix, "/")
-	if bucket == "" || strings.ContainsAny(bucket, "@:") || prefix != "" && !fs.ValidPath(prefix) {
-		return nil, errors.New("the destination is not an S3 address; write s3://bucket or s3://bucket/prefix")
+func Open(ctx context.Context, written string, stall time.Duration, warn func(string) error) (*bucket.Store, error) {
+	address, err := bucket.ParseAddress(written, "sse", "kms_key", "path_style", "endpoint")
+	if err != nil {
+		return nil, err
 	}
+	s := &service{bucket: address.Bucket}
+	if err := s.setEncryption(address.Options); err != nil {
+		return nil, err
+	}
+	pathStyle := address.Options.Get("path_style")
+	if !slices.Contains([]string{"", "true", "false"}, pathStyle) {
+		return nil, fmt.Errorf("path_style is %q; write true or false", pathStyle)
+	}
+	transport := awshttp.NewBuildableClient().WithTimeout(stall).WithTransportOptions(func(t *http.Transport) { t.MaxIdleConnsPerHost = bucket.Requests })
 	cfg, err := config.LoadDefaultConfig(ctx,
 		config.WithDefaultRegion("us-east-1"), // R2 and MinIO take it too.
 		config.WithLogger(logging.Nop{}),
-		config.WithHTTPClient(awshttp.NewBuildableClient().WithTransportOptions(func(t *http.Transport) {
-			t.MaxIdleConnsPerHost = requests
-		})))
+		config.WithHTTPClient(transport)) // Its time limit is for fetching credentials.
 	if err != nil {
 		return nil, fmt.Errorf("reading the AWS configuration: %w", err)
 	}
-	s := &Store{address: address, bucket: bucket, prefix: strings.TrimPrefix(prefix+"/", "/"), scratch: store.TempScratch()}
+	if withCertificates, ok := cfg.HTTPClient.(*awshttp.BuildableClient); ok {
+		transport = withCertificates
+	}
+	client := bucket.Client(transport.GetTransport(), stall)
+	client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	s.client = s3.NewFromConfig(cfg, func(o *s3.Options) {
-		s.trusted.Store(o.BaseEndpoint == nil)
-		if o.BaseEndpoint != nil {
-			// Other stores reject the SDK's checksum trailers, or keep them as part of the object.
-			o.UsePathStyle = true
+		o.HTTPClient, o.Retryer = client, aws.NopRetryer{}
+		if endpoint := address.Options.Get("endpoint"); endpoint != "" {
+			o.BaseEndpoint = &endpoint
+		}
+		s.isAWS = o.BaseEndpoint == nil
+		o.UsePathStyle = pathStyle == "true" || pathStyle == "" && !s.isAWS
+		if !s.isAWS { // Other stores reject the SDK's checksum trailers, or keep them as part of the object.
 			o.RequestChecksumCalculation = aws.RequestChecksumCalculationWhenRequired
 			o.ResponseChecksumValidation = aws.ResponseChecksumValidationWhenRequired
 		}
 	})
-	s.unprotected = sync.OnceValue(func() error {
-		s.unconditional.Store(true)
-		return warn("this S3 endpoint does not honour conditional writes, so runs that publish at the same time can lose releases; publish one at a time")
-	})
-	return s, nil
+	if s.isAWS {
+		warn = nil
+	}
+	return bucket.Open(bucket.Config{Service: s, Address: address, Name: written, Matches: isMD5, Check: check, Warn: warn}), nil
 }
 
-// Describe implements [store.Store].
-func (s *Store) Describe() store.Traits {
-	return store.Traits{Name: s.address, KeepsHeaders: true, Matches: isMD5}
+func (s *service) setEncryption(options url.Values) error {
+	s.encryption = types.ServerSideEncryption(options.Get("sse"))
+	if key := options.Get("kms_key"); key != "" {
+		s.kmsKey, s.encryption = &key, cmp.Or(s.encryption, types.ServerSideEncryptionAwsKms)
+	}
+	switch {
+	case !slices.Contains([]types.ServerSideEncryption{"", "AES256", "aws:kms", "aws:kms:dsse"}, s.encryption):
+		return fmt.Errorf("sse is %q; write AES256, aws:kms or aws:kms:dsse", s.encryption)
+	case s.kmsKey != nil && s.encryption == "AES256":
+		return errors.New("kms_key does not go with sse=AES256; write sse=aws:kms")
+	}
+	return nil
 }
 
 // isMD5 holds for an object that was stored in one piece, and not under a KMS key.
@@ -83,84 +99,100 @@ func isMD5(tag store.Tag, content []byte) bool {
 	return tag == store.Tag(fmt.Sprintf(`"%x"`, md5.Sum(content))) //nolint:gosec // It is S3's choice, and only spares a write.
 }
 
-// Check implements [store.Store].
-func (s *Store) Check(path string) error {
+func check(path string) error {
 	if strings.Contains(path, "+") {
 		return fmt.Errorf("%s has a +, which S3 reads as a space; publish the version without its +build part", path)
 	}
-	return store.CheckPath(path)
+	return nil
 }
 
-// Scratch implements [store.Store].
-func (s *Store) Scratch() *store.Scratch { return s.scratch }
+func info(etag *string, size *int64) store.Info {
+	return store.Info{Tag: bucket.Quoted(aws.ToString(etag)), Size: aws.ToInt64(size)}
+}
 
-// Stat implements [store.Store].
-func (s *Store) Stat(ctx context.Context, path string) (store.Info, error) {
-	out, err := s.client.HeadObject(ctx, &s3.HeadObjectInput{Bucket: &s.bucket, Key: new(s.prefix + path)})
+func unlessEmpty(text string) *string {
+	if text == "" {
+		return nil
+	}
+	return &text
+}
+
+func (s *service) Head(ctx context.Context, key string) (store.Info, error) {
+	out, err := s.client.HeadObject(ctx, &s3.HeadObjectInput{Bucket: &s.bucket, Key: &key})
 	if err != nil {
-		return store.Info{}, s.explain("reading", path, err)
+		return store.Info{}, s.explain(err, false)
 	}
-	return store.Info{Tag: store.Tag(aws.ToString(out.ETag)), Size: aws.ToInt64(out.ContentLength)}, nil
+	return info(out.ETag, out.ContentLength), nil
 }
 
-// Open implements [store.Store].
-func (s *Store) Open(ctx context.Context, path string) (io.ReadCloser, store.Info, error) {
-	out, err := s.client.GetObject(ctx, &s3.GetObjectInput{Bucket: &s.bucket, Key: new(s.prefix + path)})
+func (s *service) Get(ctx context.Context, key string) (io.ReadCloser, store.Info, error) {
+	out, err := s.client.GetObject(ctx, &s3.GetObjectInput{Bucket: &s.bucket, Key: &key})
 	if err != nil {
-		return nil, store.Info{}, s.explain("reading", path, err)
+		return nil, store.Info{}, s.explain(err, false)
 	}
-	return out.Body, store.Info{Tag: store.Tag(aws.ToString(out.ETag)), Size: aws.ToInt64(out.ContentLength)}, nil
+	return out.Body, info(out.ETag, out.ContentLength), nil
 }
 
-// List implements [store.Store].
-func (s *Store) List(ctx context.Context, folder string) ([]store.Listed, error) {
-	var files []store.Listed
-	pages := s3.NewListObjectsV2Paginator(s.client, &s3.ListObjectsV2Input{Bucket: &s.bucket, Prefix: new(s.prefix + folder + "/")})
-	for pages.HasMorePages() {
-		page, err := pages.NextPage(ctx)
-		if err != nil {
-			return nil, s.explain("listing", folder, err)
+func (s *service) List(ctx context.Context, q bucket.Query) (bucket.Page, error) {
+	out, err := s.client.ListObjectsV2(ctx, &s3.ListObjectsV2Input{
+		Bucket:            &s.bucket,
+		Prefix:            &q.Prefix,
+		StartAfter:        unlessEmpty(q.After),
+		ContinuationToken: unlessEmpty(q.Token),
+		MaxKeys:           &q.Size,
+	})
+	if err != nil {
+		return bucket.Page{}, s.explain(err, false)
+	}
+	var page bucket.Page
+	if aws.ToBool(out.IsTruncated) {
+		if page.Next = aws.ToString(out.NextContinuationToken); page.Next == "" {
+			return page, errors.New("the endpoint cuts a listing short and gives no way to go on; check that it speaks ListObjectsV2")
 		}
-		for _, object := range page.Contents {
-			files = append(files, store.Listed{Path: strings.TrimPrefix(aws.ToString(object.Key), s.prefix), Modified: aws.ToTime(object.LastModified)})
-		}
 	}
-	return store.SortListed(files), nil
+	for _, o := range out.Contents {
+		page.Objects = append(page.Objects, bucket.Object{Key: aws.ToString(o.Key), Modified: aws.ToTime(o.LastModified), Info: info(o.ETag, o.Size)})
+	}
+	return page, nil
 }
 
-// Commit implements [store.Store]. Apply has done all there is to do.
-func (s *Store) Commit(context.Context, string) error { return nil }
-
-// Close implements [store.Store].
-func (s *Store) Close() error { return s.scratch.Close() }
-
-// status is the HTTP status behind an error from S3 itself, or 0.
-func status(err error) int {
-	var response *awshttp.ResponseError
-	// A credential provider's own 404 or 403 says nothing about the object.
-	if errors.As(err, &response) && !aboutCredentials(err) {
-		return response.HTTPStatusCode()
+func (s *service) Put(ctx context.Context, key string, content bucket.Content, w store.Write) error {
+	in := &s3.PutObjectInput{
+		Bucket:               &s.bucket,
+		Key:                  &key,
+		Body:                 content,
+		ContentType:          &w.MediaType,
+		CacheControl:         &w.CacheControl,
+		ServerSideEncryption: s.encryption,
+		SSEKMSKeyId:          s.kmsKey,
 	}
-	return 0
+	if !s.isAWS { // There the SDK sends a checksum of its own.
+		in.ContentMD5 = new(base64.StdEncoding.EncodeToString(content.MD5))
+	}
+	if w.If == store.Absent {
+		in.IfNoneMatch = new("*")
+	} else {
+		in.IfMatch = unlessEmpty(string(w.If))
+	}
+	_, err := s.client.PutObject(ctx, in)
+	return s.explain(err, true)
 }
 
-func aboutCredentials(err error) bool { return strings.Contains(err.Error(), "get identity") }
+func (s *service) Copy(ctx context.Context, from, key string, w store.Write) error {
+	_, err := s.client.CopyObject(ctx, &s3.CopyObjectInput{
+		Bucket:               &s.bucket,
+		Key:                  &key,
+		CopySource:           new((&url.URL{Path: s.bucket + "/" + from}).EscapedPath()),
+		MetadataDirective:    types.MetadataDirectiveReplace,
+		ContentType:          &w.MediaType,
+		CacheControl:         &w.CacheControl,
+		ServerSideEncryption: s.encryption,
+		SSEKMSKeyId:          s.kmsKey,
+	})
+	return s.explain(err, true)
+}
 
-// explain adds the usual fix to an error from the SDK.
-func (s *Store) explain(doing, path string, err error) error {
-	var api smithy.APIError
-	advice := ""
-	switch {
-	case aboutCredentials(err):
-		advice = "; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, and pass them to a goreleaser hook with env:"
-	case errors.As(err, &api) && api.ErrorCode() == "NoSuchBucket":
-		advice = "; create the bucket, or correct its name"
-	case status(err) == http.StatusNotFound:
-		err = fs.ErrNotExist
-	case status(err) == http.StatusMovedPermanently:
-		advice = "; set AWS_REGION to the bucket's region"
-	case status(err) == http.StatusForbidden:
-		advice = "; the credentials need s3:GetObject, s3:PutObject and s3:DeleteObject, and s3:ListBucket to tell a missing file from a forbidden one"
-	}
-	return fmt.Errorf("%s s3://%s/%s%s: %w%s", doing, s.bucket, s.prefix, path, err, advice)
+func (s *service) Delete(ctx context.Context, key string) error {
+	_, err := s.client.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &s.bucket, Key: &key})
+	return s.explain(err, false)
 }

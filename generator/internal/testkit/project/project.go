@@ -116,6 +116,13 @@ func (p *Project) OnS3() *kit.Bucket {
 	return bucket
 }
 
+// OnCloud moves the destination to a new bucket of a real server.
+func (p *Project) OnCloud(cloud kit.Cloud) kit.CloudBucket {
+	bucket := cloud(p.T)
+	p.Dest, p.Files, p.Env = bucket.Destination, bucket.Files, append(p.Env, bucket.Env...)
+	return bucket
+}
+
 // OnGit moves the destination to a branch of a new repository.
 func (p *Project) OnGit() kit.Repository {
 	repository := kit.NewRepository(p.T)

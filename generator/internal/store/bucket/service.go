@@ -1,0 +1,126 @@
+package bucket
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/web"
+)
+
+// Service is one bucket. Each call is one try, and its error is a [*Failure] where the service has answered.
+type Service interface {
+	Head(ctx context.Context, key string) (store.Info, error)
+	Get(ctx context.Context, key string) (io.ReadCloser, store.Info, error)
+	List(ctx context.Context, q Query) (Page, error)
+	// Put takes the condition and the headers from the write.
+	Put(ctx context.Context, key string, content Content, w store.Write) error
+	// Copy takes the headers from the write. It returns [errors.ErrUnsupported] where an upload has to do.
+	Copy(ctx context.Context, from, key string, w store.Write) error
+	Delete(ctx context.Context, key string) error
+}
+
+// Content is a file to upload, open at its start.
+type Content struct {
+	*io.SectionReader
+	MD5 []byte
+}
+
+// Query asks for one page of a listing. A service may start before After.
+type Query struct {
+	Prefix, After, Token string
+	Size                 int32
+}
+
+// Page is objects in the order of their keys. Next is the token for more, or "".
+type Page struct {
+	Objects []Object
+	Next    string
+}
+
+// Object is an entry of a listing.
+type Object struct {
+	Key      string
+	Modified time.Time
+	store.Info
+}
+
+// Outcome is what a service's refusal means.
+type Outcome int
+
+// The outcomes.
+const (
+	Refused Outcome = iota
+	Missing
+	// Unmet is a condition that did not hold, and Unconditional a service that knows none.
+	Unmet
+	Unconditional
+	// InTheWay is from a service on a file system, which cannot have both x and x/y.
+	InTheWay
+	// Busy asks for patience, and Passing for another try.
+	Busy
+	Passing
+)
+
+// OutcomeOf is the usual meaning of an HTTP status.
+func OutcomeOf(status int) Outcome {
+	switch {
+	case status == http.StatusNotFound:
+		return Missing
+	case status == http.StatusPreconditionFailed:
+		return Unmet
+	case status == http.StatusTooManyRequests:
+		return Busy
+	case status == http.StatusNotImplemented:
+		return Unconditional
+	case status == http.StatusRequestTimeout, status >= http.StatusInternalServerError:
+		return Passing
+	}
+	return Refused
+}
+
+// Failure is a service's refusal, with the usual fix if there is one.
+type Failure struct {
+	Outcome Outcome
+	Err     error
+	Advice  string
+}
+
+func (f *Failure) Error() string {
+	switch {
+	case f.Outcome == Missing:
+		return fs.ErrNotExist.Error()
+	case f.Advice == "":
+		return f.Err.Error()
+	}
+	return f.Err.Error() + "; " + f.Advice
+}
+
+// Is implements [errors.Is].
+func (f *Failure) Is(target error) bool { return target == fs.ErrNotExist && f.Outcome == Missing }
+
+func outcome(err error) Outcome {
+	if f, ok := errors.AsType[*Failure](err); ok {
+		return f.Outcome
+	}
+	if web.Broken(err) {
+		return Passing
+	}
+	return Refused
+}
+
+// Client makes a service's requests through a transport, or for nil through one that keeps enough connections.
+func Client(transport http.RoundTripper, stall time.Duration) *http.Client {
+	if transport == nil {
+		transport = &http.Transport{Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: Requests, ForceAttemptHTTP2: true}
+	}
+	return &http.Client{Transport: web.Watched{Next: transport, Limit: stall}}
+}
+
+// Quoted is an ETag as a header has it. Some services list it bare.
+func Quoted(etag string) store.Tag { return store.Tag(`"` + strings.Trim(etag, `"`) + `"`) }
