@@ -12,8 +12,10 @@ type InitOptions struct {
 	Options
 	// URL is the registry's address. Without one, Init guesses.
 	URL string
-	// Host, for github-pages and s3, adds a release workflow.
+	// Host, for github-pages and the clouds' buckets, adds a release workflow.
 	Host manifest.Host
+	// Revision is the commit of regen that the workflow runs. Without one, a variable of the repository names it.
+	Revision string
 }
 
 // Scaffold is what [Init] wrote, or with DryRun would write.
@@ -37,7 +39,7 @@ type ScaffoldFile struct {
 // Init writes a manifest for what it finds in the manifest's folder. It never overwrites a file: beside a
 // manifest that exists, it only adds the host's workflow.
 func Init(ctx context.Context, file string, opts InitOptions) (*Scaffold, error) {
-	plan, err := scaffold.Make(ctx, file, scaffold.Options{URL: opts.URL, Host: opts.Host, Env: opts.Env})
+	plan, err := scaffold.Make(ctx, file, scaffold.Options{URL: opts.URL, Host: opts.Host, Env: opts.Env, Revision: opts.Revision})
 	if err != nil {
 		return nil, err
 	}

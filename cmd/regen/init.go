@@ -14,14 +14,14 @@ import (
 
 func initCommand(c *console) *cobra.Command {
 	f := &flags{}
-	hosts := []string{"generic", "github-pages", "s3", "cloudflare-pages", "netlify", "nginx"}
+	hosts := []string{"generic", "github-pages", "s3", "cloudflare-pages", "netlify", "nginx", "gcs", "azure", "r2"}
 	var host, url string
 	cmd := &cobra.Command{
 		Use:   "init",
 		Short: "Write a manifest for the releases that are in this folder",
 		Long: `Write a manifest for what is here: archives in dist/, a goreleaser project, Terraform modules or
-images. With --host github-pages or s3, also write a GitHub Actions workflow and, for plugins, print a
-goreleaser hook. No file is overwritten.`,
+images. With --host github-pages, s3, gcs, azure or r2, also write a GitHub Actions workflow, which
+follows the release workflow if there is one. No file is overwritten.`,
 		Example: "  regen init --url https://registry.example.com\n  regen init --host github-pages",
 		Args: cobra.MatchAll(cobra.NoArgs, func(*cobra.Command, []string) error {
 			if host != "" && !slices.Contains(hosts, host) {
@@ -30,7 +30,8 @@ goreleaser hook. No file is overwritten.`,
 			return nil
 		}),
 		RunE: working(func(ctx context.Context, _ []string) error {
-			scaffold, err := generator.Init(ctx, f.file, generator.InitOptions{Options: c.options(ctx, f), URL: url, Host: manifest.Host(host)})
+			opts := generator.InitOptions{Options: c.options(ctx, f), URL: url, Host: manifest.Host(host), Revision: currentRevision()}
+			scaffold, err := generator.Init(ctx, f.file, opts)
 			if err != nil {
 				return err
 			}

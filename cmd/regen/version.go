@@ -26,6 +26,20 @@ func currentVersion() string {
 	return cmp.Or(version, "devel")
 }
 
+// currentRevision is the commit that this binary was built from, or "".
+func currentRevision() string {
+	settings := map[string]string{}
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, s := range info.Settings {
+			settings[s.Key] = s.Value
+		}
+	}
+	if settings["vcs.modified"] == "true" {
+		return ""
+	}
+	return settings["vcs.revision"]
+}
+
 func versionCommand(c *console) *cobra.Command {
 	f := &flags{}
 	cmd := &cobra.Command{

@@ -4,11 +4,12 @@ import (
 	"cmp"
 	"fmt"
 	"io/fs"
-	"path"
 	"slices"
 	"strings"
 
+	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/survey"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -44,29 +45,43 @@ func guess(project survey.Project, opts Options) (data scaffolding, next []strin
 		next = append(next, "Make a signing key: regen keygen -o private.asc")
 	}
 	data.Signs = signs || nothing
-	data.NeedsBuild = data.Signs || has(manifest.OCIImage)
-	data.Goreleaser = data.NeedsBuild && project.Goreleaser()
-	data.TagTriggers = tagTriggers(data.Packages)
+	data.Terraform = has(manifest.TerraformProvider, manifest.TerraformModule)
+	if opts.Host == manifest.GitHubPages {
+		startAtLatest(data.Packages, project.Tags)
+	}
 	data.Destination = fmt.Sprintf("git+https://github.com/%s/%s.git#gh-pages", cmp.Or(project.Owner, "acme"), project.Name)
 	data.HookVariables = []string{"REGEN_SIGNING_KEY", "REGEN_SIGNING_PASSPHRASE", "REGEN_GPG_FINGERPRINT", "GITHUB_TOKEN"}
-	if opts.Host == manifest.S3 {
-		data.Destination = "s3://BUCKET"
-		data.HookVariables = append(data.HookVariables[:3], "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_REGION", "AWS_ENDPOINT_URL")
+	if bucket, ok := hookBuckets[opts.Host]; ok {
+		data.Destination, data.HookVariables = bucket.destination, append(data.HookVariables[:3], strings.Fields(bucket.variables)...)
 	}
 	return data, append(next, "Build and look: regen build && regen serve"), nil
 }
 
-// tagTriggers are the patterns of the tags that start the workflow.
-func tagTriggers(packages []survey.Package) []string {
-	triggers := []string{"v*", "**/v*"}
-	for _, p := range packages {
-		for _, pattern := range p.TagPatterns {
-			if !strings.HasPrefix(path.Base(pattern), "v") && !slices.Contains(triggers, pattern) {
-				triggers = append(triggers, pattern)
-			}
+const awsVariables = "AWS_ACCESS_KEY_ID AWS_SECRET_ACCESS_KEY AWS_SESSION_TOKEN AWS_REGION AWS_ENDPOINT_URL"
+
+// hookBuckets are what a goreleaser hook needs for each cloud.
+var hookBuckets = map[manifest.Host]struct{ destination, variables string }{
+	manifest.S3:    {destination: "s3://BUCKET", variables: awsVariables},
+	manifest.R2:    {destination: "s3://BUCKET", variables: awsVariables},
+	manifest.GCS:   {destination: "gs://BUCKET", variables: "GOOGLE_APPLICATION_CREDENTIALS"},
+	manifest.Azure: {destination: "azblob://$web", variables: "AZURE_STORAGE_ACCOUNT AZURE_STORAGE_CONNECTION_STRING"},
+}
+
+// startAtLatest keeps a long history of GitHub releases out of a site that may have 1 GB.
+func startAtLatest(packages []survey.Package, tags []string) {
+	var versions []catalog.Version
+	for _, name := range tags {
+		tag := source.ParseTag(name)
+		if v, err := catalog.ParseVersion(manifest.TerraformProvider, tag.Version); err == nil && v.Stable() && tag.IsPlain() {
+			versions = append(versions, v)
 		}
 	}
-	return triggers
+	for i, p := range packages {
+		if len(versions) > 1 && strings.HasPrefix(p.Source[0], "github:") {
+			line := fmt.Sprintf("versions: \">= %s\" # Widen this for older releases. A Pages site may have 1 GB.", slices.MinFunc(versions, catalog.Version.Compare))
+			packages[i].Source = append(p.Source, line)
+		}
+	}
 }
 
 func findings(packages []survey.Package) (found, guesses []string) {

@@ -25,6 +25,8 @@ type Options struct {
 	URL  string
 	Host manifest.Host
 	Env  environ.Env
+	// Revision is the commit that regen was built from, if that is known.
+	Revision string
 }
 
 // Plan is the files to write, and what to tell their user.
@@ -43,9 +45,11 @@ type scaffolding struct {
 	Host     manifest.Host
 	Packages []survey.Package
 
-	GuessedURL, Plugins, Goreleaser, NeedsBuild, Signs bool
-	Destination, ManifestFlag                          string
-	HookVariables, TagTriggers                         []string
+	GuessedURL, Plugins, Terraform, Signs bool
+	// Destination and HookVariables are the hook's, and Target is the workflow's.
+	Destination, Target, ManifestFlag string
+	HookVariables                     []string
+	Workflow                          workflow
 }
 
 // Make plans the manifest named file, and the host's workflow. Beside a manifest that exists it plans only that.
@@ -55,6 +59,9 @@ func Make(ctx context.Context, file string, opts Options) (*Plan, error) {
 		return nil, err
 	}
 	project := readProject(ctx, dir, opts.Env)
+	hasWorkflow := destinations[opts.Host] != ""
+	// Then publishing needs nothing of the job that built the archives, and can be run again alone.
+	project.FromGitHub = hasWorkflow && project.Host == "github.com"
 	data, next, err := guess(project, opts)
 	if err != nil {
 		return nil, err
@@ -63,18 +70,25 @@ func Make(ctx context.Context, file string, opts Options) (*Plan, error) {
 		data.ManifestFlag = " -f '" + fromTop + "'"
 	}
 	plan := &Plan{Found: []string{}, Guesses: []string{}}
-	hasWorkflow := opts.Host == manifest.GitHubPages || opts.Host == manifest.S3
+	var m *manifest.Manifest
 	if _, missing := os.Lstat(file); hasWorkflow && missing == nil {
 		plan.Next = []string{fmt.Sprintf("Set registry.host to %s in %s, which was left as it is.", opts.Host, file)}
+		if m, _ = manifest.Load(file); m == nil { // A build says what is wrong with it.
+			m = &manifest.Manifest{}
+		}
 	} else {
 		plan.Next = next
-		err = plan.addManifest(file, data)
+		m, err = plan.addManifest(file, data)
 	}
 	switch {
 	case err != nil:
 	case hasWorkflow:
 		up, _ := filepath.Rel(filepath.FromSlash("./"+project.Folder), ".")
-		err = plan.addWorkflow(filepath.Join(filepath.Dir(file), up, ".github", "workflows", "registry.yml"), data)
+		top := filepath.Join(filepath.Dir(file), up)
+		data.Target = destinations[opts.Host]
+		data.Workflow, next = planWorkflow(m, project, os.DirFS(top), opts.Revision)
+		plan.Next = append(plan.Next, next...)
+		err = plan.addWorkflow(filepath.Join(top, ".github", "workflows", "registry.yml"), data)
 	case opts.Host != "" && opts.Host != manifest.Generic:
 		plan.Next = append(plan.Next, fmt.Sprintf("There is no ready workflow for %s; docs/hosts.md has its recipe.", opts.Host))
 	}
@@ -99,21 +113,22 @@ func readProject(ctx context.Context, dir string, env environ.Env) survey.Projec
 	return project
 }
 
-func (p *Plan) addManifest(file string, data scaffolding) error {
+func (p *Plan) addManifest(file string, data scaffolding) (*manifest.Manifest, error) {
 	p.Found, p.Guesses = findings(data.Packages)
 	if err := p.add(file, "regen.yaml", data); err != nil {
-		return err
+		return nil, err
 	}
-	if _, err := manifest.Parse(file, []byte(p.Files[0].Content)); err != nil {
-		return fmt.Errorf("cannot write a working manifest from the options and the names here:\n%w", err)
+	m, err := manifest.Parse(file, []byte(p.Files[0].Content))
+	if err != nil {
+		return nil, fmt.Errorf("cannot write a working manifest from the options and the names here:\n%w", err)
 	}
-	return nil
+	return m, nil
 }
 
 func (p *Plan) addWorkflow(file string, data scaffolding) error {
 	p.Next = append(p.Next, "Set the variables and secrets that "+file+" lists at its top.")
 	err := p.add(file, "workflow.yml", data)
-	if err == nil && (data.Goreleaser || data.Signs) {
+	if err == nil && data.Signs && len(data.Workflow.Follows) == 0 {
 		p.Hook, err = fill("hook.yaml", data)
 	}
 	return err

@@ -30,7 +30,7 @@ func (p Project) plugins() []Package {
 	}
 	switch {
 	case p.Goreleaser():
-		return []Package{p.plugin(p.Name, "goreleaser: dist")}
+		return []Package{p.plugin(p.Name, p.released())}
 	case p.Host == "github.com":
 		guess := p.plugin(p.Name, "github: "+p.Owner+"/"+p.Name)
 		guess.Guesses = append(guess.Guesses, "No archive is here, so {} comes from the repository's GitHub Releases.")
@@ -39,6 +39,14 @@ func (p Project) plugins() []Package {
 	guess := p.plugin(p.Name, "archives: dist/*.zip")
 	guess.Guesses = append(guess.Guesses, "No archive of {} is here: put them in dist/, named like plugin_1.0.0_linux_amd64.zip.")
 	return []Package{guess}
+}
+
+// released is the source of what goreleaser builds.
+func (p Project) released() string {
+	if p.FromGitHub {
+		return "github: " + p.Owner + "/" + p.Name
+	}
+	return "goreleaser: dist"
 }
 
 func (p Project) plugin(project string, from ...string) Package {
@@ -95,7 +103,7 @@ func (p Project) builtPlugins() []Package {
 	for i, project := range projects {
 		from := []string{"archives: " + strconv.Quote(globs[i])}
 		if p.Goreleaser() {
-			from = []string{"goreleaser: dist"}
+			from = []string{p.released()}
 		}
 		if p.Goreleaser() && len(projects) > 1 {
 			from = append(from, "assets: "+strconv.Quote(path.Base(globs[i])))

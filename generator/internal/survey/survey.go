@@ -36,6 +36,8 @@ type Project struct {
 	Folder string
 	// Tags are the repository's.
 	Tags []string
+	// FromGitHub takes a plugin's archives from the repository's releases, and not from goreleaser's folder.
+	FromGitHub bool
 }
 
 // Remote is where a repository is hosted.
@@ -71,7 +73,10 @@ func (p Project) find(pattern string) []string {
 func (p Project) first(pattern string) string { return append(p.find(pattern), "")[0] }
 
 // Goreleaser reports whether the project is released with goreleaser.
-func (p Project) Goreleaser() bool { return p.first("{.,,.config/}goreleaser.{yml,yaml}") != "" }
+func (p Project) Goreleaser() bool { return p.GoreleaserFile() != "" }
+
+// GoreleaserFile is the path of its configuration, or "".
+func (p Project) GoreleaserFile() string { return p.first("{.,,.config/}goreleaser.{yml,yaml}") }
 
 // Packages lists the guesses, of which there may be none.
 func (p Project) Packages() []Package {
