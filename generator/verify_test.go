@@ -109,10 +109,13 @@ func TestVerifyOverHTTP(t *testing.T) {
 	}
 
 	plain := through(http.StripPrefix("/sub", p.PlainServer()))
-	if !plain.OK {
-		t.Errorf("on a plain server: %q", plain.Faults)
+	for _, fault := range plain.Faults {
+		kit.Contains(t, fault.Problem, "clients cannot discover it")
 	}
-	kit.Contains(t, fmt.Sprint(plain.Warnings), "X-Terraform-Get", "application/octet-stream", "clients cannot discover it")
+	if plain.OK {
+		t.Error("a registry with nothing at the host's root passes")
+	}
+	kit.Contains(t, fmt.Sprint(plain.Warnings), "X-Terraform-Get", "application/octet-stream")
 
 	for want, wrong := range map[string]http.HandlerFunc{
 		"not answered with 404": func(w http.ResponseWriter, r *http.Request) {

@@ -129,6 +129,9 @@ func (v *verification) run(ctx context.Context) Outcome {
 		v.KeepDocuments = true
 		v.note("another version of regen rendered this registry, so its documents were compared with the catalog only in their keys, digests and links")
 	}
+	if v.Live {
+		v.checkHost(ctx)
+	}
 	v.checkKeys()
 	records := make([]*catalog.Package, len(v.index.Packages))
 	var releases atomic.Int64
@@ -204,9 +207,6 @@ func (v *verification) sweep(ctx context.Context, records []*catalog.Package) {
 	probe.Each(ctx, units, func(files func() []protocol.File) {
 		probe.Each(ctx, files(), func(f protocol.File) { v.checkFile(ctx, f) })
 	})
-	if v.Live && v.Prefix != "" {
-		v.checkRoot(ctx)
-	}
 }
 
 func (v *verification) checkFile(ctx context.Context, f protocol.File) {
@@ -231,23 +231,10 @@ func (v *verification) checkDocument(ctx context.Context, link string, f protoco
 	want, err := f.Render()
 	switch {
 	case got == "" || err != nil || got == catalog.Sum(want):
+	case v.Live && v.Origin != v.Home && got == catalog.Sum(host.Preview(&v.index.Settings, want)):
 	case isLoose:
 		v.checkLoosely(ctx, link, want)
 	default:
 		v.Fault(link, "is not what the catalog says it should be", "if a CDN holds an old copy, invalidate it; otherwise "+probe.Repair)
-	}
-}
-
-// checkRoot looks for discovery where clients look, for a tree that is served under a path.
-func (v *verification) checkRoot(ctx context.Context) {
-	for _, f := range v.tree.RootFiles() {
-		if !strings.HasPrefix(f.Path, ".well-known/") {
-			continue
-		}
-		link := v.Origin + "/" + f.Path
-		want, _ := v.Fetched(v.URL(f.Path))
-		if doc, err := v.Try(ctx, link, false); err != nil || catalog.Sum(doc.Body) != want {
-			v.Warn(link, "is missing or is not this registry's, so clients cannot discover it", "serve the tree's .well-known folder at the host's root too")
-		}
 	}
 }

@@ -47,12 +47,14 @@ type Probe struct {
 	// KeepDocuments keeps each document that is fetched, for a second look.
 	KeepDocuments bool
 
-	slots    chan struct{}
-	mu       sync.Mutex
-	fetches  map[string]*fetch
-	findings map[Finding]bool
-	keys     map[string]func() ([]*signer.PublicKey, error)
-	once     map[string]*sync.Once
+	// explained are the addresses whose absence has been reported with its cause.
+	explained sync.Map
+	slots     chan struct{}
+	mu        sync.Mutex
+	fetches   map[string]*fetch
+	findings  map[Finding]bool
+	keys      map[string]func() ([]*signer.PublicKey, error)
+	once      map[string]*sync.Once
 }
 
 // requests is how many are under way at once.
@@ -187,11 +189,20 @@ func (p *Probe) Files() int {
 	return count
 }
 
+// Explain reports one cause for some addresses that cannot be fetched, in place of a fault for each.
+func (p *Probe) Explain(links []string, problem, fix string) {
+	for _, link := range links {
+		p.explained.Store(link, true)
+	}
+	p.Fault(links[0], problem, fix)
+}
+
 // failed reports a fetch's error.
 func (p *Probe) failed(link string, err error) {
 	external := !strings.HasPrefix(p.rehome(link), p.Origin+"/")
+	_, isExplained := p.explained.Load(p.rehome(link))
 	switch code := web.Status(err); {
-	case errors.Is(err, context.Canceled):
+	case errors.Is(err, context.Canceled), isExplained:
 	case external && code == 0 && !p.Live:
 		p.Warn(link, "is hosted elsewhere and could not be reached, so it was not checked", "verify again with a network")
 	case external:
