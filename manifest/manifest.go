@@ -28,7 +28,8 @@ type Manifest struct {
 type Registry struct {
 	URL           string  `yaml:"url" doc:"Where the tree is served. Required on a registry's first build."`
 	Title         *string `yaml:"title" doc:"The name on the site's pages."`
-	Host          Host    `yaml:"host" enum:"generic,github-pages,s3,cloudflare-pages,netlify,nginx" doc:"What serves the tree."`
+	Host          Host    `yaml:"host" enum:"generic,github-pages,s3,cloudflare-pages,netlify,nginx,gcs,azure,r2" doc:"What serves the tree."`
+	Links         Links   `yaml:"links" enum:"relative,absolute" doc:"Whole URLs in documents, which Renovate and Terragrunt need. The default is relative."`
 	Site          *bool   `yaml:"site" doc:"Write the browsable pages. On by default."`
 	Templates     *string `yaml:"templates" doc:"A folder of templates and assets that override the site's own."`
 	RemoteImages  *bool   `yaml:"remote_images" doc:"Let readmes and docs load images from other hosts."`
@@ -51,6 +52,18 @@ const (
 	CloudflarePages Host = "cloudflare-pages"
 	Netlify         Host = "netlify"
 	Nginx           Host = "nginx"
+	GCS             Host = "gcs"
+	Azure           Host = "azure"
+	R2              Host = "r2"
+)
+
+// Links says how documents name the files that clients download.
+type Links string
+
+// The forms of links.
+const (
+	RelativeLinks Links = "relative"
+	AbsoluteLinks Links = "absolute"
 )
 
 // Dialect says which Bluelink documents a registry serves.

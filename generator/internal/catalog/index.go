@@ -140,6 +140,7 @@ type Settings struct {
 	URL           string           `json:"url"`
 	Title         string           `json:"title,omitempty"`
 	Host          manifest.Host    `json:"host"`
+	AbsoluteLinks bool             `json:"absoluteLinks,omitempty"`
 	Site          bool             `json:"site"`
 	Templates     []Text           `json:"templates,omitempty"`
 	RemoteImages  bool             `json:"remoteImages,omitempty"`

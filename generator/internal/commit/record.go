@@ -73,6 +73,8 @@ func (w *Writer) tellOfSettings(before, after catalog.Settings) {
 	for _, name := range slices.Sorted(maps.Keys(names)) {
 		switch key := "registry." + manifestKey(name); {
 		case old[name] == now[name], name == "renderer":
+		case name == "absoluteLinks":
+			w.Report.Note("registry.links changes, for the documents of every package")
 		case name == "templates":
 			w.Report.Note(key + " changes, for the pages of every package")
 		default:

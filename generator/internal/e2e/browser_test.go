@@ -143,6 +143,7 @@ func TestCloudFrontFunction(t *testing.T) {
 	b := newBrowser(t)
 	for event, want := range map[string]string{
 		`request: {uri: "/sub/packages/a/"}`:                                                   `{"uri":"/sub/packages/a/index.html"}`,
+		`request: {uri: "/sub/v1/providers/a/b/1.0.0"}`:                                        `{"uri":"/sub/v1/providers/a/b/1.0.0/index.html"}`,
 		`request: {uri: "/sub/v1/a/b/versions"}`:                                               `{"uri":"/sub/v1/a/b/versions"}`,
 		`request: {uri: "/sub/v1/modules/a/b/c/1.0.0/download"}, response: {headers: {}}`:      `{"headers":{"x-terraform-get":{"value":"./module.tar.gz"}}}`,
 		`request: {uri: "/sub/v1/modules/a/b/c/1.0.0/module.tar.gz"}, response: {headers: {}}`: `{"headers":{}}`,

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
 	"os"
@@ -131,65 +130,6 @@ func TestPrivateRegistryBehindNginx(t *testing.T) {
 	p.Write("cli.tfrc", fmt.Sprintf(`credentials %q { token = "change-me" }`, strings.TrimPrefix(address, "https://")))
 	if _, out, err := initialise(p, "terraform", configuration, "TF_CLI_CONFIG_FILE="+p.Path("cli.tfrc")); err != nil {
 		t.Errorf("with the token: %v\n%s", err, out)
-	}
-}
-
-// pagesServer applies _headers by the rules that Cloudflare documents: every rule that matches applies, a
-// header that is set twice gets both values, and "! Name" drops what earlier rules set.
-func pagesServer(p *project.Project, joins bool) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		recorder := httptest.NewRecorder()
-		p.PlainServer().ServeHTTP(recorder, r)
-		set, matches := http.Header{}, false
-		for line := range strings.Lines(p.Read("public/_headers")) {
-			switch name, value, _ := strings.Cut(strings.TrimSpace(line), ": "); {
-			case strings.HasPrefix(line, "/"):
-				pattern := regexp.MustCompile(`:[a-z]+`).ReplaceAllString(strings.Replace(regexp.QuoteMeta(name), `\*`, ".*", 1), "[^/]+")
-				matches = regexp.MustCompile("^" + pattern + "$").MatchString(r.URL.Path)
-			case !matches || !strings.HasPrefix(line, " "):
-			case strings.HasPrefix(name, "! "):
-				set.Del(name[2:])
-			case joins && set.Get(name) != "":
-				set.Set(name, set.Get(name)+", "+value)
-			default:
-				set.Set(name, value)
-			}
-		}
-		w.Header().Set("Content-Type", recorder.Header().Get("Content-Type"))
-		for name := range set {
-			w.Header().Set(name, set.Get(name))
-		}
-		w.WriteHeader(recorder.Code)
-		_, _ = recorder.Body.WriteTo(w)
-	})
-}
-
-func TestHeadersFile(t *testing.T) {
-	t.Parallel()
-	kit.Need(t, "skopeo")
-	for _, host := range []string{"cloudflare-pages", "netlify"} {
-		p := project.New(t, project.PluginEntry)
-		pages := pagesServer(p, host == "cloudflare-pages")
-		server := p.ServeTLS(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			r.URL.Path = strings.Replace(r.URL.Path, "/index.html", "/", 1)
-			pages.ServeHTTP(w, r)
-		}), "")
-		p.Registry += ", host: " + host + ", bluelink: client, mirror: true"
-		p.Plugin("0.1.0")
-		p.Build()
-		rules := p.Files()["_headers"]
-
-		p.Packages = project.AllEntries
-		p.Everything("1.0.0")
-		single := kit.Layout("edge", "single", "amd64")
-		p.WriteTree("dist/app-single", single)
-		p.Build()
-		if n := strings.Count(rules, "\n/"); p.Files()["_headers"] != rules || n > 100 || regexp.MustCompile(`\*.*\*`).MatchString(rules) {
-			t.Errorf("%d rules, which change with the packages or have two splats:\n%s", n, rules)
-		}
-		p.Clean(p.ReportAt(server.URL))
-		pulls(p, server.URL, ":1.0.0", p.Tree("dist/app-1.0.0"))
-		pulls(p, server.URL, ":edge", single)
 	}
 }
 

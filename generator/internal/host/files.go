@@ -19,6 +19,8 @@ type rules struct {
 	// Detach is set where overlapping rules would join their values, unless the later one drops the header first.
 	Detach bool
 	Routes []rule
+	// Folders are the expressions of the routes that are one.
+	Folders []string
 	// Extensions are for the routes that go by them.
 	Extensions map[string]string
 }
@@ -45,8 +47,8 @@ func (t Routes) Files(v *protocol.View) []protocol.File {
 		return []protocol.File{yielding(from(".nojekyll", "nojekyll")), yielding(from(".gitattributes", "gitattributes"))}
 	case manifest.Nginx:
 		return []protocol.File{from("nginx.conf", "nginx.conf")}
-	case manifest.S3:
-		return []protocol.File{from("cloudfront-function.js", "cloudfront-function.js")}
+	case manifest.S3, manifest.GCS, manifest.Azure, manifest.R2:
+		return []protocol.File{from(fronts[v.Host.Name].file, fronts[v.Host.Name].file)}
 	case manifest.Netlify:
 		return []protocol.File{from("_headers", "headers")}
 	case manifest.CloudflarePages:
@@ -67,6 +69,10 @@ func (t Routes) render(v *protocol.View, name string) ([]byte, error) {
 		Site: v.Settings.Site, Private: v.Settings.Private(), Detach: v.Host.Name == manifest.CloudflarePages,
 	}
 	for _, r := range t {
+		if r.IsFolder {
+			data.Folders = append(data.Folders, r.expression)
+			continue
+		}
 		suffixes := map[string]string{}
 		for i, other := range r.Others {
 			suffixes[strings.TrimPrefix(typeSuffix(i), "@.")] = other

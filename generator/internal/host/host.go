@@ -13,14 +13,22 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
+// fronts are what each cloud's bucket needs before it, and the file that sets that up.
+var fronts = map[manifest.Host]struct{ what, file string }{
+	manifest.S3:    {what: "the CloudFront function", file: "cloudfront-function.js"},
+	manifest.GCS:   {what: "a load balancer and gcs-setup.sh", file: "gcs-setup.sh"},
+	manifest.Azure: {what: "Front Door and azure-setup.sh", file: "azure-setup.sh"},
+	manifest.R2:    {what: "the Worker in r2-worker.js", file: "r2-worker.js"},
+}
+
 // Abilities is what a kind of host can do.
 func Abilities(name manifest.Host) protocol.Host {
 	h := protocol.Host{Name: name, IndexPages: true}
 	switch name {
 	case manifest.GitHubPages:
 		h.Headers, h.Types = protocol.No, protocol.No
-	case manifest.S3:
-		h.Types, h.IndexPages = protocol.Yes, false
+	case manifest.S3, manifest.GCS, manifest.Azure, manifest.R2:
+		h.Types, h.IndexPages, h.Needs = protocol.Yes, false, fronts[name].what
 	case manifest.CloudflarePages, manifest.Netlify:
 		h.Headers, h.Types, h.TypesByPattern = protocol.Yes, protocol.Yes, true
 	case manifest.Nginx:
@@ -45,7 +53,8 @@ var placeholder = regexp.MustCompile(`:[a-z]+`)
 func NewRoutes(routes []protocol.Route) Routes {
 	var table Routes
 	for _, r := range append([]protocol.Route{{Pattern: "downloads/*", Immutable: true}, {Pattern: "catalog/*"}}, routes...) {
-		expression := placeholder.ReplaceAllString(strings.ReplaceAll(regexp.QuoteMeta(r.Pattern), `\*`, ".+"), "[^/]+")
+		expression := strings.NewReplacer(`\*`, ".+", ":version", "[0-9][^/]*").Replace(regexp.QuoteMeta(r.Pattern))
+		expression = placeholder.ReplaceAllString(expression, "[^/]+")
 		table = append(table, route{r, expression, regexp.MustCompile("^" + expression + "$")})
 	}
 	return table
@@ -85,7 +94,7 @@ func Address(h protocol.Host, f protocol.File) string {
 	switch dir, isIndex := strings.CutSuffix("/"+path, "/index.html"); {
 	case f.Endpoint:
 		return strings.TrimSuffix(path, "/index.json")
-	case isIndex && (f.MediaType == protocol.JSON || dir == "" && h.IndexPages):
+	case isIndex && !f.Optional && (f.MediaType == protocol.JSON || dir == "" && h.IndexPages):
 		return strings.TrimSuffix(path, "index.html")
 	}
 	return path

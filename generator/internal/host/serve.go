@@ -1,6 +1,7 @@
 package host
 
 import (
+	"bytes"
 	"cmp"
 	"io"
 	"io/fs"
@@ -8,6 +9,7 @@ import (
 	"net/http"
 	"os"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -102,8 +104,13 @@ func (s Folder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if f, info, header := s.open(r.URL.Path); f != nil {
 		defer f.Close()
 		maps.Copy(w.Header(), header)
+		var content io.ReadSeeker = io.NewSectionReader(f, 0, info.Size())
+		if s.Settings.AbsoluteLinks && r.Host != s.Settings.Address().Host && hasLinks.MatchString(strings.TrimPrefix(r.URL.Path, s.Settings.Address().Prefix)) && header.Get("Content-Type") == protocol.JSON {
+			document, _ := catalog.ReadDocument(content) // What was read of it is sent.
+			content = bytes.NewReader(Preview(s.Settings, document))
+		}
 		// A file's time has whole seconds, which two builds can share, so it is not offered as a validator.
-		http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(f, 0, info.Size()))
+		http.ServeContent(w, r, "", time.Time{}, content)
 		return
 	}
 	if prefix := s.Settings.Address().Prefix; r.URL.Path == "/" && prefix != "" {
@@ -118,4 +125,13 @@ func (s Folder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Type", protocol.HTML)
 	w.WriteHeader(http.StatusNotFound)
 	_, _ = w.Write(page)
+}
+
+// hasLinks matches the documents that name downloads.
+var hasLinks = regexp.MustCompile(`^/(v1|bluelink|mirror)/`)
+
+// Preview has a document's whole addresses lead to the server that it came from, and not to the registry's own host.
+func Preview(s *catalog.Settings, document []byte) []byte {
+	address := s.Address()
+	return bytes.ReplaceAll(document, []byte(`"`+address.URL("downloads/")), []byte(`"`+address.Link("downloads/")))
 }

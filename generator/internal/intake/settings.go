@@ -23,6 +23,9 @@ func (in *Intake) Configure(ctx context.Context, d *catalog.Draft) error {
 			"add that, or check the destination", m.File, in.config.Catalog.Name)
 	}
 	s.Host, s.Bluelink = cmp.Or(given.Host, s.Host), cmp.Or(given.Bluelink, s.Bluelink)
+	if given.Links != "" {
+		s.AbsoluteLinks = given.Links == manifest.AbsoluteLinks
+	}
 	set(&s.Title, given.Title)
 	set(&s.Accept, given.Accept)
 	set(&s.Site, given.Site)

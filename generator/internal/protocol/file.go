@@ -62,6 +62,8 @@ type File struct {
 	Endpoint bool
 	// Marked is set for a file that has the [Mark]. Yields lets a user's file of that name stand instead.
 	Marked, Yields bool
+	// Optional is set for a folder's index.html that no install needs, so that a host need not serve it for the folder.
+	Optional bool
 	// Unserved is set for a host's own configuration.
 	Unserved bool
 }
@@ -107,9 +109,17 @@ type Download struct {
 	Key                                    catalog.Key
 }
 
+// DownloadLink is how a document names a file that its client fetches next.
+func (v *View) DownloadLink(path string) string {
+	if v.Settings.AbsoluteLinks {
+		return v.URL(path)
+	}
+	return v.Link(path)
+}
+
 // Download describes a bundle to the clients of one platform.
 func (v *View) Download(ref catalog.Ref, version catalog.Version, b *catalog.Bundle, p catalog.Platform) Download {
-	dir := v.Link(b.Dir(ref, version)) + "/"
+	dir := v.DownloadLink(b.Dir(ref, version)) + "/"
 	d := Download{Platform: p}
 	d.Archive, _ = b.Archive(p)
 	d.ArchiveURL = d.URL

@@ -59,6 +59,8 @@ type Host struct {
 	TypesByPattern bool
 	// IndexPages is set where the address of a folder is sure to serve its index.html.
 	IndexPages bool
+	// Needs is what a bucket must have in front of it, to serve folders and to send headers.
+	Needs string
 }
 
 // Ability is whether a host can do a thing.
@@ -111,6 +113,8 @@ type Route struct {
 	Narrows       bool
 	Header, Value string
 	Immutable     bool
+	// IsFolder is set on a route that only says that clients ask for a folder without its last slash.
+	IsFolder bool
 	// AtRoot is set where clients ask at the host's root even if the tree is under a path.
 	AtRoot bool
 }

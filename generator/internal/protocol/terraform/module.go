@@ -16,6 +16,8 @@ const moduleAlias = "module.tar.gz"
 
 type moduleList struct {
 	Modules [1]struct {
+		// Renovate 44 finds the changelog through Source.
+		Source   string          `json:"source,omitempty"`
 		Versions []moduleVersion `json:"versions"`
 	} `json:"modules"`
 }
@@ -31,7 +33,7 @@ type moduleLocation struct {
 
 func moduleVersions(p *catalog.Package) protocol.File {
 	return protocol.Endpoint(modulesPath+p.ID+"/versions", protocol.Lists, func() (list moduleList) {
-		list.Modules[0].Versions = []moduleVersion{}
+		list.Modules[0].Source, list.Modules[0].Versions = p.Repository, []moduleVersion{}
 		for _, r := range p.Listed() {
 			list.Modules[0].Versions = append(list.Modules[0].Versions, moduleVersion{r.Version})
 		}
@@ -47,7 +49,7 @@ func moduleDownload(v *protocol.View, ref catalog.Ref, r *catalog.Release) []pro
 	dir, archive := modulesPath+ref.ID+"/"+string(r.Version)+"/", moduleArchive(ref, r)
 	return []protocol.File{
 		protocol.Copy(dir+moduleAlias, protocol.Aliases, archive),
-		protocol.Endpoint(dir+"download", protocol.Releases, func() moduleLocation { return moduleLocation{v.Link(archive.Path)} }),
+		protocol.Endpoint(dir+"download", protocol.Releases, func() moduleLocation { return moduleLocation{v.DownloadLink(archive.Path)} }),
 	}
 }
 
@@ -84,8 +86,8 @@ func moduleAdvice(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	cause := "unless your host is set up to send it"
 	if v.Host.Headers == protocol.No {
 		cause = fmt.Sprintf("which %s cannot send", v.Host.Name)
-	} else if v.Host.Name == manifest.S3 {
-		cause = "which S3 cannot send without the CloudFront function"
+	} else if v.Host.Needs != "" {
+		cause = "which a bucket cannot send without " + v.Host.Needs
 	}
 	text := "Terraform needs the X-Terraform-Get header for modules, " + cause + "; OpenTofu does not"
 	latest := p.Latest()

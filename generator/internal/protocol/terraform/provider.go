@@ -54,6 +54,28 @@ func providerVersions(p *catalog.Package) protocol.File {
 	})
 }
 
+type providerDetails struct {
+	Version catalog.Version `json:"version"`
+	Source  string          `json:"source"`
+}
+
+// providerSources answer Dependabot, which asks for the address of a version's folder. Most hosts serve a
+// folder's index.html, and none another name.
+func providerSources(p *catalog.Package) []protocol.File {
+	if p.Repository == "" {
+		return nil
+	}
+	var files []protocol.File
+	for _, r := range p.Releases {
+		f := protocol.Document(providersPath+p.ID+"/"+string(r.Version)+"/index.html", protocol.Releases, func() providerDetails {
+			return providerDetails{Version: r.Version, Source: p.Repository}
+		})
+		f.Inputs, f.Optional = p.Repository, true
+		files = append(files, f)
+	}
+	return files
+}
+
 func providerDownloads(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
 	var files []protocol.File
 	for _, p := range r.Platforms() {

@@ -36,6 +36,7 @@ func (Protocol) Routes() []protocol.Route {
 	return []protocol.Route{
 		{Pattern: discoveryPath, MediaType: protocol.JSON, AtRoot: true},
 		{Pattern: providersPath + "*", MediaType: protocol.JSON},
+		{Pattern: providersPath + ":namespace/:type/:version", IsFolder: true},
 		{Pattern: modulesPath + ":namespace/:name/:system/versions", MediaType: protocol.JSON},
 		{Pattern: modulesPath + ":namespace/:name/:system/:version/download", MediaType: protocol.JSON, Header: "X-Terraform-Get", Value: "./" + moduleAlias},
 		{Pattern: modulesPath + ":namespace/:name/:system/:version/" + moduleAlias},
@@ -60,7 +61,7 @@ func (Protocol) Package(_ *protocol.View, p *catalog.Package) []protocol.File {
 	if p.Kind == manifest.TerraformModule {
 		return []protocol.File{moduleVersions(p)}
 	}
-	return []protocol.File{providerVersions(p)}
+	return append(providerSources(p), providerVersions(p))
 }
 
 // Release implements [protocol.Protocol].
