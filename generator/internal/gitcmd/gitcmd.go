@@ -40,12 +40,6 @@ func (g Git) In(folder string) Git {
 	return g
 }
 
-// Telling returns a Git that calls a function whenever a command prints something.
-func (g Git) Telling(moved func()) Git {
-	g.moved = moved
-	return g
-}
-
 type signal func()
 
 func (s signal) Write(p []byte) (int, error) {

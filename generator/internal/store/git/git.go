@@ -15,7 +15,6 @@ import (
 	"io/fs"
 	"os"
 	"path"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -64,7 +63,7 @@ func (s *Store) clone(ctx context.Context, env []string) error {
 		return err
 	}
 	options, env := s.remote.credentials(env)
-	s.git = gitcmd.New(env, append(slices.Concat(options, stallOptions(s.stall)), "--git-dir", repository,
+	s.git = gitcmd.New(env, append(options, "--git-dir", repository,
 		"-c", "gc.auto=0", "-c", "maintenance.auto=false", "-c", "core.ignoreCase=false",
 		// Archives do not shrink, and looking for deltas between them is slow.
 		"-c", "core.compression=1", "-c", "core.bigFileThreshold=1m")...)
@@ -213,7 +212,7 @@ func (s *Store) extract(ctx context.Context, name string, f file) (string, error
 		s.fetchTogether(ctx, func(other string) bool { return strings.HasPrefix(other, top+"/") && path.Ext(other) == path.Ext(name) })
 	}
 	var extracted string
-	err := again(func() error {
+	err := gitcmd.Again(func() error {
 		out, err := s.scratch.Create()
 		if err != nil {
 			return err
