@@ -17,6 +17,7 @@ func (d *decoder) check(m *Manifest) {
 	m.Output = cmp.Or(m.Output, "public")
 	d.checkRegistry(&m.Registry)
 	d.checkSigning(&m.Signing)
+	d.checkImports(m)
 	claims := map[string]*Package{}
 	for i := range m.Packages {
 		if path := fmt.Sprintf(".packages.%d", i); !d.failed[path] {

@@ -127,6 +127,8 @@ func (d *decoder) checkSources(p *Package, path string) {
 		{"version", []string{"dir"}},
 		{"upstream", []string{"versions"}},
 		{"versions", []string{"upstream", "github", "git_tags"}},
+		{"platforms", []string{"upstream"}},
+		{"allow_unsigned", []string{"upstream"}},
 		{"assets", []string{"goreleaser", "github"}},
 		{"snapshots", []string{"goreleaser"}},
 	} {
@@ -162,17 +164,22 @@ func (d *decoder) checkSources(p *Package, path string) {
 	if has("upstream") {
 		d.checkUpstream(p, path+".upstream")
 	}
+	d.checkPlatforms(p.Platforms, path+".platforms")
 	if _, err := parseConstraint(p.Versions); has("versions") && err != nil {
 		d.fail(path+".versions", fmt.Sprintf(`%q is not a version constraint; write it like ">= 1.2, < 2" or "~> 1.2"`, p.Versions))
 	}
 }
 
 func (d *decoder) checkUpstream(p *Package, path string) {
+	kind, advice := TerraformProvider, "upstream is not a provider's address; write host/namespace/type"
+	if p.Kind == TerraformModule {
+		kind, advice = TerraformModule, "upstream is not a module's address; write host/namespace/name/system"
+	}
 	host, id, _ := strings.Cut(p.Upstream, "/")
 	u, hostErr := ParseURL(host)
-	id, idErr := TerraformProvider.ParseID(id)
+	id, idErr := kind.ParseID(id)
 	if hostErr != nil || idErr != nil {
-		d.fail(path, "upstream is not a provider's address; write host/namespace/type")
+		d.fail(path, advice)
 		return
 	}
 	p.Upstream = u.Host + "/" + id

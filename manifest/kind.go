@@ -20,6 +20,8 @@ const (
 	TerraformModule     Kind = "terraform-module"
 	AppcImage           Kind = "appc-image"
 	OCIImage            Kind = "oci-image"
+	// MirroredProvider comes from imports alone. Its ID is its original address, with the host.
+	MirroredProvider Kind = "mirrored-provider"
 )
 
 type kindRules struct {
@@ -37,6 +39,7 @@ type kindRules struct {
 const (
 	pluginPart   = `[a-z0-9](?:[a-z0-9_-]*[a-z0-9])?`
 	providerPart = `[a-z0-9]+(?:-[a-z0-9]+)*`
+	hostPart     = `[a-z0-9][a-z0-9-]*(?:\.[a-z0-9][a-z0-9-]*)*(?::\d{1,5})?`
 	modulePart   = `[0-9A-Za-z](?:[0-9A-Za-z_-]{0,62}[0-9A-Za-z])?`
 	appcPart     = `[a-z0-9]+(?:[._~-][a-z0-9]+)*`
 	ociPart      = `[a-z0-9]+(?:(?:[._]|__|-+)[a-z0-9]+)*`
@@ -62,14 +65,19 @@ var (
 			id:       whole(providerPart + "/" + providerPart),
 			idAdvice: "Terraform takes namespace/type, in letters, digits and single inner dashes",
 			space:    "providers",
-			keys:     append([]string{"upstream"}, releaseKeys...),
+			keys:     append([]string{"upstream", "platforms", "allow_unsigned"}, releaseKeys...),
+		},
+		MirroredProvider: {
+			id:       whole(hostPart + "/" + providerPart + "/" + providerPart),
+			idAdvice: "write host/namespace/type",
+			space:    "providers",
 		},
 		TerraformModule: {
 			id:       whole(modulePart + "/" + modulePart + `/[0-9a-z]{1,64}`),
 			idAdvice: "Terraform takes namespace/name/system, where system has only lowercase letters and digits",
 			keepCase: true,
 			space:    "modules",
-			keys:     []string{"dir", "version", "git_tags", "include", "github", "assets", "versions"},
+			keys:     []string{"dir", "version", "git_tags", "include", "github", "assets", "versions", "upstream"},
 		},
 		AppcImage: {
 			id:       whole(appcPart + "(?:/" + appcPart + ")*"),

@@ -16,6 +16,7 @@ type Manifest struct {
 	Output   string    `yaml:"output" doc:"The folder that regen build adds to. The default is public."`
 	Signing  Signing   `yaml:"signing" doc:"The key that signs new releases."`
 	Packages []Package `yaml:"packages" doc:"The packages that this manifest publishes."`
+	Imports  []Import  `yaml:"imports" doc:"Providers to mirror under their original addresses."`
 
 	// File is the path that the manifest was read from.
 	File string
@@ -115,13 +116,16 @@ type Package struct {
 	Snapshots  bool      `yaml:"snapshots" doc:"Accept goreleaser snapshots."`
 	GitHub     string    `yaml:"github" doc:"owner/repo whose GitHub Releases hold the archives."`
 	Assets     string    `yaml:"assets" doc:"A pattern that picks this package's archives out of a goreleaser or GitHub release."`
-	Upstream   string    `yaml:"upstream" doc:"host/namespace/type of a provider to copy with its original signature."`
+	Upstream   string    `yaml:"upstream" doc:"The address, with its host, of a provider or a module to copy."`
 	Versions   string    `yaml:"versions" doc:"A version constraint for upstream, github or git_tags."`
 	Dir        string    `yaml:"dir" doc:"A module's source folder."`
 	Version    string    `yaml:"version" doc:"The version to publish dir as."`
 	Tags       []string  `yaml:"git_tags" doc:"Patterns of git tags, such as net/v*, to publish dir at."`
 	Include    []string  `yaml:"include" doc:"Patterns of a module's files that are packed though regen would leave them out."`
 	Releases   []Release `yaml:"releases" doc:"Releases whose names do not tell, or whose metadata differs."`
+
+	Platforms     []string `yaml:"platforms" doc:"The platforms to copy from upstream, such as linux_amd64. The default is all."`
+	AllowUnsigned bool     `yaml:"allow_unsigned" doc:"Copy a provider that upstream has no key for. Only the mirror serves it."`
 
 	Protocols    []string          `yaml:"protocols" doc:"Plugin protocol versions of new releases, as MAJOR.MINOR."`
 	Dependencies map[string]string `yaml:"dependencies" doc:"Plugin ID to version constraint, for new releases."`

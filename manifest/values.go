@@ -117,7 +117,7 @@ func CheckDependency(id, constraint string) error {
 	return nil
 }
 
-var pessimistic = regexp.MustCompile(`~>\s*v?(\d+)(\.\d+)?\s*(,|$)`)
+var pessimistic = regexp.MustCompile(`~>\s*v?(\d+)(\.\d+)?\s*(,|\||$)`)
 
 // Wants reports whether the package's versions constraint admits a version.
 func (p *Package) Wants(version string) bool {
