@@ -154,11 +154,15 @@ func (v *verification) checkVouched(ledger *history.Ledger, actual map[catalog.S
 
 func (v *verification) isVouched(ledger *history.Ledger, subject catalog.Subject, facts catalog.Facts) bool {
 	vouched := true
+	var files history.Fact
 	for name, value := range facts {
 		fact := ledger.Fact(subject, name)
+		if fact.Displaced && fact.Entry > files.Entry {
+			files = fact
+		}
 		vouched = vouched && (!history.IsFiles(name) || fact.Standing == history.Vouched && fact.Value == value)
 	}
-	switch files := ledger.Fact(subject, history.Files); {
+	switch {
 	case files.Displaced:
 		problem := fmt.Sprintf("has other files for %s than a pinned key vouched for, since entry %d of the history", subject, files.Entry)
 		v.Fault(v.placeOf(subject), problem, "if the new files are right, "+vouch+"; otherwise remove the release")

@@ -49,7 +49,20 @@ func (v *verification) checkRecord(ctx context.Context, c *probe.Package, e cata
 				v.checkSignatures(ctx, c, b.Dir(e.Ref, r.Version), b)
 			}
 		}
+		v.checkProvenance(ctx, e, r)
 	})
+}
+
+func (v *verification) checkProvenance(ctx context.Context, e catalog.Entry, r *catalog.Release) {
+	isDamaged := false
+	err := trust.CheckProvenance(e.Ref, r, func(file catalog.Stored) ([]byte, error) {
+		content, err := v.fetch(ctx)(file.Path)
+		isDamaged = isDamaged || catalog.Sum(content) != file.SHA256 // The sweep reports that.
+		return content, err
+	})
+	if err != nil && !isDamaged {
+		v.Fault(v.URL(e.RecordPath()), "has "+e.Subject(r.Version).String()+", and "+err.Error(), forged)
+	}
 }
 
 func (v *verification) checkSignatures(ctx context.Context, c *probe.Package, dir string, b catalog.Bundle) {

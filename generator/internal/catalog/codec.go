@@ -208,17 +208,16 @@ func (r *Release) check(kind manifest.Kind, e Entry) error {
 	if (r.Image != nil) != (kind == manifest.OCIImage) || (r.Image == nil) == (len(r.Archives) == 0) {
 		return errors.New("it does not have the content of its kind")
 	}
+	if kind == manifest.TerraformProvider && r.MirrorOnly() {
+		kind = manifest.MirroredProvider
+	}
 	for _, b := range r.Bundles {
 		if err := cmp.Or(b.check(e), b.CheckProof(kind)); err != nil {
 			return err
 		}
 	}
-	if r.Origin != "" {
-		host, id, _ := strings.Cut(r.Origin, "/")
-		u, hostErr := manifest.ParseURL(host)
-		if parsed, err := kind.ParseID(id); hostErr != nil || err != nil || u.Host+"/"+parsed != r.Origin {
-			return fmt.Errorf("%q is not a package's address", r.Origin)
-		}
+	if err := r.checkOrigin(e.Ref); err != nil {
+		return err
 	}
 	if r.Image == nil {
 		return nil
@@ -239,6 +238,9 @@ func (b *Bundle) check(e Entry) error {
 	for _, a := range b.Archives {
 		if err := checkPlatforms(a.Platforms); err != nil {
 			return err
+		}
+		if len(a.Platforms) == 0 {
+			return fmt.Errorf("%q is for no platform", a.Name)
 		}
 		if a.URL != "" && !strings.HasPrefix(a.URL, "https://") && !strings.HasPrefix(a.URL, "http://") {
 			return fmt.Errorf("%q is not a web address", a.URL)
@@ -271,7 +273,7 @@ func (b *Bundle) CheckProof(kind manifest.Kind) error {
 	}
 	hasChecksums := false
 	switch kind {
-	case manifest.TerraformModule, manifest.OCIImage:
+	case manifest.TerraformModule, manifest.OCIImage, manifest.MirroredProvider:
 	case manifest.AppcImage:
 		for _, a := range b.Archives {
 			want = append(want, a.Name)

@@ -128,6 +128,8 @@ type Entry struct {
 	Deprecated  bool       `json:"deprecated,omitempty"`
 	Platforms   []Platform `json:"platforms,omitempty"`
 	Signers     []Signer   `json:"signers,omitempty"`
+	// OriginHosts are the registries that a module was copied from under the same ID.
+	OriginHosts []string `json:"originHosts,omitempty"`
 	// Topics has the names that a search finds in the package, by their pages.
 	Topics map[string]string `json:"topics,omitempty"`
 }

@@ -163,6 +163,15 @@ func (p Platform) String() string {
 	return p.OS + "/" + p.Arch
 }
 
+// Target is the platform as Terraform writes it.
+func (p Platform) Target() string { return p.OS + "_" + p.Arch }
+
+// ParseTarget is the opposite of [Platform.Target].
+func ParseTarget(target string) (_ Platform, ok bool) {
+	os, arch, _ := strings.Cut(target, "_")
+	return Platform{OS: os, Arch: arch}, manifest.ParseOS(os) == os && SafeName(os) && SafeName(arch)
+}
+
 // PlatformNames writes platforms for people, without the one that stands for any.
 func PlatformNames(platforms []Platform) []string {
 	var names []string

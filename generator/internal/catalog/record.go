@@ -148,7 +148,7 @@ func (p *Package) Summary(record Blob) Entry {
 	}
 	slices.SortFunc(e.Signers, Signer.Compare)
 	e.Signers, e.Platforms = slices.Clip(slices.Compact(e.Signers)), p.Platforms()
-	e.Topics = p.topics()
+	e.Topics, e.OriginHosts = p.topics(), p.originHosts()
 	return e
 }
 

@@ -25,8 +25,14 @@ type Release struct {
 	Held         bool              `json:"held,omitempty"`
 	Protocols    []string          `json:"protocols,omitempty"`
 	Dependencies map[string]string `json:"dependencies,omitempty"`
-	// Origin is the address that the release was copied from, with its checksum file and signature.
+	// Origin is the address that the release was copied from.
 	Origin string `json:"origin,omitempty"`
+	// OriginPlatforms are all that its registry had, if that was asked. They spare asking again.
+	OriginPlatforms []Platform `json:"originPlatforms,omitempty"`
+	// Provenance stands in place of the bundle's signature in a copy that only the mirror serves.
+	Provenance *Provenance `json:"provenance,omitempty"`
+	// Calls are the modules outside itself that a copy of a module needs.
+	Calls []Requirement `json:"calls,omitempty"`
 	// Name is the name that an image carries inside, which clients compare with the one that they asked for.
 	Name string `json:"name,omitempty"`
 	Bundle
@@ -59,6 +65,17 @@ type Archive struct {
 	URL string `json:"url,omitempty"`
 	// Hashes are digests of the archive's contents, in a client's own notation.
 	Hashes []string `json:"hashes,omitempty"`
+	// Later is set for an archive that a copy gained after it was published. It has a folder of its own, so that
+	// no other address changes.
+	Later bool `json:"later,omitempty"`
+}
+
+// In is the archive as a file of the bundle that has a folder.
+func (a Archive) In(dir string) Stored {
+	if a.Later {
+		dir = path.Dir(dir) + "/" + a.SHA256.Short()
+	}
+	return a.Blob.In(dir)
 }
 
 // Given is the digest of what the user gave.
@@ -136,7 +153,9 @@ func (l Layer) Stored() Stored {
 func (b *Bundle) ChecksumText() []byte {
 	var text bytes.Buffer
 	for _, a := range b.Archives {
-		text.WriteString(string(a.SHA256) + "  " + a.Name + "\n")
+		if !a.Later {
+			text.WriteString(string(a.SHA256) + "  " + a.Name + "\n")
+		}
 	}
 	return text.Bytes()
 }
@@ -215,6 +234,9 @@ func (r *Release) Stored(ref Ref) []Stored {
 			files = append(files, retired.In(dir))
 		}
 	}
+	for _, blob := range r.Provenance.Files() {
+		files = append(files, blob.In(r.Dir(ref, r.Version)))
+	}
 	if r.Image != nil {
 		for _, l := range r.Image.Layers {
 			files = append(files, l.Stored())
@@ -223,7 +245,7 @@ func (r *Release) Stored(ref Ref) []Stored {
 	return files
 }
 
-// Content is one digest for all that clients download.
+// Content is one digest for all that clients download of the release as it was first published.
 func (r *Release) Content() Digest {
 	if r.Image != nil {
 		return r.Image.Layers[0].SHA256

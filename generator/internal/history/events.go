@@ -118,7 +118,7 @@ func releaseEvent(p *catalog.Package, v catalog.Version, was, facts catalog.Fact
 	case onlySignatures:
 		e.Action = catalog.Resigned
 	}
-	if facts[Files] != "" {
+	if p.Release(v) != nil && slices.ContainsFunc(slices.Collect(maps.Keys(facts)), IsFiles) {
 		e.Digests = Digests(p.Release(v))
 	}
 	return e

@@ -94,9 +94,10 @@ func OfRelease(r *catalog.Release) catalog.Facts {
 		"protocols":    strings.Join(r.Protocols, " "),
 		"dependencies": text(r.Dependencies),
 		"origin":       r.Origin,
+		"provenance":   digest(r.Provenance),
 		"interface":    interfaceDigest(r),
 	}
-	for variant, b := range r.Bundles {
+	for variant, b := range parts(r) {
 		suffix := strings.TrimPrefix(FilesOf(variant), Files)
 		var files, details, addresses, hashes []string
 		for _, a := range b.Archives {
@@ -125,6 +126,34 @@ func OfRelease(r *catalog.Release) catalog.Facts {
 		}
 	}
 	return withoutEmpty(facts)
+}
+
+// parts has a release's bundles, and apart from them each archive that a copy gained later. So the run that adds a
+// platform says nothing of the others.
+func parts(r *catalog.Release) map[string]catalog.Bundle {
+	all := maps.Collect(r.Bundles)
+	first := r.Bundle
+	first.Archives = nil
+	for _, a := range r.Archives {
+		if a.Later {
+			all[a.Platforms[0].Target()] = catalog.Bundle{Archives: []catalog.Archive{a}}
+		} else {
+			first.Archives = append(first.Archives, a)
+		}
+	}
+	all[""] = first
+	return all
+}
+
+// AllFilesOf is [FilesOf], with the facts for the archives that the bundle gained later.
+func AllFilesOf(variant string, b catalog.Bundle) []string {
+	names := []string{FilesOf(variant)}
+	for _, a := range b.Archives {
+		if a.Later {
+			names = append(names, FilesOf(a.Platforms[0].Target()))
+		}
+	}
+	return names
 }
 
 // interfaceDigest is the same wherever the record keeps it.

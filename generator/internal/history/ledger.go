@@ -41,9 +41,15 @@ type Fact struct {
 type Ledger struct {
 	facts map[catalog.Subject]map[string]Fact
 	// vouchedFiles remembers the files of each release, even after it is removed.
-	vouchedFiles map[catalog.Subject]Fact
+	vouchedFiles map[filesOf]Fact
 	// begun is set from the first entry that a trusted key signed.
 	begun bool
+}
+
+// filesOf names one fact about files.
+type filesOf struct {
+	catalog.Subject
+	name string
 }
 
 // Keys are those that a replay goes by.
@@ -64,7 +70,7 @@ func Replay(ctx context.Context, entries []Stored, keys Keys) (*Ledger, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &Ledger{facts: map[catalog.Subject]map[string]Fact{}, vouchedFiles: map[catalog.Subject]Fact{}}
+	l := &Ledger{facts: map[catalog.Subject]map[string]Fact{}, vouchedFiles: map[filesOf]Fact{}}
 	for i, entry := range entries {
 		l.begun = l.begun || trusted[i]
 		for _, event := range entry.Events {
@@ -123,15 +129,15 @@ func (l *Ledger) apply(event catalog.Event, how Fact) {
 		if name == removed && value == "" {
 			continue
 		}
-		if name == Files {
-			fact = l.weighFiles(event.Subject, fact)
+		if IsFiles(name) && value != "" {
+			fact = l.weighFiles(filesOf{Subject: event.Subject, name: name}, fact)
 		}
 		facts[name] = fact
 	}
 }
 
 // weighFiles lets the same bytes come back with their standing, and marks others.
-func (l *Ledger) weighFiles(subject catalog.Subject, files Fact) Fact {
+func (l *Ledger) weighFiles(subject filesOf, files Fact) Fact {
 	switch vouched, was := l.vouchedFiles[subject]; {
 	case files.Standing == Vouched:
 		l.vouchedFiles[subject] = files

@@ -196,7 +196,7 @@ func (inv *Inventory) hasFiles(ref catalog.Ref, r *catalog.Release) bool {
 // findDocuments sets Where if a release has any document of its own.
 func (inv *Inventory) findDocuments(ctx context.Context, s store.Store, from *published.Reader, l *Lost) error {
 	// With every protocol on, the tree has the paths of all that the release may have had.
-	settings := catalog.Settings{URL: "https://registry.invalid", Site: true, ContainerPull: true}
+	settings := catalog.Settings{URL: "https://registry.invalid", Site: true, Mirror: true, ContainerPull: true}
 	tree := render.NewTree(&catalog.State{Settings: settings}, nil)
 	for _, r := range l.outlines(ctx, from) {
 		for _, f := range tree.ReleaseFiles(l.Ref, r) {
@@ -238,6 +238,9 @@ func (l *Lost) outlines(ctx context.Context, from *published.Reader) []*catalog.
 	for _, folder := range slices.Sorted(maps.Keys(l.Folders)) {
 		r := &catalog.Release{Version: l.Version}
 		r.Archives = l.Archives(ctx, from, folder)
+		if l.Kind == manifest.MirroredProvider {
+			r.Origin = l.ID
+		}
 		if len(r.Archives) > 0 && l.Kind != manifest.OCIImage {
 			outlines = append(outlines, r)
 		}

@@ -37,7 +37,7 @@ func (r *Repair) describe(ctx context.Context, lost *inventory.Lost) (*catalog.R
 		// Dead runs and Bluelink's archives have folders of their own.
 		folders = slices.DeleteFunc(folders, func(folder string) bool { return !bytes.Contains(document, []byte(folder+"/")) })
 	}
-	if len(folders) != 1 {
+	if len(folders) != 1 || lost.Kind == manifest.MirroredProvider {
 		return nil, errors.New("no record of it is left, and its files do not tell enough")
 	}
 	if lost.Kind == manifest.AppcImage {

@@ -163,7 +163,8 @@ func isSame(lost *inventory.Lost, have *catalog.Release) bool {
 	if lost.Release != nil {
 		return lost.Release.Content() == have.Content()
 	}
-	return len(lost.Folders) == 0 || lost.Folders[have.Dir(lost.Ref, lost.Version)] != nil
+	// A copy's folder depends on the platforms that it began with.
+	return len(lost.Folders) == 0 || have.Origin != "" || lost.Folders[have.Dir(lost.Ref, lost.Version)] != nil
 }
 
 func (r *Repair) rebuild(ctx context.Context, d *catalog.Draft, e *catalog.Edit, lost *inventory.Lost) error {

@@ -52,7 +52,15 @@ func openRecords(d *catalog.Draft) []*catalog.Package {
 }
 
 func (p placement) check(c Claim) error {
-	name := history.FilesOf(c.Variant)
+	for _, name := range history.AllFilesOf(c.Variant, c.Bundle) {
+		if err := p.checkFact(c, name); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p placement) checkFact(c Claim, name string) error {
 	fact := p.ledger.Fact(c.Subject(c.Release.Version), name)
 	named, _ := p.owners.Named(c.Release)
 	switch {
@@ -100,7 +108,7 @@ func (n *Notary) Vouch(ctx context.Context, d *catalog.Draft, accepted []int) (*
 	}
 	for _, c := range signed {
 		if c.Unproven == nil {
-			v.say(c.Subject(c.Release.Version), history.FilesOf(c.Variant))
+			v.say(c.Subject(c.Release.Version), history.AllFilesOf(c.Variant, c.Bundle)...)
 		}
 	}
 	v.Doubtful = releasesOf(v.unvouched(d))
@@ -115,11 +123,13 @@ func releasesOf(claims []Claim) []catalog.ReleaseRef {
 	return slices.Compact(releases)
 }
 
-func (v *Vouching) say(subject catalog.Subject, name string) {
+func (v *Vouching) say(subject catalog.Subject, names ...string) {
 	if v.events[subject] == nil {
 		v.events[subject] = catalog.Facts{}
 	}
-	v.events[subject][name] = v.actual[subject][name]
+	for _, name := range names {
+		v.events[subject][name] = v.actual[subject][name]
+	}
 }
 
 func (v *Vouching) carryOver(accepted []int) {
@@ -140,10 +150,12 @@ func (v *Vouching) unvouched(d *catalog.Draft) []Claim {
 	for _, e := range d.Edits() {
 		for _, r := range e.Releases {
 			subject := e.Subject(r.Version)
-			for variant, b := range r.Bundles {
-				name := history.FilesOf(variant)
+			isUnvouched := func(name string) bool {
 				fact := v.ledger.Fact(subject, name)
-				if v.events[subject][name] == "" && (fact.By != v.current || fact.Value != v.actual[subject][name]) {
+				return v.events[subject][name] == "" && (fact.By != v.current || fact.Value != v.actual[subject][name])
+			}
+			for variant, b := range r.Bundles {
+				if slices.ContainsFunc(history.AllFilesOf(variant, b), isUnvouched) {
 					claims = append(claims, Claim{Ref: e.Ref, Release: r, Variant: variant, Bundle: b})
 				}
 			}
@@ -156,9 +168,11 @@ func (v *Vouching) unvouched(d *catalog.Draft) []Claim {
 // that are left.
 func (v *Vouching) Record(d *catalog.Draft, originals Originals) []catalog.ReleaseRef {
 	for _, c := range v.unvouched(d) {
-		subject, name := c.Subject(c.Release.Version), history.FilesOf(c.Variant)
-		if original := originals[c.At(c.Release.Version)]; original != nil && history.OfRelease(original)[name] == v.actual[subject][name] {
-			v.say(subject, name)
+		subject, original := c.Subject(c.Release.Version), originals[c.At(c.Release.Version)]
+		for _, name := range history.AllFilesOf(c.Variant, c.Bundle) {
+			if original != nil && history.OfRelease(original)[name] == v.actual[subject][name] {
+				v.say(subject, name)
+			}
 		}
 	}
 	for _, subject := range slices.SortedFunc(maps.Keys(v.events), catalog.Subject.Compare) {
