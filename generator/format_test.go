@@ -92,7 +92,7 @@ func TestANewerFormatIsLeftAlone(t *testing.T) {
 }
 
 // renderings has a digest of all output, for each revision of the renderer.
-var renderings = map[int]string{1: "992c0473e2ee077e", 2: "79e5e3f559d17bd5"}
+var renderings = map[int]string{1: "992c0473e2ee077e", 2: "0619be3b5dda69d9"}
 
 func TestChangedOutputRaisesTheRenderer(t *testing.T) {
 	t.Parallel()

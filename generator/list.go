@@ -42,6 +42,8 @@ type ListedRelease struct {
 	Protocols []string  `json:"protocols,omitempty"`
 	// Keys are the fingerprints of the keys that signed it.
 	Keys []string `json:"keys,omitempty"`
+	// Origin is the address that it is a copy of.
+	Origin string `json:"origin,omitempty"`
 }
 
 // ListedKey is a public key in use.
@@ -105,6 +107,7 @@ func listPackage(state *catalog.State, p *catalog.Package) ListedPackage {
 			Platforms: catalog.PlatformNames(r.Platforms()),
 			Protocols: r.Protocols,
 			Keys:      slices.Compact(keys),
+			Origin:    r.Origin,
 		})
 	}
 	for _, gone := range p.Removed {

@@ -119,16 +119,17 @@ func (v *View) DownloadLink(path string) string {
 
 // Download describes a bundle to the clients of one platform.
 func (v *View) Download(ref catalog.Ref, version catalog.Version, b *catalog.Bundle, p catalog.Platform) Download {
-	dir := v.DownloadLink(b.Dir(ref, version)) + "/"
+	dir := b.Dir(ref, version)
 	d := Download{Platform: p}
 	d.Archive, _ = b.Archive(p)
 	d.ArchiveURL = d.URL
 	if d.ArchiveURL == "" {
-		d.ArchiveURL = dir + d.Name
+		d.ArchiveURL = v.DownloadLink(d.Archive.In(dir).Path)
 	}
 	if b.Checksums != nil && len(b.Signatures) > 0 {
 		s := b.Signatures[0]
-		d.ChecksumsURL, d.SignatureURL, d.Key = dir+b.Checksums.Name, dir+s.File.Name, v.Key(s.Signer.Fingerprint)
+		d.ChecksumsURL, d.SignatureURL = v.DownloadLink(b.Checksums.In(dir).Path), v.DownloadLink(s.File.In(dir).Path)
+		d.Key = v.Key(s.Signer.Fingerprint)
 	}
 	return d
 }

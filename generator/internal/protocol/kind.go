@@ -34,6 +34,9 @@ type Kind struct {
 
 // Address is the name by which users install a package.
 func (k Kind) Address(a catalog.Address, id string) string {
+	if k.Name == manifest.MirroredProvider {
+		return id
+	}
 	if k.Host != nil {
 		return k.Host(a) + "/" + id
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/manifest"
 )
 
 // Plugin takes in releases that are a zip for each platform under one signed checksum file.
@@ -32,7 +33,11 @@ type Plugin struct {
 func (p Plugin) Admit(ctx context.Context, job *Job, c source.Candidate) (*catalog.Release, error) {
 	r := &catalog.Release{Version: c.Version}
 	r.Archives = make([]catalog.Archive, len(c.Inputs))
-	err := parallel.All(ctx, parallel.Cores(), len(c.Inputs), func(ctx context.Context, i int) (err error) {
+	workers := parallel.Cores()
+	if c.Origin != nil {
+		workers = parallel.Requests()
+	}
+	err := parallel.All(ctx, workers, len(c.Inputs), func(ctx context.Context, i int) (err error) {
 		r.Archives[i], err = p.admitArchive(ctx, job, c, c.Inputs[i])
 		return remark.At(c.Inputs[i].Where, err)
 	})
@@ -43,14 +48,34 @@ func (p Plugin) Admit(ctx context.Context, job *Job, c source.Candidate) (*catal
 	if c.Origin == nil {
 		return r, p.Seal(ctx, job, c.Version, &r.Bundle, false)
 	}
-	checksums, err := job.Staging.Keep(ctx, p.checksumsName(job, c.Version), c.Origin.Checksums)
-	if err != nil {
-		return nil, err
+	r.Origin, r.OriginPlatforms = c.Origin.Address, c.Origin.Platforms
+	if c.Origin.Key == nil {
+		return r, nil
 	}
-	s := catalog.Signature{Of: checksums.Name, Signer: catalog.Signer{Fingerprint: c.Origin.Key.Fingerprint(), KeyID: c.Origin.KeyID}}
-	s.File, err = job.Staging.Keep(ctx, s.FileName(c.Origin.Signature), c.Origin.Signature)
-	r.Origin, r.Checksums, r.Signatures = c.Origin.Address, &checksums, []catalog.Signature{s}
-	return r, err
+	return r, p.keepProof(ctx, job, c.Origin, r)
+}
+
+// keepProof gives a copy its origin's checksum file and signature.
+func (p Plugin) keepProof(ctx context.Context, job *Job, origin *source.Origin, r *catalog.Release) error {
+	checksums, err := job.Staging.Keep(ctx, p.checksumsName(job, r.Version), origin.Checksums)
+	if err != nil {
+		return err
+	}
+	s := catalog.Signature{Of: checksums.Name, Signer: catalog.Signer{Fingerprint: origin.Key.Fingerprint(), KeyID: origin.KeyID}}
+	if s.File, err = job.Staging.Keep(ctx, s.FileName(origin.Signature), origin.Signature); err != nil {
+		return err
+	}
+	if job.Kind != manifest.MirroredProvider {
+		r.Checksums, r.Signatures = &checksums, []catalog.Signature{s}
+		return nil
+	}
+	armor, err := origin.Key.Armored()
+	if err != nil {
+		return err
+	}
+	key, err := job.Staging.Keep(ctx, "key."+string(catalog.Sum(armor)[:8])+".asc", armor)
+	r.Provenance = &catalog.Provenance{Checksums: checksums, Signature: s.File, Key: key, Fingerprint: s.Signer.Fingerprint}
+	return err
 }
 
 func (p Plugin) checksumsName(job *Job, v catalog.Version) string {

@@ -78,6 +78,8 @@ type Root struct {
 	Files []File
 	// Meta are tags for the home page, which is written for them even with the site off.
 	Meta []Meta
+	// Setup is what users need once, to have all that the registry mirrors.
+	Setup []Snippet
 }
 
 // Meta is an HTML meta tag.

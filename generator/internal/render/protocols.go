@@ -30,7 +30,7 @@ var (
 	}
 	kinds = []protocol.Kind{
 		celerity.Provider, celerity.Transformer,
-		terraform.Provider, terraform.Module,
+		terraform.Provider, terraform.MirroredProvider, terraform.Module,
 		appc.Image,
 		oci.Image,
 	}

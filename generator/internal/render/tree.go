@@ -86,13 +86,15 @@ func (t *Tree) RootFiles() []protocol.File {
 		files = append(files, key)
 	}
 	var tags []protocol.Meta
+	var setup []protocol.Snippet
 	for _, p := range protocols {
 		if kinds := p.Serves(&t.Settings); len(kinds) > 0 && len(t.Offered(kinds...)) > 0 {
 			root := p.Root(t.View)
 			files, tags = append(files, root.Files...), append(tags, root.Meta...)
+			setup = append(root.Setup, setup...)
 		}
 	}
-	return t.lay(slices.Concat(files, t.site.Root(tags), t.routes.Files(t.View)))
+	return t.lay(slices.Concat(files, t.site.Root(tags, setup), t.routes.Files(t.View)))
 }
 
 // PackageFiles depend on several releases of a package.

@@ -31,6 +31,9 @@ type Page struct {
 	Module *Module
 	// Listing is as much of Packages or of Releases as regen's own templates show on one page.
 	Listing Listing
+	// Mirror is set on the home page of a registry that mirrors, and links to the page that has Setup.
+	Mirror string
+	Setup  []protocol.Snippet
 }
 
 func (p *Page) show(doc markdown.Document) { p.Markdown, p.Headings = doc.HTML, doc.Headings }

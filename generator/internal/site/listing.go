@@ -33,7 +33,7 @@ func homePath(number int) string {
 }
 
 // homePages lists the packages. A user's own home page has them all.
-func (s *Site) homePages() []protocol.File {
+func (s *Site) homePages(hasMirror bool) []protocol.File {
 	chunks := slices.Collect(slices.Chunk(s.Offered(), packagesPerPage))
 	if len(chunks) < 2 || s.isOverridden("home.html") {
 		chunks = [][]catalog.Entry{s.Offered()}
@@ -49,6 +49,9 @@ func (s *Site) homePages() []protocol.File {
 	for i, entries := range chunks {
 		f := s.page(homePath(i+1), "home.html", protocol.Discovery, func(p *Page) error {
 			p.Packages = all()
+			if hasMirror && i == 0 {
+				p.Mirror = s.Link(mirrorPath)
+			}
 			p.Listing = Listing{Packages: p.Packages[i*packagesPerPage:][:len(entries)], Pages: links}
 			return nil
 		})

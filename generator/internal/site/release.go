@@ -63,6 +63,9 @@ func (s *Site) describeRelease(ref catalog.Ref, r *catalog.Release) *Release {
 			d.Keys = append(d.Keys, signature.Signer.Fingerprint)
 		}
 	}
+	for _, blob := range r.Provenance.Files() {
+		d.Files = append(d.Files, File{Blob: blob, Link: s.Link(blob.In(dir).Path)})
+	}
 	if r.Image != nil {
 		d.Digest = r.Content()
 		for _, l := range r.Image.Layers {
@@ -86,26 +89,34 @@ func (s *Site) verifyByHand(r *catalog.Release, dir string) protocol.Snippet {
 		a = r.Archives[0]
 	}
 	lines := []string{"base=" + s.URL(dir), `curl -fsSLO "$base/` + a.Name + `"`}
-	if a.URL != "" {
-		lines[1] = "curl -fsSL -o " + a.Name + " '" + strings.ReplaceAll(a.URL, "'", "%27") + "'"
+	if a.URL != "" || a.Later {
+		lines[1] = "curl -fsSL -o " + a.Name + " '" + strings.ReplaceAll(cmp.Or(a.URL, s.URL(a.In(dir).Path)), "'", "%27") + "'"
 	}
-	if r.Checksums != nil {
-		lines = append(lines, `curl -fsSLO "$base/`+r.Checksums.Name+`"`)
+	checksums := r.SignedList()
+	if checksums != nil {
+		lines = append(lines, `curl -fsSLO "$base/`+checksums.Name+`"`)
+	}
+	verify := func(signature, of, keyPath string) {
+		lines = append(lines, `curl -fsSLO "$base/`+signature+`"`, "curl -fsSL "+s.URL(keyPath)+" | gpg --import", "gpg --verify "+signature+" "+of)
 	}
 	for _, signature := range r.Signatures {
-		if r.Checksums != nil || signature.Of == a.Name {
-			lines = append(lines, `curl -fsSLO "$base/`+signature.File.Name+`"`,
-				"curl -fsSL "+s.URL(s.Key(signature.Signer.Fingerprint).Path())+" | gpg --import",
-				"gpg --verify "+signature.File.Name+" "+signature.Of)
+		if checksums != nil || signature.Of == a.Name {
+			verify(signature.File.Name, signature.Of, s.Key(signature.Signer.Fingerprint).Path())
 		}
 	}
-	if r.Checksums != nil {
-		lines = append(lines, "sha256sum -c --ignore-missing "+r.Checksums.Name)
+	switch p := r.Provenance; {
+	case p != nil:
+		verify(p.Signature.Name, p.Checksums.Name, p.Key.In(dir).Path)
+	case len(r.Signatures) > 0:
+	case r.Origin != "":
+		snippet.Where = "This copy came with no signature"
+	default:
+		snippet.Where = "This protocol has no signatures"
+	}
+	if checksums != nil {
+		lines = append(lines, "sha256sum -c --ignore-missing "+checksums.Name)
 	} else {
 		lines = append(lines, fmt.Sprintf("echo '%s  %s' | sha256sum -c", a.SHA256, a.Name))
-	}
-	if len(r.Signatures) == 0 {
-		snippet.Where = "This protocol has no signatures"
 	}
 	snippet.Text = strings.Join(lines, "\n")
 	return snippet

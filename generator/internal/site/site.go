@@ -102,7 +102,7 @@ func marked(f protocol.File, tags []protocol.Meta) protocol.File {
 }
 
 // Root renders the registry-wide pages. With the site off, that is a bare home page if there are tags for it.
-func (s *Site) Root(tags []protocol.Meta) []protocol.File {
+func (s *Site) Root(tags []protocol.Meta, setup []protocol.Snippet) []protocol.File {
 	if !s.Settings.Site {
 		if len(tags) == 0 {
 			return nil
@@ -117,14 +117,28 @@ func (s *Site) Root(tags []protocol.Meta) []protocol.File {
 	notFound.Yields, notFound.Inputs = true, "settings"
 	keys := marked(s.page("keys.html", "keys.html", protocol.Parts, s.fillKeys), nil)
 	keys.Inputs = digestOf(s.Keys)
-	home := s.homePages()
+	home := s.homePages(len(setup) > 0)
 	home[0] = marked(home[0], tags)
 	files := append(home, notFound, keys, s.topicsFile(), protocol.Document("search.json", protocol.Discovery, s.summaries))
+	if len(setup) > 0 {
+		files = append(files, s.mirrorPage(setup))
+	}
 	for _, name := range s.assets() {
 		files = append(files, protocol.File{Path: name, MediaType: host.TypeByExtension(name), Stage: protocol.Aliases, Inputs: "settings",
 			Render: func() ([]byte, error) { return s.source(name) }})
 	}
 	return files
+}
+
+const mirrorPath = "packages/-/mirror.html"
+
+func (s *Site) mirrorPage(setup []protocol.Snippet) protocol.File {
+	f := s.page(mirrorPath, "mirror.html", protocol.Lists, func(p *Page) error {
+		p.Title, p.Setup = "Use this mirror", setup
+		return nil
+	})
+	f.Inputs = digestOf(setup)
+	return f
 }
 
 func (s *Site) assets() []string {

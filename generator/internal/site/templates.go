@@ -19,7 +19,7 @@ var Templates = slices.Concat([]string{"layout.html", "parts.html"}, firstPages,
 var (
 	firstPages = []string{"home.html", "package.html", "release.html", "docs.html", "keys.html", "404.html", "badge.svg"}
 	// A user's layout may be older than these.
-	laterPages = []string{"versions.html", "contents.html", "module.html"}
+	laterPages = []string{"versions.html", "contents.html", "module.html", "mirror.html"}
 )
 
 // source reads a template or an asset: the user's, or else the embedded one.

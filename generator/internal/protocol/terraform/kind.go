@@ -21,6 +21,13 @@ var (
 		Admit:  provider.Admit,
 		Review: provider.Review,
 	}
+	MirroredProvider = protocol.Kind{
+		Name:   manifest.MirroredProvider,
+		Title:  "Mirrored provider",
+		Rules:  providerRules,
+		Admit:  provider.Admit,
+		Review: provider.Review,
+	}
 	Module = protocol.Kind{
 		Name:   manifest.TerraformModule,
 		Title:  "Terraform module",

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/archive"
 	"github.com/regen-registry/regen/generator/internal/catalog"
@@ -31,12 +32,17 @@ type mirrorArchive struct {
 }
 
 // addresses lists the names under which a release is mirrored: this registry's, and the one it was copied from.
+// A package's own address serves only what is signed.
 func addresses(host string, ref catalog.Ref, r *catalog.Release) []string {
+	var all []string
 	own := host + "/" + ref.ID
-	if r.Origin == "" || r.Origin == own {
-		return []string{own}
+	if !r.MirrorOnly() {
+		all = append(all, own)
 	}
-	return []string{own, r.Origin}
+	if r.Origin != "" && r.Origin != own {
+		all = append(all, r.Origin)
+	}
+	return all
 }
 
 // listedByAddress has an entry for each address of any release, yanked ones included.
@@ -57,16 +63,18 @@ func listedByAddress(host string, p *catalog.Package) map[string][]catalog.Versi
 // Serves implements [protocol.Protocol].
 func (Mirror) Serves(s *catalog.Settings) []manifest.Kind {
 	if !s.Mirror {
-		return nil
+		return []manifest.Kind{manifest.MirroredProvider}
 	}
-	return []manifest.Kind{manifest.TerraformProvider}
+	return []manifest.Kind{manifest.TerraformProvider, manifest.MirroredProvider}
 }
 
 // Routes implements [protocol.Protocol]. The documents' extension gives their type.
 func (Mirror) Routes() []protocol.Route { return []protocol.Route{{Pattern: mirrorPath + "*"}} }
 
 // Root implements [protocol.Protocol]. A mirror has no discovery.
-func (Mirror) Root(*protocol.View) protocol.Root { return protocol.Root{} }
+func (m Mirror) Root(v *protocol.View) protocol.Root {
+	return protocol.Root{Setup: wholeMirror(v, v.Offered(m.Serves(&v.Settings)...))}
+}
 
 // Package implements [protocol.Protocol].
 func (Mirror) Package(v *protocol.View, p *catalog.Package) []protocol.File {
@@ -91,7 +99,7 @@ func (Mirror) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) []p
 			release := mirrorRelease{map[string]mirrorArchive{}}
 			for _, p := range r.Platforms() {
 				d := v.Download(ref, r.Version, &r.Bundle, p)
-				release.Archives[p.OS+"_"+p.Arch] = mirrorArchive{d.ArchiveURL, append(slices.Clone(d.Hashes), "zh:"+string(d.SHA256))}
+				release.Archives[p.Target()] = mirrorArchive{d.ArchiveURL, append(slices.Clone(d.Hashes), "zh:"+string(d.SHA256))}
 			}
 			return release
 		}))
@@ -102,23 +110,24 @@ func (Mirror) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) []p
 // Install implements [protocol.Protocol].
 func (Mirror) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.Snippet {
 	all := addresses(v.DisplayHost(), ref, r)
-	return []protocol.Snippet{{Client: "Network mirror", Where: "In ~/.terraformrc or ~/.tofurc", Text: fmt.Sprintf(`provider_installation {
-  network_mirror {
-    url     = %q
-    include = [%q]
-  }
-  direct {
-    exclude = [%[2]q]
-  }
-}`, v.URL(mirrorPath), all[len(all)-1])}}
+	if len(all) == 0 {
+		return nil
+	}
+	address := all[len(all)-1]
+	snippets := []protocol.Snippet{oneMirrored(v, address)}
+	if r.MirrorOnly() {
+		snippets = append(snippets, providerSnippet(address, r))
+	}
+	return snippets
 }
 
 // Advise implements [protocol.Protocol].
 func (Mirror) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	var advice []protocol.Advice
-	if v.Address.Host != v.Hostname() {
-		advice = append(advice, protocol.Advice{Text: "Terraform 1.11 cannot ask a mirror for a provider whose address has a port, " +
-			"as those of " + v.Address.Host + " have"})
+	for address := range listedByAddress(v.Address.Host, p) {
+		if host, _, _ := strings.Cut(address, "/"); strings.Contains(host, ":") {
+			advice = append(advice, protocol.Advice{Text: "Terraform 1.11 cannot ask a mirror for a provider whose address has a port, as those of " + host + " have"})
+		}
 	}
 	if r := p.Latest(); r != nil && slices.ContainsFunc(r.Archives, func(a catalog.Archive) bool { return len(a.Hashes) > 1 }) {
 		advice = append(advice, protocol.Advice{

@@ -92,6 +92,9 @@ func (m moduleInput) archive(
 
 func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
 	r := &catalog.Release{Version: c.Version}
+	if c.Origin != nil {
+		r.Origin = c.Origin.Address
+	}
 	stage := func(write func(io.Writer) error) (catalog.Blob, error) { return job.Staging.Make(ctx, "", write) }
 	keep := func(m moduleInput, packed *module.Packed, compress archive.Compressor) error {
 		a, err := m.archive(ctx, packed, compress, stage)
@@ -130,6 +133,9 @@ func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*c
 		}
 		tellOfModule(job, c, project, packed, report)
 		r.Module = report.Interface
+		if c.Origin != nil {
+			r.Calls = report.Remote
+		}
 		return keep(m, packed, job.Pieces.Compress)
 	})
 	return r, remark.At(in.Where, err)
@@ -204,9 +210,11 @@ func tellOfModule(job *protocol.Job, c source.Candidate, project module.Source, 
 		}
 	}
 	warn := func(text string, subjects []string) {
-		if c.Old { // Nothing can be done about it.
+		switch {
+		case c.Origin != nil: // It is its author's to mend.
+		case c.Old: // Nothing can be done about it.
 			note("in old releases, "+text, subjects)
-		} else if len(subjects) > 0 {
+		case len(subjects) > 0:
 			job.Log.Warn(job.ID+": "+text, subjects...)
 		}
 	}

@@ -2,6 +2,7 @@ package terraform
 
 import (
 	"fmt"
+	"path"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
@@ -45,7 +46,9 @@ func providerVersions(p *catalog.Package) protocol.File {
 	return protocol.Endpoint(providersPath+p.ID+"/versions", protocol.Lists, func() providerList {
 		list := providerList{Versions: []providerVersion{}}
 		for _, r := range p.Listed() {
-			list.Versions = append(list.Versions, providerVersion{r.Version, r.Protocols, r.Platforms()})
+			if !r.MirrorOnly() {
+				list.Versions = append(list.Versions, providerVersion{r.Version, r.Protocols, r.Platforms()})
+			}
 		}
 		if p.Deprecated != "" {
 			list.Warnings = []string{p.Deprecated}
@@ -107,15 +110,15 @@ func label(prefix, name string) string {
 	return name
 }
 
-func providerSnippet(v *protocol.View, ref catalog.Ref, r *catalog.Release) protocol.Snippet {
+func providerSnippet(address string, r *catalog.Release) protocol.Snippet {
 	return protocol.Snippet{Client: "Terraform and OpenTofu", Where: "In a .tf file", Text: fmt.Sprintf(`terraform {
   required_providers {
     %s = {
-      source  = "%s/%s"
+      source  = "%s"
       version = "%s"
     }
   }
-}`, label("provider-", ref.Name()), v.DisplayHost(), ref.ID, r.Version)}
+}`, label("provider-", path.Base(address)), address, r.Version)}
 }
 
 func providerAdvice(v *protocol.View, p *catalog.Package) []protocol.Advice {

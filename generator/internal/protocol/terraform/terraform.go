@@ -3,6 +3,7 @@ package terraform
 
 import (
 	"context"
+	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/probe"
@@ -51,9 +52,17 @@ func (Protocol) Root(v *protocol.View) protocol.Root {
 		}
 		return v.Link(path)
 	}
-	return protocol.Root{Files: []protocol.File{protocol.Document(discoveryPath, protocol.Discovery, func() discovery {
+	root := protocol.Root{Files: []protocol.File{protocol.Document(discoveryPath, protocol.Discovery, func() discovery {
 		return discovery{offer(manifest.TerraformProvider, providersPath), offer(manifest.TerraformModule, modulesPath), v.Settings.Login}
 	})}}
+	var origins []string
+	for _, e := range v.Offered(manifest.TerraformModule) {
+		origins = append(origins, e.OriginHosts...)
+	}
+	if len(origins) > 0 {
+		root.Setup = []protocol.Snippet{originalAddresses(v, origins)}
+	}
+	return root
 }
 
 // Package implements [protocol.Protocol].
@@ -69,15 +78,23 @@ func (Protocol) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) [
 	if ref.Kind == manifest.TerraformModule {
 		return moduleDownload(v, ref, r)
 	}
+	if r.MirrorOnly() {
+		return nil
+	}
 	return providerDownloads(v, ref, r)
 }
 
 // Install implements [protocol.Protocol].
 func (p Protocol) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.Snippet {
-	if ref.Kind == manifest.TerraformModule {
+	switch host, id, _ := strings.Cut(r.Origin, "/"); {
+	case ref.Kind == manifest.TerraformModule && id == ref.ID:
+		return append(p.InstallFolder(v, ref, r, ""), originalAddresses(v, []string{host}))
+	case ref.Kind == manifest.TerraformModule:
 		return p.InstallFolder(v, ref, r, "")
+	case r.MirrorOnly():
+		return nil
 	}
-	return []protocol.Snippet{providerSnippet(v, ref, r)}
+	return []protocol.Snippet{providerSnippet(v.DisplayHost()+"/"+ref.ID, r)}
 }
 
 // Advise implements [protocol.Protocol].

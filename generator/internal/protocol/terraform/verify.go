@@ -12,6 +12,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/probe"
 	"github.com/regen-registry/regen/generator/internal/protocol"
 	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/manifest"
 )
 
 type seenServices struct {
@@ -46,7 +47,7 @@ func checkList(c *probe.Package, doc *web.Document, versions []seenVersion) {
 		c.Require(err == nil, doc, "lists "+v.Version+", which makes Terraform refuse every version")
 		listed = append(listed, v.Version)
 	}
-	c.Lists(doc, listed, nil)
+	c.Lists(doc, listed, func(r *catalog.Release) bool { return c.Kind == manifest.TerraformProvider && r.MirrorOnly() })
 }
 
 func verifyProvider(ctx context.Context, c *probe.Package) {
