@@ -70,6 +70,21 @@ func parseConfiguration(name string, text []byte, complete bool) *configuration 
 	return c
 }
 
+// ParseHCL reads another file of Terraform's than a module's, within the same limits.
+func ParseHCL(name string, text []byte) (hcl.Body, error) {
+	if head := withinTokenLimit(text); len(head) < len(text) || tooComplex(head) {
+		return nil, fmt.Errorf("%s is past the limits on HCL", name)
+	}
+	file, problems := hclsyntax.ParseConfig(text, name, hcl.InitialPos)
+	if problems.HasErrors() {
+		return nil, firstProblem(problems)
+	}
+	return file.Body, nil
+}
+
+// Literal is an expression's value if that is plain text, and else "".
+func Literal(expr hcl.Expression) string { return literal(&hcl.Attribute{Expr: expr}) }
+
 func firstProblem(problems hcl.Diagnostics) error {
 	p := problems[slices.IndexFunc(problems, func(p *hcl.Diagnostic) bool { return p.Severity == hcl.DiagError })]
 	if p.Subject == nil {

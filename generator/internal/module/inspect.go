@@ -27,6 +27,8 @@ type Report struct {
 	Broken []string
 	// Lacking are files that it reads and does not have, since they are outside it or were left out.
 	Lacking []string
+	// Remote are the modules that it calls by an address.
+	Remote []catalog.Requirement
 	// Unread are too large to be checked.
 	Unread []string
 	// Secrets may hold credentials. Keys has the files with each private OpenPGP key, by fingerprint.
@@ -34,8 +36,8 @@ type Report struct {
 	Keys    map[string]string
 }
 
-// Call is a module block with a local source.
-type Call struct{ File, Name, Source string }
+// Call is a module block.
+type Call struct{ File, Name, Source, Version string }
 
 // maxConfiguration bounds the configuration of one module that is held and parsed.
 const maxConfiguration = 32 << 20

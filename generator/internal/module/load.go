@@ -8,6 +8,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
 )
 
 // loading is what a client meets when it loads one folder, with all that it calls.
@@ -74,7 +76,7 @@ func (in *inspection) load(folder string, loaded map[string]loading) loading {
 		result.add(in.checkFile(file.name, c))
 		for name, call := range c.calls {
 			if _, taken := calls[name]; !taken || strings.Contains(path.Base(file.name), "override.t") {
-				calls[name] = Call{File: file.name, Name: name, Source: call.Source}
+				calls[name] = Call{File: file.name, Name: name, Source: call.Source, Version: call.Version}
 			}
 		}
 	}
@@ -122,6 +124,9 @@ func (in *inspection) checkCall(call Call, loaded map[string]loading) loading {
 			"write a relative path or an address", call.Name, call.File, call.Source)
 		return loading{cause: "a module's source is an absolute path", err: err}
 	case !isLocal:
+		if remote := (catalog.Requirement{Source: call.Source, Version: call.Version}); source != "" && !slices.Contains(in.report.Remote, remote) {
+			in.report.Remote = append(in.report.Remote, remote)
+		}
 		return loading{}
 	case inside("..", target):
 		in.report.Escape = cmp.Or(in.report.Escape, &call)

@@ -61,7 +61,7 @@ func readProvider(a *hcl.Attribute) catalog.Requirement {
 	provider := catalog.Requirement{Name: a.Name, Version: literal(a)}
 	pairs, _ := hcl.ExprMap(a.Expr)
 	for _, pair := range pairs {
-		switch value := literal(&hcl.Attribute{Expr: pair.Value}); hcl.ExprAsKeyword(pair.Key) {
+		switch value := Literal(pair.Value); hcl.ExprAsKeyword(pair.Key) {
 		case "source":
 			provider.Source = value
 		case "version":

@@ -44,8 +44,8 @@ func inside(folder, name string) bool {
 func relative(folder, name string) string { return strings.TrimPrefix(name, folder+"/") }
 
 // FromArchive is an archive as a project, without a single top folder such as GitHub's archives have. The
-// module is the first of some folders that it has, which may be patterns, or with none the whole. git knows
-// nothing of its files.
+// module is the first of some folders that it has, which may be patterns, or with none the whole. One that starts
+// with a slash counts from the archive's very top. git knows nothing of its files.
 func FromArchive(tree archive.Tree, folders []string) (Source, error) {
 	var names []string
 	gitmodules := ""
@@ -82,8 +82,21 @@ func FromArchive(tree archive.Tree, folders []string) (Source, error) {
 	if len(folders) == 0 {
 		return source, nil
 	}
+	if fromTop, ok := strings.CutPrefix(folders[0], "/"); ok {
+		if folders = []string{withoutWrapper(fromTop, wrapper)}; folders[0] == "." {
+			return source, nil
+		}
+	}
 	source.Dir, err = findFolder(names, wrapper, folders)
 	return source, err
+}
+
+func withoutWrapper(pattern, wrapper string) string {
+	first, rest, _ := strings.Cut(pattern, "/")
+	if matches, _ := path.Match(first, wrapper); matches && wrapper != "." {
+		pattern = rest
+	}
+	return path.Clean(pattern)
 }
 
 // wrapperOf is the one top folder, or ".". A folder named modules is a module's own.
