@@ -2,13 +2,17 @@ package generator
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/commit"
 	"github.com/regen-registry/regen/generator/internal/intake"
 	"github.com/regen-registry/regen/generator/internal/livecopy"
+	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/generator/internal/recovery"
+	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/store/dir"
 	"github.com/regen-registry/regen/generator/internal/trust"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -16,7 +20,8 @@ import (
 // BuildOptions are the options of [Build].
 type BuildOptions struct {
 	Options
-	// From is a live registry whose releases are copied in first, for hosts that replace the whole site.
+	// From is a registry whose releases are copied in first: the live one's URL, for hosts that replace the whole
+	// site, or the folder of a tree that was carried in.
 	From string
 	// Restore lists removed releases, as ID@VERSION, that may be published again.
 	Restore []string
@@ -40,21 +45,23 @@ func (r *run) build(ctx context.Context, m *manifest.Manifest, opts BuildOptions
 	if err != nil {
 		return err
 	}
-	startFrom, err := r.readFrom(ctx, opts.From)
+	startFrom, closeFrom, err := r.readFrom(ctx, opts.From)
 	if err != nil {
 		return err
 	}
+	defer closeFrom()
 	adoptRecords, adoptFiles := r.recoverySteps(notary.Keys, opts.Repair)
 	convertPublished := func(ctx context.Context, d *catalog.Draft) error { return convert(ctx, d, in, notary) }
-	return r.writer.Apply(ctx, commit.Change{
+	return r.applyInSteps(ctx, in, commit.Change{
 		Edit: commit.Steps(
-			startFrom,        // Copy the live registry, with --from.
+			startFrom,        // Copy another registry, with --from.
 			adoptRecords,     // Bring back lost releases by their old records, with --repair.
 			in.Configure,     // Apply the manifest's settings.
 			in.Open,          // Read the records of its packages.
 			in.Take,          // Find, check and stage their new releases and descriptions.
 			adoptFiles,       // Bring back the remaining lost releases by their files.
 			convertPublished, // Give old releases what a newly served protocol needs.
+			in.CheckCopies,   // Hold copies against their lock files.
 			in.Refer,         // Read what the site shows of each module.
 			notary.Sign,
 			notary.RenewKeys,
@@ -66,18 +73,53 @@ func (r *run) build(ctx context.Context, m *manifest.Manifest, opts BuildOptions
 	})
 }
 
-// readFrom reads a live registry, if an address is given, and returns the step that copies it.
-func (r *run) readFrom(ctx context.Context, address string) (commit.Step, error) {
-	if address == "" {
-		return commit.Steps(), nil
+// applyInSteps makes a change, and makes it again while copies keep arriving.
+func (r *run) applyInSteps(ctx context.Context, in *intake.Intake, change commit.Change) error {
+	defer in.Stop()
+	for {
+		err := r.writer.Apply(ctx, change)
+		if err != nil && ctx.Err() != nil && in.Stop() { // Keep what an interrupted import has finished.
+			return errors.Join(err, r.writer.Apply(context.WithoutCancel(ctx), change))
+		}
+		if err != nil {
+			return err
+		}
+		if in.Stepped(); !in.Copying() {
+			break
+		}
 	}
-	from, err := r.call.readLive(address)
+	if err := in.Missing(); err != nil && !r.writer.DryRun {
+		return fmt.Errorf("not all could be copied; the rest is published:\n%w", err)
+	}
+	return in.Missing()
+}
+
+// readFrom reads another registry, if an address is given, and returns the step that copies it.
+func (r *run) readFrom(ctx context.Context, address string) (_ commit.Step, release func(), err error) {
+	release = func() {}
+	var from *published.Reader
+	isCarried := isFolder(address)
+	switch {
+	case address == "":
+		return commit.Steps(), release, nil
+	case isCarried:
+		var folder store.Store
+		if folder, err = dir.OpenReader(address); err == nil {
+			from, release = published.InStore(folder), func() { _ = folder.Close() }
+		}
+	default:
+		from, err = r.call.readLive(address)
+	}
 	if err != nil {
-		return nil, fmt.Errorf("--from: %w", err)
+		return nil, nil, fmt.Errorf("--from: %w", err)
 	}
-	live, err := livecopy.Read(ctx, from)
+	other, err := livecopy.Read(ctx, from, isCarried)
+	if err != nil {
+		release()
+		return nil, nil, err
+	}
 	to := livecopy.Target{Catalog: r.writer.Catalog, Staging: r.writer.Staging, Report: r.call.report}
-	return func(ctx context.Context, d *catalog.Draft) error { return live.Merge(ctx, d, to) }, err
+	return func(ctx context.Context, d *catalog.Draft) error { return other.Merge(ctx, d, to) }, release, nil
 }
 
 // recoverySteps returns the two steps of a repair, which do nothing in another build.

@@ -5,9 +5,12 @@ import (
 	"context"
 	"errors"
 	"net/url"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 
+	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/generator/internal/store"
 	"github.com/regen-registry/regen/generator/internal/store/azure"
@@ -54,6 +57,15 @@ func (s *invocation) openStore(ctx context.Context, address string, write bool) 
 
 func isURL(address string) bool {
 	return strings.HasPrefix(address, "https://") || strings.HasPrefix(address, "http://")
+}
+
+// isFolder tells a folder from a URL, which may be written without https://.
+func isFolder(address string) bool {
+	if _, err := os.Stat(filepath.Join(address, catalog.IndexPath)); err == nil || filepath.IsAbs(address) {
+		return true
+	}
+	first, _, _ := strings.Cut(filepath.ToSlash(address), "/")
+	return strings.HasPrefix(first, ".") || !strings.ContainsAny(first, ".:@") && first != "localhost"
 }
 
 // live returns a live registry's address and a client that signs in to that host alone.

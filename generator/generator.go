@@ -27,6 +27,8 @@ type Options struct {
 	// Progress and Warn are told as things happen, one call at a time. total is 0 for a step that waits.
 	Progress func(step string, done, total int)
 	Warn     func(message string)
+	// Downloaded is told in the same way how many bytes have come from other registries, and in what time.
+	Downloaded func(bytes int64, elapsed time.Duration)
 	// Keys, if set, is the manifest whose key signs the history for a command that takes no manifest. The
 	// environment's key wins over it.
 	Keys *manifest.Manifest

@@ -29,7 +29,7 @@ func newInvocation(opts Options) (*invocation, error) {
 	if err != nil {
 		return nil, err
 	}
-	report := &remark.Reporter{OnProgress: opts.Progress, OnWarning: opts.Warn, Strict: opts.Strict, Env: opts.Env}
+	report := &remark.Reporter{OnProgress: opts.Progress, OnWarning: opts.Warn, OnDownload: opts.Downloaded, Strict: opts.Strict, Env: opts.Env}
 	waiting := func(wait time.Duration) {
 		report.Waiting("waiting " + wait.Round(time.Second).String() + " for a rate limit")
 	}

@@ -99,6 +99,7 @@ func (r *run) newIntake(m *manifest.Manifest, keys *trust.Keyring, opts BuildOpt
 		Restore:      opts.Restore,
 		Repair:       opts.Repair,
 		Output:       r.writer.Store.Describe().Folder,
+		DryRun:       r.writer.DryRun,
 		IsOwnKey:     keys.Holds,
 		Catalog:      r.writer.Catalog,
 		Staging:      r.writer.Staging,

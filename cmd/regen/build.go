@@ -27,7 +27,7 @@ func addBuilding(c *console, cmd *cobra.Command) *flags {
 	f := &flags{}
 	var opts generator.BuildOptions
 	f.addWriting(cmd)
-	cmd.Flags().StringVar(&opts.From, "from", "", "first copy the live registry at this `URL`")
+	cmd.Flags().StringVar(&opts.From, "from", "", "first copy the registry at this `URL`, or in this folder")
 	cmd.Flags().StringArrayVar(&opts.Restore, "restore", nil, "publish a removed release, `ID@VERSION`, again")
 	cmd.Flags().BoolVar(&opts.Repair, "repair", false, "write every file that differs from what it should be, and bring back lost releases")
 	cmd.RunE = working(func(ctx context.Context, args []string) error {

@@ -24,8 +24,9 @@ type console struct {
 	// animated is set where log is a terminal that can redraw a line.
 	animated bool
 
-	step string
-	bar  *progressbar.ProgressBar
+	step      string
+	bar       *progressbar.ProgressBar
+	downloads downloads
 }
 
 func newConsole(in, out, log *os.File, env []string) *console {
@@ -46,7 +47,7 @@ func (c *console) getenv(name string) string {
 }
 
 func (c *console) options(ctx context.Context, f *flags) generator.Options {
-	opts := generator.Options{Env: c.env, Progress: c.progress, DryRun: f.dryRun, Strict: f.strict}
+	opts := generator.Options{Env: c.env, Progress: c.progress, Downloaded: c.downloaded, DryRun: f.dryRun, Strict: f.strict}
 	if !f.strict { // Otherwise the error lists them.
 		opts.Warn = c.warn
 	}
@@ -67,7 +68,7 @@ func (c *console) signingOptions(ctx context.Context, f *flags) generator.Option
 
 // progress draws a bar on a terminal, and writes one line a step to a log.
 func (c *console) progress(step string, done, total int) {
-	if step != c.step {
+	if step != c.step || c.animated && done == 0 && total > 0 {
 		c.endProgress()
 		c.step = step
 		switch {
@@ -161,6 +162,7 @@ type report interface {
 // show prints a report as JSON, or else in words.
 func show[T report](c *console, f *flags, value T, inWords func(T)) error {
 	c.endProgress()
+	c.endDownloads()
 	if !f.json {
 		inWords(value)
 		return nil

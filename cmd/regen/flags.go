@@ -11,7 +11,7 @@ import (
 
 const (
 	defaultManifest = "regen.yaml"
-	anyDestination  = "the registry: a folder, s3://bucket/prefix or git+URL#branch"
+	anyDestination  = "the registry: a folder, a bucket such as s3://bucket/prefix, or git+URL#branch"
 )
 
 // flags are those that several commands share.

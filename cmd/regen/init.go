@@ -19,8 +19,9 @@ func initCommand(c *console) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "init",
 		Short: "Write a manifest for the releases that are in this folder",
-		Long: `Write a manifest for what is here: archives in dist/, a goreleaser project, Terraform modules or
-images. With --host github-pages, s3, gcs, azure or r2, also write a GitHub Actions workflow, which
+		Long: `Write a manifest for what is here: archives in dist/, a goreleaser project, Terraform modules,
+images, lock files, a mirror folder or a bucket of boring-registry.
+With --host github-pages, s3, gcs, azure or r2, also write a GitHub Actions workflow, which
 follows the release workflow if there is one. No file is overwritten.`,
 		Example: "  regen init --url https://registry.example.com\n  regen init --host github-pages",
 		Args: cobra.MatchAll(cobra.NoArgs, func(*cobra.Command, []string) error {

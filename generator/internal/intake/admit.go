@@ -11,7 +11,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/render"
-	"github.com/regen-registry/regen/generator/internal/trust"
+	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -42,17 +42,16 @@ func (in *Intake) admit(ctx context.Context, d *catalog.Draft) error {
 			return in.review(ctx, a)
 		}
 		a.fresh, err = in.newRelease(ctx, a.entry, a.offer)
-		return a.entry.unlessHistory(a.offer, err)
+		return a.entry.unlessHistory(a.offer.Candidate, err)
 	})}
 	for _, a := range work {
-		errs = append(errs, in.enter(d, a))
+		in.enter(d, a)
 	}
 	for i, p := range in.packages {
 		if slices.ContainsFunc(byPackage[i], func(a *admission) bool { return a.fresh != nil }) { // A rerun writes nothing.
 			remember(p, byPackage[i])
 			errs = append(errs, in.storeInterfaces(ctx, p.edit))
 		}
-		errs = append(errs, checkVersions(p.edit))
 	}
 	return errors.Join(errs...)
 }
@@ -75,7 +74,7 @@ func (in *Intake) review(ctx context.Context, a *admission) error {
 	return err
 }
 
-func (in *Intake) enter(d *catalog.Draft, a *admission) error {
+func (in *Intake) enter(d *catalog.Draft, a *admission) {
 	switch e := a.entry.edit; {
 	case a.published != nil && a.fresh != nil:
 		e.Put(a.fresh)
@@ -83,9 +82,8 @@ func (in *Intake) enter(d *catalog.Draft, a *admission) error {
 	case a.published != nil:
 		e.Recheck[a.offer.Version] = true
 	case a.fresh != nil:
-		return in.add(d, e, a.offer, a.fresh)
+		in.add(d, e, a.fresh)
 	}
-	return nil
 }
 
 // notWithheld lists a package's offers without those that were removed, which it notes.
@@ -99,24 +97,23 @@ func (in *Intake) notWithheld(p *entry) []*offer {
 			offers = append(offers, o)
 		}
 	}
-	if len(withheld) > 0 {
-		p.job.Log.Note(fmt.Sprintf("%s {} {was|were} removed, and {stays|stay} out; --restore %[1]s@%s publishes {it|one} again", p.ID, withheld[0]), withheld...)
-	}
+	p.tellOfWithheld(withheld)
 	return offers
 }
 
-func (in *Intake) add(d *catalog.Draft, e *catalog.Edit, o *offer, r *catalog.Release) error {
+func (p *entry) tellOfWithheld(versions []string) {
+	if len(versions) > 0 {
+		p.job.Log.Note(fmt.Sprintf("%s {} {was|were} removed, and {stays|stay} out; --restore %[1]s@%s publishes {it|one} again", p.ID, versions[0]), versions...)
+	}
+}
+
+func (in *Intake) add(d *catalog.Draft, e *catalog.Edit, r *catalog.Release) {
 	if gone, ok := e.Removal(r.Version); ok && gone.Content != r.Content() {
 		in.config.Report.Warn(fmt.Sprintf("%s %s comes back with other content than it had; "+
 			"users who locked its checksums will be refused it, so a new version is safer", e.ID, r.Version))
 	}
 	e.Put(r)
 	d.Log(catalog.Added, e.Ref, r)
-	if o.Origin == nil {
-		return nil
-	}
-	_, err := trust.PublishKey(d, o.Origin.Key)
-	return err
 }
 
 // checkVersions refuses two versions that clients, or disks that fold case, take for one.
@@ -133,7 +130,7 @@ func checkVersions(e *catalog.Edit) error {
 }
 
 // unlessHistory turns the refusal of an old tag into a warning, since its user cannot change it.
-func (p *entry) unlessHistory(o *offer, refusal error) error {
+func (p *entry) unlessHistory(o source.Candidate, refusal error) error {
 	cause := remark.Cause(refusal)
 	if cause == "" || !o.Old {
 		return refusal
@@ -147,11 +144,15 @@ func (in *Intake) newRelease(ctx context.Context, p *entry, o *offer) (*catalog.
 	if o.Fault != nil {
 		return nil, o.Fault
 	}
-	completers := render.Completers(p.job.Settings, p.Kind)
-	prepared, err := p.prepare(ctx, o, completers)
+	prepared, err := p.prepare(ctx, o, render.Completers(p.job.Settings, p.Kind))
 	if err != nil {
 		return nil, err
 	}
+	return in.forAttempt(ctx, p, o.Candidate, prepared)
+}
+
+func (in *Intake) forAttempt(ctx context.Context, p *entry, o source.Candidate, prepared *catalog.Release) (*catalog.Release, error) {
+	completers := render.Completers(p.job.Settings, p.Kind)
 	r := prepared.Clone()
 	r.Published = in.config.Clock.Stamp
 	if !o.Published.IsZero() {

@@ -44,7 +44,7 @@ func (in *Intake) describe(ctx context.Context, d *catalog.Draft, p *entry) erro
 	for _, version := range named {
 		v := catalog.Version(version)
 		_, removed := e.Removal(v)
-		refused := p.offer(v) != nil
+		refused := p.offer(v) != nil || slices.ContainsFunc(p.copies, func(t *transfer) bool { return t.Version == v })
 		if e.Release(v) == nil && !removed && !refused {
 			p.job.Log.Warn(fmt.Sprintf("%s: %s has no {version|versions} {} to yank or correct; check the version", p.At, p.ID), version)
 		}

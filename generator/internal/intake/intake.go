@@ -14,6 +14,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/archive"
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/copies"
 	"github.com/regen-registry/regen/generator/internal/environ"
 	"github.com/regen-registry/regen/generator/internal/gitcmd"
 	"github.com/regen-registry/regen/generator/internal/module"
@@ -24,6 +25,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/staging"
+	"github.com/regen-registry/regen/generator/internal/upstream"
 	"github.com/regen-registry/regen/generator/internal/web"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -37,6 +39,8 @@ type Config struct {
 	Repair bool
 	// Output is the destination if that is a folder. It is never input.
 	Output string
+	// DryRun is set where nothing is written.
+	DryRun bool
 	// IsOwnKey tells the user's keys by their fingerprints.
 	IsOwnKey func(ctx context.Context, fingerprint string) bool
 
@@ -58,6 +62,10 @@ type Intake struct {
 	restore  map[catalog.ReleaseRef]bool
 	modules  module.Reader
 	pieces   archive.Pieces
+	// imports are those that have no entry yet.
+	imports  copies.Imports
+	upstream *upstream.Client
+	copying  copying
 }
 
 // entry is one package of the manifest.
@@ -72,6 +80,13 @@ type entry struct {
 	// recovering is set where a repair is bringing back lost releases.
 	recovering bool
 	offers     []*offer
+
+	// origin is the address that the package's copies come from, and requests are what imports ask of that.
+	origin   string
+	requests copies.Requests
+	copies   []*transfer
+	// imported is set for a package that only imports name, of which the manifest says nothing else.
+	imported bool
 }
 
 // offer is one release that a source has.
@@ -90,10 +105,19 @@ func New(config Config) (*Intake, error) {
 		if id, err := p.Kind.ParseID(p.ID); err != nil || id != p.ID {
 			return nil, fmt.Errorf("%q is not the ID of a %q; read the manifest with manifest.Load or manifest.Parse", p.ID, p.Kind)
 		}
-		in.packages = append(in.packages, &entry{Package: &m.Packages[i], kind: render.KindOf(p.Kind)})
+		in.packages = append(in.packages, newEntry(m.Packages[i]))
+	}
+	var err error
+	if in.imports, err = copies.ReadImports(m, in.project, &config.Report.Log); err != nil {
+		return nil, remark.Join(err)
+	}
+	in.upstream = &upstream.Client{Web: config.Web, Env: config.Env, Received: config.Report.Received}
+	known := in.refs()
+	for address := range in.imports {
+		known = append(known, catalog.Ref{Kind: manifest.MirroredProvider, ID: address})
 	}
 	for _, name := range config.Restore {
-		matches, err := catalog.ParseRelease(name, in.refs())
+		matches, err := catalog.ParseRelease(name, known)
 		if err == nil && len(matches) == 0 {
 			err = fmt.Errorf("cannot restore %s: %s has no such package; check the ID", name, m.File)
 		}
@@ -105,6 +129,13 @@ func New(config Config) (*Intake, error) {
 		}
 	}
 	return in, nil
+}
+
+func newEntry(p manifest.Package) *entry {
+	if p.Upstream != "" && p.Kind == manifest.TerraformModule { // A copy has all that its original has.
+		p.Include = append(slices.Clone(p.Include), "**")
+	}
+	return &entry{Package: &p, kind: render.KindOf(p.Kind), origin: p.Upstream}
 }
 
 func (in *Intake) refs() []catalog.Ref {
@@ -137,6 +168,9 @@ func (in *Intake) newJob(d *catalog.Draft, e *catalog.Edit) *protocol.Job {
 
 // Open opens the manifest's packages in a draft. Each attempt starts with it.
 func (in *Intake) Open(ctx context.Context, d *catalog.Draft) error {
+	if err := in.placeImports(ctx, d); err != nil {
+		return err
+	}
 	edits, err := in.config.Catalog.Edit(ctx, d, in.refs()...)
 	if err != nil {
 		return err
@@ -160,9 +194,15 @@ func (in *Intake) Take(ctx context.Context, d *catalog.Draft) error {
 	needsNoDownload := func(e *catalog.Edit, v catalog.Version) bool {
 		return !in.config.Repair && (e.Release(v) != nil || in.withheld(e, v))
 	}
-	errs := []error{in.find(ctx, in.packages, needsNoDownload), in.admit(ctx, d)}
+	errs := []error{in.find(ctx, in.packages, needsNoDownload), in.admit(ctx, d), in.findCopies(ctx, d)}
+	if errors.Join(errs...) == nil { // Otherwise the downloads would be for nothing.
+		errs = append(errs, in.takeCopies(ctx, d))
+	}
 	for _, p := range in.packages {
-		errs = append(errs, in.describe(ctx, d, p))
+		errs = append(errs, checkVersions(p.edit))
+		if !p.imported {
+			errs = append(errs, in.describe(ctx, d, p))
+		}
 	}
 	return errors.Join(errs...)
 }
@@ -178,7 +218,7 @@ func (in *Intake) find(ctx context.Context, packages []*entry, needsNoDownload f
 	leaveOut := in.neverInput()
 	return parallel.All(ctx, parallel.Cores(), len(packages), func(ctx context.Context, i int) error {
 		p := packages[i]
-		if p.searched {
+		if p.searched || p.imported {
 			return nil
 		}
 		found, err := source.Find(ctx, source.Query{
@@ -258,9 +298,14 @@ func (in *Intake) Originals(ctx context.Context, releases []catalog.ReleaseRef) 
 	made := make([]*catalog.Release, len(releases))
 	err := parallel.All(ctx, parallel.Cores(), len(releases), func(ctx context.Context, i int) (err error) {
 		p, v := entries[releases[i].Ref], releases[i].Version
-		if p != nil && p.offer(v) != nil {
-			was := cmp.Or(p.edit.Recorded.Release(v), p.edit.Release(v))
+		if p == nil {
+			return nil
+		}
+		switch was := cmp.Or(p.edit.Recorded.Release(v), p.edit.Release(v)); {
+		case p.offer(v) != nil:
 			made[i], err = p.prepare(ctx, p.offer(v), render.CompletersOf(was))
+		case was != nil && was.Origin != "" && was.Origin == p.origin:
+			made[i] = in.copyAgain(ctx, p, was)
 		}
 		return err
 	})

@@ -14,7 +14,7 @@ import (
 
 // setMetadata takes each of protocols and dependencies from the first that has it: the releases entry, the
 // release's own file, the package, and the file in the repository.
-func (p *entry) setMetadata(ctx context.Context, m *manifest.Manifest, o *offer, r *catalog.Release) error {
+func (p *entry) setMetadata(ctx context.Context, m *manifest.Manifest, o source.Candidate, r *catalog.Release) error {
 	rules := p.kind.Rules(p.job)
 	if rules.ParseMetadata == nil {
 		return nil
@@ -40,7 +40,7 @@ func (p *entry) setMetadata(ctx context.Context, m *manifest.Manifest, o *offer,
 	disputed := len(r.Protocols) == 0 && len(p.Protocols) > 0 && !o.Old
 	take(source.Metadata{Protocols: p.Protocols, Dependencies: p.Dependencies})
 	for _, name := range rules.MetadataFiles {
-		if len(r.Protocols) > 0 && !disputed {
+		if len(r.Protocols) > 0 && !disputed || o.Origin != nil {
 			break
 		}
 		path := m.Path(name)

@@ -31,6 +31,7 @@ func (in *Intake) Configure(ctx context.Context, d *catalog.Draft) error {
 	set(&s.Site, given.Site)
 	set(&s.RemoteImages, given.RemoteImages)
 	set(&s.Mirror, given.Mirror)
+	s.Mirror = s.Mirror || len(m.Imports) > 0
 	set(&s.ContainerPull, given.ContainerPull)
 	setService(&s.Auth, given.Auth)
 	setService(&s.Login, given.Login)

@@ -1,5 +1,5 @@
-// Package livecopy starts a draft from a live registry, for hosts that replace the whole site at each deploy.
-// Only the catalog and stored content are copied: all else is rendered again.
+// Package livecopy starts a draft from a live registry, for hosts that replace the whole site at each deploy,
+// or merges a tree that was carried in. Only the catalog and stored content are copied: all else is rendered again.
 package livecopy
 
 import (
@@ -27,6 +27,8 @@ type Copy struct {
 	from    *published.Reader
 	state   *catalog.State
 	records []*catalog.Package
+	// isCarried is set for a folder, which may be another registry altogether.
+	isCarried bool
 }
 
 // Target is the registry that a copy is merged into.
@@ -37,7 +39,7 @@ type Target struct {
 }
 
 // Read reads a whole catalog.
-func Read(ctx context.Context, from *published.Reader) (*Copy, error) {
+func Read(ctx context.Context, from *published.Reader, isCarried bool) (*Copy, error) {
 	state, records, err := from.Whole(ctx)
 	if err == nil && !state.Exists() {
 		// A host also answers 404 while it deploys, or for a mistyped address. Going on would drop every release.
@@ -46,7 +48,7 @@ func Read(ctx context.Context, from *published.Reader) (*Copy, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot start from %s: %w", from.Name, err)
 	}
-	return &Copy{from: from, state: state, records: records}, nil
+	return &Copy{from: from, state: state, records: records, isCarried: isCarried}, nil
 }
 
 // Merge joins the live registry with a draft's. Of two records, the later one wins, and keeps the other's releases.
@@ -57,8 +59,14 @@ func (c *Copy) Merge(ctx context.Context, d *catalog.Draft, to Target) error {
 		return err
 	}
 	behind = behind && c.state.History.Head.Number > 0
+	foreign, err := c.isForeign(ctx, d)
+	if err != nil {
+		return err
+	}
 	var files []catalog.Stored
-	if !behind && c.state.Serial > d.Base.Serial {
+	if foreign {
+		d.Settings.Mirror = d.Settings.Mirror || c.state.Settings.Mirror
+	} else if !behind && c.state.Serial > d.Base.Serial {
 		d.Settings, d.Serial = c.state.Settings, c.state.Serial+1
 		files = catalog.StoredTexts(catalog.TemplateDir, d.Settings.Templates)
 	}
@@ -73,14 +81,23 @@ func (c *Copy) Merge(ctx context.Context, d *catalog.Draft, to Target) error {
 	var copied []catalog.Change
 	for i, e := range edits {
 		local, live := e.Original, c.records[i]
-		if err := join(d, e, live, behind); err != nil {
+		switch {
+		case behind:
+		case foreign && local.Revision > 0:
+			err = joinForeign(d, e, live)
+		default:
+			err = join(d, e, live)
+		}
+		if err != nil && foreign {
+			return fmt.Errorf("%w in %s and in %s; find out which is right, and remove the other", err, c.from.Name, to.Catalog.Name)
+		} else if err != nil {
 			return fmt.Errorf("%w at %s and in %s; build into an empty folder to take the live one", err, c.from.Name, to.Catalog.Name)
 		}
 		files = append(files, gained(local, e.Package)...)
 		for _, r := range e.Releases {
-			if r == live.Release(r.Version) && !reflect.DeepEqual(r, local.Release(r.Version)) {
-				copied = append(copied, catalog.Change{Action: catalog.Copied, Ref: e.Ref, Release: r})
-				files = append(files, r.Stored(e.Ref)...)
+			if theirs := live.Release(r.Version); theirs != nil && !reflect.DeepEqual(r, local.Release(r.Version)) {
+				copied = append(copied, catalog.Change{Action: catalog.Copied, Ref: e.Ref, Release: theirs})
+				files = append(files, theirs.Stored(e.Ref)...)
 			}
 		}
 	}
@@ -92,7 +109,7 @@ func (c *Copy) Merge(ctx context.Context, d *catalog.Draft, to Target) error {
 	err = parallel.All(ctx, parallel.Requests(), len(copied), func(ctx context.Context, i int) error {
 		return c.check(ctx, proof, copied[i].Ref, copied[i].Release)
 	})
-	if err == nil && !behind && c.state.History.Head.Number > 0 {
+	if err == nil && !behind && !foreign && c.state.History.Head.Number > 0 {
 		err = c.takeHistory(ctx, d, to)
 	}
 	history.Found(d, catalog.Copied)
@@ -161,34 +178,6 @@ func (c *Copy) publishKeys(d *catalog.Draft) ([]*signer.PublicKey, error) {
 	return keys, nil
 }
 
-// join merges two records. behind is set where the live registry has nothing that the local one has not seen.
-func join(d *catalog.Draft, e *catalog.Edit, live *catalog.Package, behind bool) error {
-	if behind {
-		return nil
-	}
-	other := live
-	if live.Revision > e.Revision {
-		other = e.Original
-		e.Package, e.Original, e.Copied = live.Clone(), live, true
-	}
-	// However often the local record has changed since, it has not seen these go.
-	for _, gone := range live.Removed {
-		if r := e.Release(gone.Version); r != nil {
-			e.Remove(r)
-			d.Log(catalog.Removed, e.Ref, r)
-		}
-	}
-	for _, r := range other.Releases {
-		_, removed := e.Removal(r.Version)
-		if have := e.Release(r.Version); have == nil && !removed {
-			e.Put(r)
-		} else if have != nil && have.Content() != r.Content() {
-			return fmt.Errorf("%s %s has different content", e.ID, r.Version)
-		}
-	}
-	return nil
-}
-
 func (c *Copy) download(ctx context.Context, files []catalog.Stored, to Target) error {
 	seen := map[catalog.Digest]bool{}
 	files = slices.DeleteFunc(files, func(s catalog.Stored) bool {
@@ -207,13 +196,14 @@ func (c *Copy) download(ctx context.Context, files []catalog.Stored, to Target) 
 // check verifies a copied release under the live registry's own keys. That shows it whole; it does not make it
 // trusted for a new signature.
 func (c *Copy) check(ctx context.Context, proof trust.Proof, ref catalog.Ref, r *catalog.Release) error {
+	err := trust.CheckProvenance(ref, r, func(file catalog.Stored) ([]byte, error) { return proof.Staging.Read(file.Blob) })
 	for _, b := range r.Bundles {
-		if len(b.Signatures) == 0 && b.Checksums == nil {
-			continue
+		if err == nil && (len(b.Signatures) > 0 || b.Checksums != nil) {
+			err = proof.Check(ctx, ref.At(r.Version), b)
 		}
-		if err := proof.Check(ctx, ref.At(r.Version), b); err != nil {
-			return fmt.Errorf("cannot start from %s: %s %s: %w; `regen verify %[1]s` shows what is wrong", c.from.Name, ref.ID, r.Version, err)
-		}
+	}
+	if err != nil {
+		return fmt.Errorf("cannot start from %s: %s %s: %w; `regen verify %[1]s` shows what is wrong", c.from.Name, ref.ID, r.Version, err)
 	}
 	return nil
 }

@@ -48,6 +48,9 @@ func Join(errs ...error) error {
 	return errors.Join(merged...)
 }
 
+// Parts lists the errors that one joins.
+func Parts(err error) []error { return flatten([]error{err}) }
+
 func flatten(errs []error) []error {
 	var flat []error
 	for _, err := range errs {
@@ -81,7 +84,7 @@ func Unusable(cause string, err error) error {
 // Cause returns the cause of an error that is [Unusable] in all its parts, or else "".
 func Cause(err error) string {
 	var causes []string
-	for _, part := range flatten([]error{err}) {
+	for _, part := range Parts(err) {
 		u, ok := errors.AsType[*unusable](part)
 		if !ok {
 			return ""

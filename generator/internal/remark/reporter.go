@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/regen-registry/regen/generator/internal/secret"
 )
@@ -15,6 +16,8 @@ type Reporter struct {
 	// OnProgress and OnWarning, if set, are called one at a time.
 	OnProgress func(step string, done, total int)
 	OnWarning  func(message string)
+	// OnDownload is called in the same way, with all the bytes so far and the time since the first.
+	OnDownload func(bytes int64, elapsed time.Duration)
 	// Strict makes warnings refuse the run.
 	Strict bool
 	// Env has the secrets that no message may repeat.
@@ -25,6 +28,8 @@ type Reporter struct {
 	mu              sync.Mutex
 	said            map[string]bool
 	warnings, notes []string
+	received        int64
+	firstReceived   time.Time
 }
 
 // Warn tells of a result that is wrong.
@@ -106,5 +111,18 @@ func (r *Reporter) Waiting(what string) {
 	defer r.mu.Unlock()
 	if r.OnProgress != nil {
 		r.OnProgress(what, 0, 0)
+	}
+}
+
+// Received counts the bytes of a download.
+func (r *Reporter) Received(n int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.received == 0 {
+		r.firstReceived = time.Now()
+	}
+	r.received += int64(n)
+	if r.OnDownload != nil {
+		r.OnDownload(r.received, time.Since(r.firstReceived))
 	}
 }

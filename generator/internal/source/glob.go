@@ -160,6 +160,10 @@ func (f *finder) addLocal(ctx context.Context, path string, name Name, version c
 		f.fail(path, err)
 		return
 	}
+	if f.Package.Kind == manifest.TerraformProvider && !f.NeedsNoDownload(version) && inMirrorFolder(path) {
+		f.Log.Note("{} {comes|come} from a folder of `terraform providers mirror`, and {gets|get} this registry's address and key; "+
+			"to keep the original address, and the lock files that have it, use mirror_folder under imports", f.Package.ID)
+	}
 	beside := f.folder(filepath.Dir(path))
 	f.found = append(f.found, Candidate{
 		Version:  version,
@@ -168,6 +172,11 @@ func (f *finder) addLocal(ctx context.Context, path string, name Name, version c
 		Docs:     f.docsFile(beside.find(name.Project, version, f.Rules.DocsSuffix)),
 		Fault:    f.strays[path],
 	})
+}
+
+func inMirrorFolder(archive string) bool {
+	_, err := os.Stat(filepath.Join(filepath.Dir(archive), "index.json"))
+	return err == nil && ParseName(filepath.Base(archive)).Project == "terraform-provider-"+filepath.Base(filepath.Dir(archive))
 }
 
 // versionOf takes the version from the file's name, or else from its folder's.

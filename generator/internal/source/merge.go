@@ -31,9 +31,6 @@ func (f *finder) merge(ctx context.Context) []Candidate {
 			m.Metadata = c.Metadata
 		}
 		m.Docs = cmp.Or(m.Docs, c.Docs)
-		if m.Origin != nil || c.Origin != nil {
-			f.fail(f.Package.At.String(), fmt.Errorf("%s comes from upstream and from another source; narrow versions so that it has one", c.Version))
-		}
 	}
 	f.found = nil
 	for i := range merged {

@@ -1,5 +1,5 @@
-// Package source finds a package's releases: in globs, goreleaser's dist folder, folders and git tags, GitHub
-// Releases and other registries. It says what is where; it does not copy, and it reads no archive that it
+// Package source finds a package's releases: in globs, goreleaser's dist folder, folders and git tags, and GitHub
+// Releases. It says what is where; it does not copy, and it reads no archive that it
 // does not have to.
 package source
 
@@ -38,7 +38,7 @@ type Candidate struct {
 	Location *Location
 	// Published is zero where the source does not say.
 	Published time.Time
-	// Origin is set for a release that comes with its own signature.
+	// Origin is set for a copy from another registry.
 	Origin *Origin
 	// History is set for a git tag or a GitHub release, which its user cannot change. Old is set too if the
 	// package has a later version.
@@ -56,12 +56,15 @@ type Metadata struct {
 	Dependencies map[string]string
 }
 
-// Origin is a checksum file and its signature, from another registry. The signature has been checked.
+// Origin is where a copy comes from.
 type Origin struct {
-	Address              string
-	Checksums, Signature []byte
+	Address string
+	// Platforms are all that are there, if that is known.
+	Platforms []catalog.Platform
+	// Key is nil for a copy with no checksum file and signature. Otherwise the signature has been checked.
 	Key                  *signer.PublicKey
 	KeyID                string
+	Checksums, Signature []byte
 }
 
 // Input is one file of a release.
@@ -169,16 +172,16 @@ type Query struct {
 // Find returns the package's releases in listing order, and every fault that it met.
 func Find(ctx context.Context, q Query) ([]Candidate, error) {
 	f := &finder{Query: q, folders: map[string]*sidecars{}, named: map[string]bool{}, strays: map[string]error{}}
-	for _, find := range []func(context.Context) error{f.releases, f.globs, f.goreleaser, f.moduleFolder, f.gitTags, f.github, f.upstream} {
+	for _, find := range []func(context.Context) error{f.releases, f.globs, f.goreleaser, f.moduleFolder, f.gitTags, f.github} {
 		if err := find(ctx); err != nil {
 			f.errs = append(f.errs, err)
 		}
 	}
 	candidates := f.merge(ctx)
 	if slices.ContainsFunc(candidates, func(c Candidate) bool { return c.History }) {
-		markOld(candidates, q.Published)
+		MarkOld(candidates, q.Published)
 	}
-	if len(candidates)+len(f.errs)+len(q.Published.Releases)+len(q.Published.Removed) == 0 && !q.Recovering {
+	if len(candidates)+len(f.errs)+len(q.Published.Releases)+len(q.Published.Removed) == 0 && !q.Recovering && q.Package.Upstream == "" {
 		f.errs = f.empty
 		if len(f.empty) == 0 {
 			f.errs = []error{fmt.Errorf("%s: %s has no release to publish; check its sources", q.Package.At, q.Package.ID)}
@@ -191,8 +194,8 @@ func Find(ctx context.Context, q Query) ([]Candidate, error) {
 	return candidates, errors.Join(f.errs...)
 }
 
-// markOld leaves out the newest stable version, and a prerelease that is newer still.
-func markOld(candidates []Candidate, published *catalog.Package) {
+// MarkOld leaves out the newest stable version, and a prerelease that is newer still.
+func MarkOld(candidates []Candidate, published *catalog.Package) {
 	var newest, newestStable catalog.Version
 	consider := func(v catalog.Version) {
 		if newest == "" || newest.Before(v) {

@@ -30,6 +30,17 @@ func New(scratch *store.Scratch, dryRun bool) *Area {
 	return &Area{scratch: scratch, dryRun: dryRun, files: map[catalog.Digest]heldFile{}}
 }
 
+// Beside is a second area in the same scratch folder, which [Area.Clear] does not touch.
+func (a *Area) Beside() *Area { return New(a.scratch, a.dryRun) }
+
+// Absorb takes over the content of an area that is no longer added to.
+func (a *Area) Absorb(other *Area) {
+	for digest, f := range other.files {
+		a.hold(digest, f)
+	}
+	other.Clear()
+}
+
 // Clear forgets all content.
 func (a *Area) Clear() {
 	a.mu.Lock()

@@ -69,9 +69,9 @@ func (p *Project) Tag(files kit.Files, tags ...string) {
 // Project is a user's folder, with a key, a manifest and a destination.
 type Project struct {
 	kit.Shell
-	// Registry and Signing are the insides of those sections. Each of Packages is the inside of an entry.
+	// Registry and Signing are the insides of those sections. Each of Packages and Imports is the inside of an entry.
 	Registry, Signing string
-	Packages          []string
+	Packages, Imports []string
 	Dest              string
 	Opts              generator.BuildOptions
 	// Files reads the destination.
@@ -166,6 +166,9 @@ func (p *Project) WriteManifest() {
 	for _, entry := range p.Packages {
 		text += "  - {" + entry + "}\n"
 	}
+	if len(p.Imports) > 0 {
+		text += "imports: [{" + strings.Join(p.Imports, "}, {") + "}]\n"
+	}
 	p.Write("regen.yaml", text)
 }
 
@@ -173,6 +176,12 @@ func (p *Project) WriteManifest() {
 func (p *Project) Manifest() *manifest.Manifest {
 	p.T.Helper()
 	p.WriteManifest()
+	return p.Load()
+}
+
+// Load reads regen.yaml as it is.
+func (p *Project) Load() *manifest.Manifest {
+	p.T.Helper()
 	m, err := manifest.Load(p.Path("regen.yaml"))
 	kit.Must(p.T, err)
 	return m
