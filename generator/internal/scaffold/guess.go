@@ -31,10 +31,10 @@ func guess(project survey.Project, opts Options) (data scaffolding, next []strin
 	if data.GuessedURL {
 		next = append(next, "Set registry.url to where the tree will be served, and check each id.")
 	}
-	data.Packages = project.Packages()
-	nothing := len(data.Packages) == 0
+	data.Packages, data.Imports = project.Packages(), project.Imports()
+	nothing := len(data.Packages)+len(data.Imports) == 0
 	if nothing {
-		next = append(next, "Found nothing to publish here: no module, no image, and no archives named like dist/plugin_1.0.0_linux_amd64.zip. Fill in packages.")
+		next = append(next, "Found nothing to publish here: no module, no image, no lock file, and no archives named like dist/plugin_1.0.0_linux_amd64.zip. Fill in packages.")
 	}
 	has := func(kinds ...manifest.Kind) bool {
 		return slices.ContainsFunc(data.Packages, func(p survey.Package) bool { return slices.Contains(kinds, p.Kind) })
@@ -84,7 +84,7 @@ func startAtLatest(packages []survey.Package, tags []string) {
 	}
 }
 
-func findings(packages []survey.Package) (found, guesses []string) {
+func findings(packages []survey.Package, imports []survey.Import) (found, guesses []string) {
 	found = []string{}
 	var log remark.Log
 	for _, p := range packages {
@@ -96,6 +96,9 @@ func findings(packages []survey.Package) (found, guesses []string) {
 		for _, guess := range p.Guesses {
 			log.Note(guess, p.ID)
 		}
+	}
+	for _, entry := range imports {
+		found = append(found, entry.Found)
 	}
 	_, guesses = log.Take()
 	return found, append([]string{}, guesses...)

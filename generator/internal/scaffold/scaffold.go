@@ -44,6 +44,7 @@ type scaffolding struct {
 	URL      string
 	Host     manifest.Host
 	Packages []survey.Package
+	Imports  []survey.Import
 
 	GuessedURL, Plugins, Terraform, Signs bool
 	// Destination and HookVariables are the hook's, and Target is the workflow's.
@@ -114,7 +115,7 @@ func readProject(ctx context.Context, dir string, env environ.Env) survey.Projec
 }
 
 func (p *Plan) addManifest(file string, data scaffolding) (*manifest.Manifest, error) {
-	p.Found, p.Guesses = findings(data.Packages)
+	p.Found, p.Guesses = findings(data.Packages, data.Imports)
 	if err := p.add(file, "regen.yaml", data); err != nil {
 		return nil, err
 	}

@@ -27,6 +27,8 @@ type workflow struct {
 	// TagTriggers start it, and ModuleTags is set if it has to fetch the tags.
 	TagTriggers []string
 	ModuleTags  bool
+	// PathTriggers are the lock files whose change starts it.
+	PathTriggers []string
 	// KeySecret and PassphraseSecret are the expressions that give them.
 	KeySecret, PassphraseSecret string
 	// Folder is the project's, from the repository's root, with its slash.
@@ -93,7 +95,7 @@ func onlyCalled(on *yaml.Node) bool {
 func planWorkflow(m *manifest.Manifest, project survey.Project, repository fs.FS, revision string) (w workflow, next []string) {
 	w = workflow{Revision: revision, KeySecret: "secrets.REGEN_SIGNING_KEY", PassphraseSecret: "secrets.REGEN_SIGNING_PASSPHRASE"}
 	w.Folder = strings.TrimPrefix(project.Folder+"/", "/")
-	needsArchives := len(m.Packages) == 0
+	needsArchives := len(m.Packages)+len(m.Imports) == 0
 	for _, p := range m.Packages {
 		w.HandsOver = w.HandsOver || p.Goreleaser != "" || len(p.Archives) > 0
 		needsArchives = needsArchives || p.Kind != manifest.TerraformModule && p.Upstream == ""
@@ -102,6 +104,15 @@ func planWorkflow(m *manifest.Manifest, project survey.Project, repository fs.FS
 			w.TagTriggers = append(w.TagTriggers, path.Clean(pattern))
 		}
 	}
+	for _, entry := range m.Imports {
+		for _, glob := range entry.LockFiles {
+			w.PathTriggers = append(w.PathTriggers, path.Join(w.Folder, glob))
+		}
+	}
+	if !needsArchives && !w.ModuleTags && len(w.PathTriggers) > 0 { // A mirror has no releases of its own.
+		return w, nil
+	}
+	w.PathTriggers = nil
 	w.follow(repository, needsArchives)
 	if len(w.Follows) > 0 && needsArchives {
 		if w.HandsOver {

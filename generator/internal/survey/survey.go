@@ -84,12 +84,23 @@ func (p Project) Packages() []Package {
 	if len(packages) == 1 {
 		packages[0].Docs = p.docs(packages[0].Kind)
 	}
-	packages = slices.Concat(packages, p.images(), p.modules())
+	modules, copied := p.modules(), p.bucketPackages()
+	if locks := p.lockFiles(); len(locks) > 0 {
+		// These are configurations, and no modules unless tags say so.
+		modules = slices.DeleteFunc(modules, func(m Package) bool { return m.Tags == 0 })
+		copied = append(copied, p.calledModules(locks)...)
+	}
+	packages = slices.Concat(packages, p.images(), modules)
 	if len(packages) == 1 && packages[0].Kind != manifest.TerraformModule {
 		packages[0].Readme = p.readme()
 	}
 	for i := range packages {
 		packages[i].Repository = p.Page
+	}
+	for _, guess := range copied {
+		if !slices.ContainsFunc(packages, func(own Package) bool { return own.Kind == guess.Kind && strings.EqualFold(own.ID, guess.ID) }) {
+			packages = append(packages, guess)
+		}
 	}
 	return packages
 }
