@@ -12,6 +12,7 @@ import (
 	"slices"
 	"sync"
 
+	fastflate "github.com/klauspost/compress/flate"
 	"golang.org/x/mod/sumdb/dirhash"
 )
 
@@ -135,6 +136,7 @@ func ContentHashes(file *io.SectionReader) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
+	z.RegisterDecompressor(zip.Deflate, fastflate.NewReader)
 	packed, unpacked := map[string]*zip.File{}, map[string]*zip.File{}
 	for _, f := range z.File {
 		packed[f.Name] = f

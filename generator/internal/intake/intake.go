@@ -111,7 +111,7 @@ func New(config Config) (*Intake, error) {
 	if in.imports, err = copies.ReadImports(m, in.project, &config.Report.Log); err != nil {
 		return nil, remark.Join(err)
 	}
-	in.upstream = &upstream.Client{Web: config.Web, Env: config.Env, Received: config.Report.Received}
+	in.upstream = &upstream.Client{Web: config.Web.ForArchives(), Env: config.Env, Received: config.Report.Received}
 	known := in.refs()
 	for address := range in.imports {
 		known = append(known, catalog.Ref{Kind: manifest.MirroredProvider, ID: address})

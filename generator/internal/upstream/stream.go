@@ -5,7 +5,7 @@ import (
 	"io"
 )
 
-// maxStreams bounds the archives that are read at once. HTTP/2 holds up to 4 MB for each.
+// maxStreams bounds the archives that are read at once.
 const maxStreams = 4
 
 // stream waits for its turn, and opens an archive.

@@ -31,6 +31,21 @@ type Client struct {
 	Waiting func(time.Duration)
 }
 
+// ForArchives returns a client that gives each download a connection of its own, unless it has a transport
+// already. HTTP/2 would share one, and hold up to 4 MB in memory for each.
+func (c Client) ForArchives() Client {
+	if standard, ok := http.DefaultTransport.(*http.Transport); ok && c.Transport == nil {
+		own := standard.Clone()
+		own.Protocols, own.MaxIdleConnsPerHost = new(http.Protocols), 16
+		own.Protocols.SetHTTP1(true)
+		if own.TLSClientConfig != nil {
+			own.TLSClientConfig.NextProtos = nil
+		}
+		c.Transport = own
+	}
+	return c
+}
+
 // Credential is a header for one scheme, host and port.
 type Credential struct{ Origin, Header, Value string }
 
