@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -26,23 +24,12 @@ const (
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // A second Ctrl-C ends the process at once.
-	headroom := tuneCollector()
+	if os.Getenv("GOGC") == "" {
+		tuneCollector()
+	}
 	status := run(ctx, newConsole(os.Stdin, os.Stdout, os.Stderr, os.Environ()), os.Args[1:])
 	stop()
-	runtime.KeepAlive(headroom)
 	os.Exit(status)
-}
-
-// tuneCollector lets the heap grow by a quarter and 16 MB between collections, where the default is to double it: a
-// large build then needs a third less memory, and a small one collects less often. The 16 MB come from a block
-// that counts as heap but is never touched, and so takes no memory.
-func tuneCollector() []byte {
-	if os.Getenv("GOGC") != "" {
-		return nil
-	}
-	headroom := make([]byte, 64<<20)
-	debug.SetGCPercent(25)
-	return headroom
 }
 
 func newRoot(c *console) *cobra.Command {
