@@ -51,7 +51,7 @@ func (b *bench) writeVersions(l load, version string) (string, error) {
 		deflater, _ := flate.NewWriter(nil, flate.HuffmanOnly)
 		for _, platform := range platforms[:l.platforms] {
 			name := fmt.Sprintf("dist/p%d/p%[1]d_%s_%s.zip", i/l.releases, fmt.Sprintf(version, i%l.releases), platform)
-			err = errors.Join(err, writeZip(filepath.Join(dir, name), l.size, deflater))
+			err = errors.Join(err, writeZip(filepath.Join(dir, name), "plugin", l.size, deflater))
 		}
 		return err
 	})
@@ -61,7 +61,7 @@ func (b *bench) writeVersions(l load, version string) (string, error) {
 }
 
 // writeZip packs noise of six bits a byte, so that the entry is really deflated and no two archives are alike.
-func writeZip(name string, size int64, deflater *flate.Writer) error {
+func writeZip(name, executable string, size int64, deflater *flate.Writer) error {
 	f, err := os.Create(name)
 	if err != nil {
 		return err
@@ -71,7 +71,7 @@ func writeZip(name string, size int64, deflater *flate.Writer) error {
 		deflater.Reset(w)
 		return deflater, nil
 	})
-	header := &zip.FileHeader{Name: "plugin", Method: zip.Deflate}
+	header := &zip.FileHeader{Name: executable, Method: zip.Deflate}
 	header.SetMode(0o755)
 	w, err := z.CreateHeader(header)
 	if err == nil {

@@ -5,8 +5,10 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"os"
 	"os/exec"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"syscall"
 	"time"
@@ -48,6 +50,12 @@ func (b *bench) command(dir, name string, args ...string) (sample, error) {
 		}
 	}
 	return s, nil
+}
+
+// forgetPeak keeps an earlier load's memory out of the figures: on Linux a child's peak starts at its parent's.
+func forgetPeak() {
+	debug.FreeOSMemory()
+	_ = os.WriteFile("/proc/self/clear_refs", []byte("5"), 0) // Other systems have no such file.
 }
 
 // medians takes the measurements in turn, round after round, so that the machine's moods touch them all alike.
