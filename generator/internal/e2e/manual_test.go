@@ -72,7 +72,7 @@ func buildDocumented(t *testing.T, text string) kit.Shell {
 	p.Write("regen.yaml", text)
 	m, err := manifest.Load(p.Path("regen.yaml"))
 	kit.Must(t, err)
-	if strings.Contains(text, "github:") || strings.Contains(text, "upstream:") {
+	if regexp.MustCompile(`(github|upstream|lock_files):`).MatchString(text) {
 		return p.Shell // These name real hosts. Their sources have tests of their own.
 	}
 	if strings.Contains(text, "goreleaser:") {
