@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"mime"
 	"slices"
 	"strings"
 
@@ -216,21 +215,7 @@ func (r *Release) check(kind manifest.Kind, e Entry) error {
 			return err
 		}
 	}
-	if err := r.checkOrigin(e.Ref); err != nil {
-		return err
-	}
-	if r.Image == nil {
-		return nil
-	}
-	if len(r.Image.Layers) == 0 {
-		return errors.New("the image has no blobs")
-	}
-	for _, l := range r.Image.Layers {
-		if _, _, err := mime.ParseMediaType(l.MediaType); err != nil || !l.SHA256.Valid() || l.Size < 0 {
-			return fmt.Errorf("blob %q is not valid", l.SHA256)
-		}
-	}
-	return checkPlatforms(r.Image.Platforms)
+	return cmp.Or(r.checkOrigin(e.Ref), r.checkImage())
 }
 
 func (b *Bundle) check(e Entry) error {

@@ -188,6 +188,9 @@ func (a Address) URL(path string) string { return a.Origin + a.Link(path) }
 // Hostname is the host without its port.
 func (a Address) Hostname() string { return (&url.URL{Host: a.Host}).Hostname() }
 
+// Port is empty for the usual one.
+func (a Address) Port() string { return (&url.URL{Host: a.Host}).Port() }
+
 // DisplayHost is the host as people write it. Terraform refuses the punycode form in an address.
 func (a Address) DisplayHost() string {
 	name := a.Hostname()

@@ -78,6 +78,7 @@ func (p *Package) Put(r *Release) {
 func (p *Package) Remove(r *Release) {
 	p.Releases = slices.DeleteFunc(p.Releases, func(have *Release) bool { return have.Version == r.Version })
 	p.Removed = append(p.Removed, Removal{r.Version, r.Content()})
+	p.free(r)
 }
 
 // Removal finds what is remembered of a removed version.
@@ -121,7 +122,7 @@ func (p *Package) Beyond(stable, prereleases *int) []*Release {
 // Floating is the release that an image's latest tag follows. It is nil when a release has that very tag, or
 // when no stable version is listed.
 func (p *Package) Floating() *Release {
-	if r := p.Latest(); r != nil && r.Version.Stable() && p.Release("latest") == nil {
+	if r := p.Latest(); r != nil && r.Version.Stable() && p.Release(Latest) == nil {
 		return r
 	}
 	return nil

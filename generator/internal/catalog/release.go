@@ -42,6 +42,9 @@ type Release struct {
 	Module    *Module `json:"module,omitempty"`
 	Interface *Text   `json:"interface,omitempty"`
 	Image     *Image  `json:"image,omitempty"`
+	// Aliases are the moving tags that an image came with. Attached are its signatures, SBOMs and the like.
+	Aliases  []Version  `json:"aliases,omitempty"`
+	Attached []Artifact `json:"attached,omitempty"`
 }
 
 // Bundle is a set of archives with what proves them. Its files share a folder.
@@ -117,23 +120,6 @@ type Variable struct {
 	Required    bool   `json:"required,omitempty"`
 }
 
-// Image is a tree of content-addressed blobs.
-type Image struct {
-	// Layers has the root first, then everything that it leads to.
-	Layers    []Layer    `json:"blobs"`
-	Platforms []Platform `json:"platforms,omitempty"`
-}
-
-// Layer is one blob of an image: a manifest, a configuration or a file system layer.
-type Layer struct {
-	MediaType string `json:"mediaType"`
-	SHA256    Digest `json:"sha256"`
-	Size      int64  `json:"size"`
-}
-
-// BlobDir holds the blobs of all images, each once.
-const BlobDir = "oci/blobs/sha256"
-
 // Stored is a file that the catalog names by its content. It cannot be rendered again.
 type Stored struct {
 	Path string
@@ -141,11 +127,6 @@ type Stored struct {
 	MediaType string
 	// Shared is set where other releases may name the same path.
 	Shared bool
-}
-
-// Stored is where the blob is kept.
-func (l Layer) Stored() Stored {
-	return Stored{BlobDir + "/" + string(l.SHA256), Blob{string(l.SHA256), l.SHA256, l.Size}, OctetStream, true}
 }
 
 // ChecksumText is the bundle's checksum file, in the one form that every client reads: Terraform 1.11 refuses
@@ -237,10 +218,8 @@ func (r *Release) Stored(ref Ref) []Stored {
 	for _, blob := range r.Provenance.Files() {
 		files = append(files, blob.In(r.Dir(ref, r.Version)))
 	}
-	if r.Image != nil {
-		for _, l := range r.Image.Layers {
-			files = append(files, l.Stored())
-		}
+	for _, l := range r.Layers() {
+		files = append(files, l.Stored())
 	}
 	return files
 }

@@ -97,6 +97,12 @@ func OfRelease(r *catalog.Release) catalog.Facts {
 		"provenance":   digest(r.Provenance),
 		"interface":    interfaceDigest(r),
 	}
+	for _, alias := range r.Aliases {
+		facts["alias."+string(alias)] = "true"
+	}
+	for _, a := range r.Attached {
+		facts["attached."+a.Name()] = digest(a)
+	}
 	for variant, b := range parts(r) {
 		suffix := strings.TrimPrefix(FilesOf(variant), Files)
 		var files, details, addresses, hashes []string

@@ -154,6 +154,15 @@ func (inv *Inventory) knows(ref catalog.ReleaseRef) bool {
 	return removed || p.Release(ref.Version) != nil
 }
 
+// isOtherTag reports whether an image's tag is an alias or an artifact's.
+func (inv *Inventory) isOtherTag(tag catalog.ReleaseRef) bool {
+	hasAlias := func(p *catalog.Package) bool {
+		return p != nil && slices.ContainsFunc(p.Releases, func(r *catalog.Release) bool { return slices.Contains(r.Aliases, tag.Version) })
+	}
+	_, _, isArtifact := catalog.ParseArtifactTag(string(tag.Version))
+	return isArtifact || tag.Version == catalog.Latest || hasAlias(inv.records[tag.Ref]) || slices.ContainsFunc(inv.Strays[tag.Ref], hasAlias)
+}
+
 // unknown lists the releases that some file speaks of, and the catalog does not.
 func (inv *Inventory) unknown() []*Lost {
 	found := map[catalog.ReleaseRef]*Lost{}
@@ -169,8 +178,8 @@ func (inv *Inventory) unknown() []*Lost {
 				folders := lost(ref).Folders
 				folders[path.Dir(f.Path)] = append(folders[path.Dir(f.Path)], path.Base(f.Path))
 			}
-		} else if m := tagPath.FindStringSubmatch(f.Path); m != nil && m[2] != "latest" {
-			if ref, ok := parseRelease(string(manifest.OCIImage), m[1], m[2]); ok && !inv.knows(ref) {
+		} else if m := tagPath.FindStringSubmatch(f.Path); m != nil {
+			if ref, ok := parseRelease(string(manifest.OCIImage), m[1], m[2]); ok && !inv.knows(ref) && !inv.isOtherTag(ref) {
 				lost(ref).Where = f.Path
 			}
 		}

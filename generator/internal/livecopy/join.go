@@ -88,7 +88,7 @@ func addReleases(e *catalog.Edit, other *catalog.Package) error {
 func union(have, theirs *catalog.Release) (_ *catalog.Release, isSame bool) {
 	isProviderCopy := have.Origin != "" && have.Origin == theirs.Origin && !slices.Contains(have.Platforms(), catalog.Platform{})
 	if !isProviderCopy {
-		return have, have.Content() == theirs.Content()
+		return have.With(theirs.Aliases, theirs.Attached), have.Content() == theirs.Content()
 	}
 	both, err := have.Gain(theirs)
 	if err != nil || both == have || have.SignedList() == nil {

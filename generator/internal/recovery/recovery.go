@@ -148,7 +148,7 @@ func (r *Repair) FromFiles(ctx context.Context, d *catalog.Draft) error {
 		e := d.Edit(lost.Ref)
 		_, removed := e.Removal(lost.Version)
 		switch have := e.Release(lost.Version); {
-		case removed:
+		case removed, e.MovingTags()[lost.Version] != nil:
 		case have != nil && !isSame(lost, have):
 			errs = append(errs, fmt.Errorf("%s %s was published with other content than its source has now, and a published release never changes; "+
 				"take the source away, or to give the old release up delete %s", lost.ID, lost.Version, lost.Where))
