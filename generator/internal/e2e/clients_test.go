@@ -261,9 +261,9 @@ func TestActoolDiscoversImages(t *testing.T) {
 				ACIEndpoints []struct{ ACI, ASC string }
 				PublicKeys   []string
 			}](t, out[max(0, strings.Index(out, "{")):])
-			user.Run("sh", "-ec", `curl -fsS -o image.aci "$0"; curl -fsS -o image.aci.asc "$1"; curl -fsS "$2" | gpg --batch --import
+			user.Run("sh", "-ec", `curl -fsS -o image.aci "$0"; curl -fsS -o image.aci.asc "$1"; curl -fsS "$2" "$3" | gpg --batch --import
 				actool validate image.aci; grep -q BEGIN image.aci.asc; gpg --batch --verify image.aci.asc image.aci`,
-				found.ACIEndpoints[0].ACI, found.ACIEndpoints[0].ASC, found.PublicKeys[0])
+				found.ACIEndpoints[0].ACI, found.ACIEndpoints[0].ASC, found.PublicKeys[0], found.PublicKeys[1])
 			if user.Read("image.aci") != p.Read("dist/"+file+".aci") {
 				t.Errorf("%s is not %s", name, file)
 			}

@@ -12,6 +12,7 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
+// keysPath has all the keys in one file, for people and scripts.
 const keysPath = "appc/pubkeys.asc"
 
 // Protocol is appc discovery.
@@ -39,20 +40,52 @@ func (Protocol) Root(v *protocol.View) protocol.Root {
 	slices.SortStableFunc(entries, func(a, b catalog.Entry) int { return cmp.Compare(len(b.ID), len(a.ID)) })
 	var root protocol.Root
 	for _, e := range entries {
-		for _, p := range []catalog.Platform{{OS: "{os}", Arch: "{arch}"}, {}} {
-			if slices.ContainsFunc(e.Platforms, func(have catalog.Platform) bool { return (have.OS == "") == (p.OS == "") }) {
+		for _, p := range []catalog.Platform{{OS: "{os}", Arch: "{arch}"}, {OS: "{os}", Arch: anyLabel}, {OS: anyLabel, Arch: "{arch}"}, {}} {
+			if slices.ContainsFunc(served(e.Platforms), func(have catalog.Platform) bool { return templateOf(have) == p }) {
 				template := v.URL(imagePath(e.ID, "{version}", p)) + ".{ext}"
 				root.Meta = append(root.Meta, protocol.Meta{Name: "ac-discovery", Content: imageName(v.Address, e.Ref) + " " + template})
 			}
 		}
 	}
-	root.Meta = append(root.Meta, protocol.Meta{Name: "ac-discovery-pubkeys", Content: v.Hostname() + " " + v.URL(keysPath)})
 	var keys []string
 	for _, s := range catalog.Signers(entries) {
-		keys = append(keys, v.Key(s.Fingerprint).Armor)
+		if key := v.Key(s.Fingerprint); !slices.Contains(keys, key.Armor) {
+			keys = append(keys, key.Armor)
+			// rkt reads only the first key of a file.
+			root.Meta = append(root.Meta, protocol.Meta{Name: "ac-discovery-pubkeys", Content: v.Hostname() + " " + v.URL(key.Path())})
+		}
 	}
-	root.Files = []protocol.File{protocol.Fixed(keysPath, catalog.PlainText, protocol.Aliases, strings.Join(slices.Compact(keys), ""))}
+	root.Files = []protocol.File{protocol.Fixed(keysPath, catalog.PlainText, protocol.Aliases, strings.Join(keys, ""))}
 	return root
+}
+
+// templateOf has a variable for each label that a platform has.
+func templateOf(p catalog.Platform) catalog.Platform {
+	if p.OS != "" && p.OS != anyLabel {
+		p.OS = "{os}"
+	}
+	if p.Arch != "" && p.Arch != anyLabel {
+		p.Arch = "{arch}"
+	}
+	return p
+}
+
+// served lists the platforms that a package has addresses for. An image with one label is for clients with none too.
+func served(platforms []catalog.Platform) []catalog.Platform {
+	if slices.ContainsFunc(platforms, isPartial) && !slices.Contains(platforms, catalog.Platform{}) {
+		return append(slices.Clone(platforms), catalog.Platform{})
+	}
+	return platforms
+}
+
+// imageFor finds the image with the most of some labels, and with no other.
+func imageFor(r *catalog.Release, p catalog.Platform) (catalog.Archive, bool) {
+	for _, fewer := range []catalog.Platform{p, {OS: p.OS, Arch: anyLabel}, {OS: anyLabel, Arch: p.Arch}, {}} {
+		if a, ok := r.Archive(fewer); ok {
+			return a, true
+		}
+	}
+	return r.Archives[0], p == catalog.Platform{} && len(r.Archives) == 1 && isPartial(r.Archives[0].Platforms[0])
 }
 
 // imageName has no port, which an AC identifier cannot hold.
@@ -86,17 +119,15 @@ func (Protocol) Release(_ *protocol.View, ref catalog.Ref, r *catalog.Release) [
 // have labels, it puts the others under those labels too, since clients will ask there first.
 func (Protocol) Package(_ *protocol.View, p *catalog.Package) []protocol.File {
 	var files []protocol.File
-	platforms, floating := p.Platforms(), p.Floating()
+	platforms, floating := served(p.Platforms()), p.Floating()
 	for _, r := range p.Releases {
-		fallback, hasFallback := r.Archive(catalog.Platform{})
 		for _, platform := range platforms {
-			a, own := r.Archive(platform)
-			if !own && hasFallback {
-				a = fallback
+			a, found := imageFor(r, platform)
+			if found && !slices.Contains(a.Platforms, platform) {
 				files = append(files, aliases(p.Ref, r, a, r.Version, platform, protocol.Releases)...)
 			}
-			if r == floating && (own || hasFallback) {
-				files = append(files, aliases(p.Ref, r, a, "latest", platform, protocol.Lists)...)
+			if found && r == floating {
+				files = append(files, aliases(p.Ref, r, a, catalog.Latest, platform, protocol.Lists)...)
 			}
 		}
 	}
@@ -105,8 +136,11 @@ func (Protocol) Package(_ *protocol.View, p *catalog.Package) []protocol.File {
 
 // Install implements [protocol.Protocol].
 func (Protocol) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.Snippet {
-	name := imageName(v.Address, ref)
-	return []protocol.Snippet{{Client: "appc", Where: "In a terminal", Text: fmt.Sprintf("actool discover %s:%s", name, r.Version)}}
+	command := "actool discover "
+	if v.Port() != "" {
+		command += "--port " + v.Port() + " "
+	}
+	return []protocol.Snippet{{Client: "appc", Where: "In a terminal", Text: command + imageName(v.Address, ref) + ":" + string(r.Version)}}
 }
 
 // Advise implements [protocol.Protocol].

@@ -1,6 +1,7 @@
 package appc
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -33,12 +34,17 @@ type identity struct {
 	labels map[string]string
 }
 
+// anyLabel stands for the label that an image lacks, where it has the other.
+const anyLabel = "any"
+
 func (id identity) platform() catalog.Platform {
-	if id.labels["os"] == "" || id.labels["arch"] == "" {
+	if id.labels["os"] == "" && id.labels["arch"] == "" {
 		return catalog.Platform{}
 	}
-	return catalog.Platform{OS: id.labels["os"], Arch: id.labels["arch"]}
+	return catalog.Platform{OS: cmp.Or(id.labels["os"], anyLabel), Arch: cmp.Or(id.labels["arch"], anyLabel)}
 }
+
+func isPartial(p catalog.Platform) bool { return p.OS == anyLabel || p.Arch == anyLabel }
 
 // checkIdentity leaves out the host, since the registry may have moved.
 func checkIdentity(image io.Reader, ref catalog.ReleaseRef, platforms []catalog.Platform) error {
@@ -47,7 +53,9 @@ func checkIdentity(image io.Reader, ref catalog.ReleaseRef, platforms []catalog.
 		return err
 	}
 	_, name, _ := strings.Cut(id.name, "/")
-	if name != ref.ID || id.labels["version"] != string(ref.Version) || !slices.Equal(platforms, []catalog.Platform{id.platform()}) {
+	// Catalog format 1 has an image with one of the labels as one with none.
+	isForThem := slices.Equal(platforms, []catalog.Platform{id.platform()}) || isPartial(id.platform()) && slices.Equal(platforms, []catalog.Platform{{}})
+	if name != ref.ID || id.labels["version"] != string(ref.Version) || !isForThem {
 		return fmt.Errorf("its signed image is %s %s for %s", id.name, id.labels["version"], id.platform())
 	}
 	return nil

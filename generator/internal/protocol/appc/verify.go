@@ -43,11 +43,14 @@ func (Protocol) Verify(ctx context.Context, c *probe.Package, _ protocol.Host) {
 	if !c.Require(len(tags["ac-discovery-pubkeys"]) > 0, home, "has no ac-discovery-pubkeys tag for "+name) {
 		return
 	}
-	keysFile := c.Document(ctx, tags["ac-discovery-pubkeys"][0], probe.Common)
-	if keysFile == nil {
-		return
+	var keys []*signer.PublicKey
+	for _, link := range tags["ac-discovery-pubkeys"] {
+		keysFile := c.Document(ctx, link, probe.Common)
+		if keysFile == nil {
+			return
+		}
+		keys = append(keys, c.Keys(keysFile, string(keysFile.Body))...)
 	}
-	keys := c.Keys(keysFile, string(keysFile.Body))
 	floating := c.Record.Floating()
 	probe.Each(ctx, c.Steady, func(r *catalog.Release) {
 		versions := []string{string(r.Version)}
@@ -68,8 +71,10 @@ func (Protocol) Verify(ctx context.Context, c *probe.Package, _ protocol.Host) {
 // expand fills in the first template that the labels suffice for, but for its {ext}.
 func expand(templates []string, name, version string, p catalog.Platform) string {
 	labels := []string{"{name}", name, "{version}", version}
-	if p.OS != "" {
-		labels = append(labels, "{os}", p.OS, "{arch}", p.Arch)
+	for variable, value := range map[string]string{"{os}": p.OS, "{arch}": p.Arch} {
+		if value != "" && value != anyLabel {
+			labels = append(labels, variable, value)
+		}
 	}
 	for _, t := range templates {
 		if link := strings.NewReplacer(labels...).Replace(t); strings.Count(link, "{") == 1 && strings.Contains(link, "{ext}") {
