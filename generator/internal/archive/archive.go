@@ -52,6 +52,8 @@ func sniff(head []byte) (Format, error) {
 		return Bzip2, nil
 	case starts("\xfd7zXZ\x00"):
 		return Xz, nil
+	case starts(zstdMagic):
+		return 0, errors.New("it is compressed with zstd, which regen takes for OCI images only; use gzip or a zip")
 	case len(head) == 0:
 		return 0, errors.New("it is empty; build or download it again")
 	case IsLFSPointer(head):
@@ -234,14 +236,21 @@ func WalkPlainTar(r io.Reader, visit func(Entry) error) error {
 // IndexTar finds the files of a plain tar, for reading in any order.
 func IndexTar(file *io.SectionReader) (map[string]Span, error) {
 	r := io.NewSectionReader(file, 0, file.Size())
-	spans := map[string]Span{}
+	spans, links := map[string]Span{}, map[string]string{}
 	err := WalkPlainTar(r, func(e Entry) error {
 		offset, err := r.Seek(0, io.SeekCurrent)
 		if e.Mode.IsRegular() {
 			spans[e.Name] = Span{offset, e.Size}
+		} else if e.IsLink() {
+			links[e.Name] = path.Join(path.Dir(e.Name), e.Link)
 		}
 		return err
 	})
+	for name, target := range links { // docker save links a layer that it has twice.
+		if span, ok := spans[target]; ok && links[target] == "" {
+			spans[name] = span
+		}
+	}
 	return spans, err
 }
 

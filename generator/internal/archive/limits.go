@@ -34,6 +34,7 @@ const (
 	errLongNames  Limit = "its names pass the limit of 4,096 bytes for one, or 32 MiB for all; shorten them"
 	errHeaders    Limit = "its tar headers pass the limit of 256 MiB; pack it again without extended attributes"
 	errDictionary Limit = "its xz dictionary is larger than the limit of 128 MiB; compress it with xz -9 or less"
+	errWindow     Limit = "its zstd window is larger than the limit of 128 MiB; compress it without --long"
 )
 
 // Tally keeps a tree within the limits.

@@ -71,6 +71,13 @@ func (in *Intake) review(ctx context.Context, a *admission) error {
 	if err == nil && in.config.Repair {
 		a.fresh, err = in.unswap(ctx, a.entry, a.offer, a.published)
 	}
+	if err != nil || a.entry.kind.Extend == nil {
+		return err
+	}
+	extended, err := a.entry.kind.Extend(ctx, a.entry.job, a.offer.Candidate, a.published)
+	if err == nil && extended != a.published {
+		a.fresh = extended
+	}
 	return err
 }
 

@@ -28,6 +28,8 @@ type Kind struct {
 	// Review makes sure that a candidate is the published release, as [Compare] does. What is wrong with that
 	// release it only notes.
 	Review func(ctx context.Context, job *Job, c source.Candidate, published *catalog.Release) error
+	// Extend, if set, returns a published release with what a candidate adds to it, or else the release itself.
+	Extend func(ctx context.Context, job *Job, c source.Candidate, published *catalog.Release) (*catalog.Release, error)
 	// CheckIdentity is set for a kind whose archives are signed one by one. It makes sure that one is of a release.
 	CheckIdentity func(archive io.Reader, ref catalog.ReleaseRef, platforms []catalog.Platform) error
 }

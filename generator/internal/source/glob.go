@@ -38,6 +38,7 @@ func (f *finder) match(glob string) ([]string, error) {
 		}
 		err := doublestar.GlobWalk(os.DirFS(dir), strings.TrimSuffix(pattern, "/"), func(name string, d fs.DirEntry) error {
 			_, isArchive := Stem(name)
+			isArchive = isArchive || slices.ContainsFunc(f.Rules.Extensions, func(extension string) bool { return strings.HasSuffix(name, extension) })
 			isFolder := d.IsDir() || d.Type() == fs.ModeSymlink && Input{Path: filepath.Join(dir, name)}.IsFolder()
 			// "._x.zip" is the resource fork that macOS leaves beside x.zip on other disks.
 			if !strings.HasPrefix(d.Name(), "._") && (isArchive && !isFolder || isFolder && f.Rules.Shape == SelfDescribing) {
@@ -144,7 +145,7 @@ func (f *finder) addLocal(ctx context.Context, path string, name Name, version c
 			f.fail(path, err)
 		}
 		for _, c := range found {
-			c.Fault = f.strays[path]
+			c.Fault = cmp.Or(f.strays[path], c.Fault)
 			f.found = append(f.found, c)
 		}
 		return

@@ -31,6 +31,7 @@ func (f *finder) merge(ctx context.Context) []Candidate {
 			m.Metadata = c.Metadata
 		}
 		m.Docs = cmp.Or(m.Docs, c.Docs)
+		m.Aliases, m.Attached = slices.Concat(m.Aliases, c.Aliases), slices.Concat(m.Attached, c.Attached)
 	}
 	f.found = nil
 	for i := range merged {

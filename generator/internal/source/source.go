@@ -40,11 +40,21 @@ type Candidate struct {
 	Published time.Time
 	// Origin is set for a copy from another registry.
 	Origin *Origin
+	// Repository is the name that an image was exported under, if it has one.
+	Repository string
+	Aliases    []catalog.Version
+	Attached   []Attachment
 	// History is set for a git tag or a GitHub release, which its user cannot change. Old is set too if the
 	// package has a later version.
 	History, Old bool
 	// Fault refuses the release, unless it is published already.
 	Fault error
+}
+
+// Attachment is an artifact whose layers have yet to be read from its root.
+type Attachment struct {
+	catalog.Artifact
+	Root Input
 }
 
 // Location is a folder of a repository. Tag is empty for a checkout.
@@ -145,6 +155,10 @@ type Rules struct {
 	// Identify reads a self-describing input, and returns nothing for one that is not of this kind. version
 	// is set where the manifest gives one.
 	Identify func(ctx context.Context, in Input, version catalog.Version) ([]Candidate, error)
+	// Arrange, if set, makes releases of all that Identify has found.
+	Arrange func(found []Candidate) ([]Candidate, error)
+	// Extensions are further ones that its archives may have.
+	Extensions []string
 }
 
 // Query asks for the releases of one package.
@@ -174,6 +188,12 @@ func Find(ctx context.Context, q Query) ([]Candidate, error) {
 	f := &finder{Query: q, folders: map[string]*sidecars{}, named: map[string]bool{}, strays: map[string]error{}}
 	for _, find := range []func(context.Context) error{f.releases, f.globs, f.goreleaser, f.moduleFolder, f.gitTags, f.github} {
 		if err := find(ctx); err != nil {
+			f.errs = append(f.errs, err)
+		}
+	}
+	if q.Rules.Arrange != nil {
+		var err error
+		if f.found, err = q.Rules.Arrange(f.found); err != nil {
 			f.errs = append(f.errs, err)
 		}
 	}

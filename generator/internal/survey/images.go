@@ -13,15 +13,19 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-// entry reads one file of a tar, or returns nil.
-func (p Project) entry(tar, name string) (content []byte) {
+// entry reads the first of some files of a tar, or returns nil.
+func (p Project) entry(tar string, names ...string) (content []byte) {
 	file, err := p.Files.Open(tar)
 	if err != nil {
 		return nil
 	}
 	defer file.Close()
-	_ = archive.WalkTar(file, func(e archive.Entry) error { // A file that cannot be read is not guessed at.
-		if e.Name != name {
+	plain, err := archive.DecompressImage(file)
+	if err != nil {
+		return nil
+	}
+	_ = archive.WalkTar(plain, func(e archive.Entry) error { // A file that cannot be read is not guessed at.
+		if !slices.Contains(names, e.Name) {
 			return nil
 		}
 		content, _ = e.Read(1 << 20)
@@ -33,7 +37,7 @@ func (p Project) entry(tar, name string) (content []byte) {
 func (p Project) images() []Package {
 	var packages []Package
 	add := func(kind manifest.Kind, id, file string) {
-		if version := source.ParseName(path.Base(file)).Version; version != "" {
+		if version := source.ParseName(strings.TrimSuffix(path.Base(file), ".zst")).Version; version != "" {
 			file = strings.Replace(file, version, "[v0-9]*", 1)
 		}
 		line := "  - " + strconv.Quote(file)
@@ -54,9 +58,9 @@ func (p Project) images() []Package {
 	for _, file := range p.find("{dist/,}*/oci-layout") {
 		add(manifest.OCIImage, slug(source.ParseName(path.Base(path.Dir(file))).Project), path.Dir(file))
 	}
-	for _, file := range p.find("{dist/,}*.tar") {
-		if p.entry(file, "oci-layout") != nil {
-			add(manifest.OCIImage, slug(source.ParseName(path.Base(file)).Project), file)
+	for _, file := range p.find("{dist/,}*.{tar,tar.gz,tar.zst}") {
+		if mark := string(p.entry(file, "oci-layout", "manifest.json")); strings.Contains(mark, "imageLayoutVersion") || strings.Contains(mark, `"RepoTags"`) {
+			add(manifest.OCIImage, slug(source.ParseName(strings.TrimSuffix(path.Base(file), ".zst")).Project), file)
 		}
 	}
 	return packages

@@ -1,12 +1,9 @@
 package oci
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"mime"
 	"slices"
 	"strings"
 
@@ -20,143 +17,24 @@ import (
 )
 
 // Image is the kind.
-var Image = protocol.Kind{Name: manifest.OCIImage, Title: "OCI image", Rules: rules, Admit: admit, Review: protocol.Compare}
-
-// node is an index or a manifest.
-type node struct {
-	Manifests []v1.Descriptor `json:"manifests"`
-	Config    *v1.Descriptor  `json:"config"`
-	Layers    []v1.Descriptor `json:"layers"`
-}
-
-func (n node) children() []v1.Descriptor {
-	if n.Config == nil {
-		return n.Manifests
-	}
-	return append([]v1.Descriptor{*n.Config}, n.Layers...)
-}
+var Image = protocol.Kind{Name: manifest.OCIImage, Title: "OCI image", Rules: rules, Admit: admit, Review: review, Extend: extend}
 
 func rules(job *protocol.Job) source.Rules {
-	return source.Rules{Shape: source.SelfDescribing, Identify: func(ctx context.Context, in source.Input, version catalog.Version) ([]source.Candidate, error) {
-		return identify(ctx, job, in, version)
-	}}
+	return source.Rules{
+		Shape:      source.SelfDescribing,
+		Extensions: []string{".tar.zst", ".tzst"},
+		Identify: func(ctx context.Context, in source.Input, version catalog.Version) ([]source.Candidate, error) {
+			return identify(ctx, job, in, version)
+		},
+		Arrange: func(found []source.Candidate) ([]source.Candidate, error) { return arrange(job, found) },
+	}
 }
 
-// tagOf takes the tag out of an annotation, which some tools fill with the whole reference.
-func tagOf(d v1.Descriptor) string {
-	name := cmp.Or(d.Annotations[v1.AnnotationRefName], d.Annotations["io.containerd.image.name"])
-	return name[strings.LastIndexByte(name, ':')+1:]
-}
-
-func identify(ctx context.Context, job *protocol.Job, in source.Input, version catalog.Version) ([]source.Candidate, error) {
-	l, err := openLayout(ctx, job, in)
-	if l == nil {
-		if err == nil && version != "" {
-			err = errors.New("it is a folder without an oci-layout file; point at the layout itself")
-		}
-		return nil, err
-	}
-	w := walker{layout: l, where: in.Where}
-	indexFile := l.input(in.Where+": index.json", "index.json")
-	text, err := indexFile.ReadDescriptor(ctx)
-	var index node
-	if err == nil {
-		err = json.Unmarshal(text, &index)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("index.json: %w", err)
-	}
-	roots := slices.DeleteFunc(slices.Clone(index.Manifests), func(d v1.Descriptor) bool {
-		return tagOf(d) == "" || version != "" && tagOf(d) != string(version)
-	})
-	switch all := index.Manifests; {
-	case len(roots) > 0:
-	case version == "" || len(all) == 0:
-		return nil, errors.New("it has no tagged image; tag it when you export it, or give its version under releases")
-	case !slices.ContainsFunc(all, func(d v1.Descriptor) bool { return d.Digest != all[0].Digest }):
-		roots = all[:1]
-	case !slices.ContainsFunc(all, func(d v1.Descriptor) bool { return d.Platform == nil || tagOf(d) != "" }):
-		// The layout's own index is the multi-platform image.
-		indexFile.Known, indexFile.MediaType = catalog.Sum(text), v1.MediaTypeImageIndex
-		root, err := w.tree(ctx, indexFile)
-		return []source.Candidate{{Version: version, Inputs: []source.Input{root}}}, err
-	default:
-		return nil, fmt.Errorf("it has several images, and none is tagged %s; export one image, or use one of its tags", version)
-	}
-	var found []source.Candidate
-	for _, d := range roots {
-		tag, err := catalog.ParseVersion(job.Kind, cmp.Or(string(version), tagOf(d)))
-		if err != nil {
-			return nil, fmt.Errorf("%w, or give the version under releases", err)
-		}
-		root, err := w.blob(d)
-		if err == nil {
-			root, err = w.tree(ctx, root)
-		}
-		if err != nil {
-			return nil, err
-		}
-		found = append(found, source.Candidate{Version: tag, Inputs: []source.Input{root}})
-	}
-	return found, nil
-}
-
-// walker follows descriptors through a layout.
-type walker struct {
-	layout layout
-	where  string
-}
-
-func (w walker) blob(d v1.Descriptor) (source.Input, error) {
-	encoded, ok := strings.CutPrefix(string(d.Digest), "sha256:")
-	if !ok || !catalog.Digest(encoded).Valid() {
-		return source.Input{}, fmt.Errorf("%q is not a SHA-256 digest, the only kind that regen serves; export the image again", d.Digest)
-	}
-	if _, _, err := mime.ParseMediaType(d.MediaType); err != nil {
-		return source.Input{}, fmt.Errorf("blob %s has the media type %q, which is not one; export the image again", d.Digest, d.MediaType)
-	}
-	in := w.layout.input(fmt.Sprintf("%s: blob %s", w.where, d.Digest), "blobs/sha256/"+encoded)
-	in.Name, in.Known, in.MediaType, in.Size = string(d.Digest), catalog.Digest(encoded), d.MediaType, d.Size
-	return in, nil
-}
-
-// tree gives a root the list of all that it leads to, each once.
-func (w walker) tree(ctx context.Context, root source.Input) (source.Input, error) {
-	if !isIndex(root.MediaType) && !isManifest(root.MediaType) {
-		return root, fmt.Errorf("%s is a %s, not an image; export an image", root.Name, root.MediaType)
-	}
-	all, seen := []source.Input{root}, map[catalog.Digest]bool{root.Known: true}
-	for i := 0; i < len(all); i++ {
-		if !isIndex(all[i].MediaType) && !isManifest(all[i].MediaType) {
-			continue
-		}
-		text, err := all[i].ReadDescriptor(ctx)
-		var n node
-		if err == nil {
-			err = json.Unmarshal(text, &n)
-		}
-		if err != nil {
-			return root, fmt.Errorf("blob %s: %w", all[i].Name, err)
-		}
-		for _, d := range n.children() {
-			child, err := w.blob(d)
-			if err != nil {
-				return root, err
-			}
-			foreign := len(d.URLs) > 0 && !w.layout.has("blobs/sha256/"+string(child.Known))
-			if !seen[child.Known] && !foreign {
-				seen[child.Known], all = true, append(all, child)
-			}
-		}
-	}
-	root.Parts, root.Platforms = all[1:], []catalog.Platform{{}}
-	return root, nil
-}
-
-func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
-	inputs := append([]source.Input{c.Inputs[0]}, c.Inputs[0].Parts...)
-	image := &catalog.Image{Layers: make([]catalog.Layer, len(inputs)), Platforms: make([]catalog.Platform, len(inputs))}
-	err := parallel.All(ctx, parallel.Cores(), len(inputs), func(ctx context.Context, i int) error {
+// stage takes a root and all that it leads to.
+func stage(ctx context.Context, job *protocol.Job, root source.Input) ([]catalog.Layer, error) {
+	inputs := append([]source.Input{root}, root.Parts...)
+	layers := make([]catalog.Layer, len(inputs))
+	return layers, parallel.All(ctx, parallel.Cores(), len(inputs), func(ctx context.Context, i int) error {
 		in := inputs[i]
 		blob, err := job.Staging.Take(ctx, in, true)
 		if err == nil && in.Size != 0 && in.Size != blob.Size {
@@ -165,13 +43,69 @@ func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog
 		if err != nil {
 			return fmt.Errorf("%s: %w", in.Where, err)
 		}
-		image.Layers[i], image.Platforms[i] = catalog.Layer{MediaType: in.MediaType, SHA256: blob.SHA256, Size: blob.Size}, platformOf(ctx, in)
+		layers[i] = catalog.Layer{MediaType: in.MediaType, SHA256: blob.SHA256, Size: blob.Size}
 		return nil
 	})
-	image.Platforms = slices.DeleteFunc(image.Platforms, func(p catalog.Platform) bool { return p.OS == "" })
-	slices.SortFunc(image.Platforms, catalog.Platform.Compare)
-	image.Platforms = slices.Compact(image.Platforms)
-	return &catalog.Release{Version: c.Version, Image: image}, err
+}
+
+func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
+	r, err := extend(ctx, job, c, &catalog.Release{Version: c.Version})
+	root := c.Inputs[0]
+	if err != nil || root.Fetch == nil { // Only what is attached to it is at hand.
+		return nil, err
+	}
+	r.Image = &catalog.Image{}
+	if r.Image.Layers, err = stage(ctx, job, root); err != nil {
+		return nil, err
+	}
+	for _, in := range root.Parts {
+		if p := platformOf(ctx, in); p.OS != "" {
+			r.Image.Platforms = append(r.Image.Platforms, p)
+		}
+	}
+	slices.SortFunc(r.Image.Platforms, catalog.Platform.Compare)
+	r.Image.Platforms = slices.Compact(r.Image.Platforms)
+	return r, nil
+}
+
+func review(ctx context.Context, job *protocol.Job, c source.Candidate, published *catalog.Release) error {
+	err := protocol.Compare(ctx, job, c, published)
+	if err != nil && strings.Count(string(c.Version), ".") < 2 {
+		return fmt.Errorf("%w; only latest, 1 and 1.2 move, and only where the image has a full version such as 1.2.3 too", err)
+	}
+	return err
+}
+
+// newest has one artifact for each of cosign's tags, so that two exports do not take turns at it.
+func newest(attached []source.Attachment) []source.Attachment {
+	var kept []source.Attachment
+	for _, a := range attached {
+		i := slices.IndexFunc(kept, func(have source.Attachment) bool { return a.Suffix != "" && have.Tag() == a.Tag() })
+		if i < 0 {
+			kept = append(kept, a)
+		} else if a.Supersedes(kept[i].Artifact) {
+			kept[i] = a
+		}
+	}
+	return kept
+}
+
+// extend stages only the artifacts that a release does not have.
+func extend(ctx context.Context, job *protocol.Job, c source.Candidate, r *catalog.Release) (*catalog.Release, error) {
+	var artifacts []catalog.Artifact
+	for _, a := range newest(c.Attached) {
+		if slices.ContainsFunc(r.Attached, func(have catalog.Artifact) bool {
+			return have.Layers[0].SHA256 == a.Root.Known && have.Tag() == a.Tag()
+		}) {
+			continue
+		}
+		var err error
+		if a.Layers, err = stage(ctx, job, a.Root); err != nil {
+			return nil, err
+		}
+		artifacts = append(artifacts, a.Artifact)
+	}
+	return r.With(c.Aliases, artifacts), nil
 }
 
 // platformOf reads an image's configuration, for display. It is zero for any other blob, and for the

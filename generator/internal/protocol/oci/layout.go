@@ -44,11 +44,9 @@ func openTar(ctx context.Context, job *protocol.Job, in source.Input) (layout, e
 			return nil, err
 		}
 	}
-	if format, err := archive.Sniff(whole); err != nil {
-		return nil, err
-	} else if format != archive.Tar { // Blobs are read in any order, which takes a plain tar.
+	if format, _ := archive.Sniff(whole); format != archive.Tar { // Blobs are read in any order, which takes a plain tar.
 		plain, err := job.Staging.Make(ctx, "", func(w io.Writer) error {
-			r, err := archive.Decompress(whole)
+			r, err := archive.DecompressImage(whole)
 			if err == nil {
 				_, err = io.Copy(w, r)
 			}
@@ -59,7 +57,17 @@ func openTar(ctx context.Context, job *protocol.Job, in source.Input) (layout, e
 		}
 		open = func() (*os.File, error) { return job.Staging.Open(plain) }
 	}
-	return indexTar(open)
+	files, err := indexTar(open)
+	switch {
+	case err != nil:
+		return nil, err
+	case files.has("oci-layout"):
+		return files, nil
+	case files.has(savedManifest):
+		return fromDockerSave(ctx, files)
+	}
+	return nil, errors.New("it is a tar without an oci-layout file or a manifest.json; " +
+		"write it with `docker save`, `docker buildx build --output type=oci` or `skopeo copy SOURCE oci-archive:FILE`")
 }
 
 func indexTar(open func() (*os.File, error)) (layout, error) {
@@ -72,10 +80,6 @@ func indexTar(open func() (*os.File, error)) (layout, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, ok := spans["oci-layout"]; !ok {
-		return nil, errors.New("it is a tar without an oci-layout file; " +
-			"write it with `docker buildx build --output type=oci` or `skopeo copy SOURCE oci-archive:FILE`")
-	}
 	return func(name string) (io.ReadCloser, error) {
 		span, ok := spans[name]
 		if !ok {
@@ -86,7 +90,7 @@ func indexTar(open func() (*os.File, error)) (layout, error) {
 			return nil, err
 		}
 		return struct {
-			io.Reader
+			*io.SectionReader
 			io.Closer
 		}{io.NewSectionReader(file, span.Offset, span.Size), file}, nil
 	}, nil
@@ -97,7 +101,7 @@ func (l layout) input(where, name string) source.Input {
 	return source.Input{Where: where, Fetch: func(context.Context) (io.ReadCloser, error) {
 		r, err := l(name)
 		if errors.Is(err, fs.ErrNotExist) {
-			return nil, errors.New("it is missing; export the image again, with all its platforms (skopeo copy --all)")
+			return nil, errors.New("it is missing; export the image again, with all its platforms (skopeo copy --all) or as one (docker save --platform)")
 		}
 		return r, err
 	}}
