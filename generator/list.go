@@ -44,6 +44,8 @@ type ListedRelease struct {
 	Keys []string `json:"keys,omitempty"`
 	// Origin is the address that it is a copy of.
 	Origin string `json:"origin,omitempty"`
+	// Aliases are the moving tags that are on an image now.
+	Aliases []string `json:"aliases,omitempty"`
 }
 
 // ListedKey is a public key in use.
@@ -94,6 +96,12 @@ func listPackage(state *catalog.State, p *catalog.Package) ListedPackage {
 		Deprecated:  p.Deprecated,
 		Releases:    []ListedRelease{},
 	}
+	aliases := map[*catalog.Release][]string{}
+	for alias, r := range p.MovingTags() {
+		if r.Image != nil {
+			aliases[r] = append(aliases[r], string(alias))
+		}
+	}
 	for _, r := range p.Releases {
 		var keys []string
 		for _, s := range r.Signers() {
@@ -108,6 +116,7 @@ func listPackage(state *catalog.State, p *catalog.Package) ListedPackage {
 			Protocols: r.Protocols,
 			Keys:      slices.Compact(keys),
 			Origin:    r.Origin,
+			Aliases:   slices.Sorted(slices.Values(aliases[r])),
 		})
 	}
 	for _, gone := range p.Removed {

@@ -15,5 +15,5 @@ func Handler(folder string) (http.Handler, error) {
 	if info, err := os.Stat(folder); err != nil || !info.IsDir() {
 		return nil, fmt.Errorf("%s is not a folder; run `regen build` first, or name the folder to serve", Redact(folder, nil))
 	}
-	return host.Follow(folder, render.Routes()), nil
+	return host.Follow(folder, render.Routes(), render.Answerers()), nil
 }

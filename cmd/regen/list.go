@@ -51,6 +51,9 @@ func (c *console) printListing(l *generator.Listing) {
 			if len(r.Platforms) > 0 {
 				cells = append(cells, strings.Join(r.Platforms, " "))
 			}
+			if len(r.Aliases) > 0 {
+				cells = append(cells, "also "+strings.Join(r.Aliases, " "))
+			}
 			if r.Yanked != "" {
 				cells = append(cells, "yanked: "+printable(r.Yanked))
 			}

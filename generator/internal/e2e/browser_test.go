@@ -142,11 +142,12 @@ func TestCloudFrontFunction(t *testing.T) {
 	p.Build()
 	b := newBrowser(t)
 	for event, want := range map[string]string{
-		`request: {uri: "/sub/packages/a/"}`:                                                   `{"uri":"/sub/packages/a/index.html"}`,
-		`request: {uri: "/sub/v1/providers/a/b/1.0.0"}`:                                        `{"uri":"/sub/v1/providers/a/b/1.0.0/index.html"}`,
-		`request: {uri: "/sub/v1/a/b/versions"}`:                                               `{"uri":"/sub/v1/a/b/versions"}`,
-		`request: {uri: "/sub/v1/modules/a/b/c/1.0.0/download"}, response: {headers: {}}`:      `{"headers":{"x-terraform-get":{"value":"./module.tar.gz"}}}`,
-		`request: {uri: "/sub/v1/modules/a/b/c/1.0.0/module.tar.gz"}, response: {headers: {}}`: `{"headers":{}}`,
+		`request: {uri: "/sub/packages/a/"}`:                                                     `{"uri":"/sub/packages/a/index.html"}`,
+		`request: {uri: "/sub/v1/providers/a/b/1.0.0"}`:                                          `{"uri":"/sub/v1/providers/a/b/1.0.0/index.html"}`,
+		`request: {uri: "/sub/v2/a/manifests/1"}, response: {headers: {"x-amz-meta-digest": 1}}`: `{"headers":{"x-amz-meta-digest":1,"docker-content-digest":1}}`,
+		`request: {uri: "/sub/v1/a/b/versions"}`:                                                 `{"uri":"/sub/v1/a/b/versions"}`,
+		`request: {uri: "/sub/v1/modules/a/b/c/1.0.0/download"}, response: {headers: {}}`:        `{"headers":{"x-terraform-get":{"value":"./module.tar.gz"}}}`,
+		`request: {uri: "/sub/v1/modules/a/b/c/1.0.0/module.tar.gz"}, response: {headers: {}}`:   `{"headers":{}}`,
 	} {
 		if got := b.eval("(() => {" + p.Files()["cloudfront-function.js"] + "return JSON.stringify(handler({" + event + "}))})()"); got != want {
 			t.Errorf("%s: %s", event, got)

@@ -116,6 +116,7 @@ func TestTheWorkerServesAnR2Bucket(t *testing.T) {
 	p.WriteTree("public", p.Files())
 	edge.runScript("r2.mjs")
 	servesEveryClient(p, edge.URL)
+	kit.Contains(t, user(p).Run("curl", "-fsSI", edge.URL+"/v2/team/app/manifests/latest"), "sha256:"+kit.RootOf(p.Tree("dist/app-1.0.0")))
 }
 
 // The clouds' own commands are not here, so only the scripts' shell is tried.

@@ -169,6 +169,10 @@ func TestS3ObjectsHaveTheirHeaders(t *testing.T) {
 	p.Clean(p.ReportAt(cdn.URL))
 	pulls(p, cdn.URL, ":1.0.0", p.Tree("dist/app-1.0.0"))
 
+	if tag := "v2/team/app/manifests/latest"; bucket.Header(tag).Get("X-Amz-Meta-Digest") != "sha256:"+kit.Sum(p.Files()[tag]) {
+		t.Errorf("a tag is stored without its digest: %q", bucket.Header(tag))
+	}
+
 	cached := func(scope string) {
 		t.Helper()
 		for path := range p.Files() {

@@ -15,7 +15,7 @@ import (
 // rules is what the templates of host files get. Nothing in it is free text of the user's.
 type rules struct {
 	Mark, Prefix, PrefixExpression string
-	Site, Private                  bool
+	Site, Private, Gated           bool
 	// Detach is set where overlapping rules would join their values, unless the later one drops the header first.
 	Detach bool
 	Routes []rule
@@ -24,6 +24,9 @@ type rules struct {
 	// Extensions are for the routes that go by them.
 	Extensions map[string]string
 }
+
+// Folder is the expression for the folder of a route that ends in "*".
+func (r rule) Folder() string { return strings.TrimSuffix(r.Expression, ".+") }
 
 type rule struct {
 	protocol.Route

@@ -8,16 +8,18 @@ import (
 	"sync"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/protocol"
 )
 
 // Follow serves the registry in a folder as a [Folder] does, and follows later builds, the first one included.
-func Follow(folder string, routes Routes) http.Handler {
-	return &folderHandler{folder: folder, routes: routes}
+func Follow(folder string, routes Routes, answerers []protocol.Answerer) http.Handler {
+	return &folderHandler{folder: folder, routes: routes, answerers: answerers}
 }
 
 type folderHandler struct {
-	folder string
-	routes Routes
+	folder    string
+	routes    Routes
+	answerers []protocol.Answerer
 
 	mu       sync.Mutex
 	index    fs.FileInfo
@@ -60,6 +62,6 @@ func (h *folderHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case err != nil:
 		http.Error(w, "the registry cannot be read; `regen verify` says why", http.StatusInternalServerError)
 	default:
-		Folder{Root: root, Routes: h.routes, Settings: settings}.ServeHTTP(w, r)
+		Folder{Root: root, Routes: h.routes, Settings: settings, Answerers: h.answerers}.ServeHTTP(w, r)
 	}
 }

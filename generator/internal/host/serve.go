@@ -26,6 +26,8 @@ var extensions = map[string]string{
 	"woff2": "font/woff2", "zip": "application/zip", "gz": "application/gzip",
 }
 
+const digestHeader = "Docker-Content-Digest"
+
 // TypeByExtension is the media type that a file's name suggests.
 func TypeByExtension(name string) string {
 	return cmp.Or(extensions[strings.TrimPrefix(path.Ext(name), ".")], catalog.OctetStream)
@@ -37,6 +39,8 @@ type Folder struct {
 	Root     *os.Root
 	Routes   Routes
 	Settings *catalog.Settings
+	// Answerers are asked before the files.
+	Answerers []protocol.Answerer
 }
 
 // Resolve returns the route of a URL's path, and the files that may answer for it in any host's layout.
@@ -67,6 +71,9 @@ func (s Folder) open(urlPath string) (*os.File, fs.FileInfo, http.Header) {
 			if route.TypeOf != nil {
 				content, _ := catalog.ReadDocument(io.NewSectionReader(f, 0, info.Size())) // Sending it will fail too.
 				header.Set("Content-Type", route.TypeOf(content))
+				header.Set(digestHeader, "sha256:"+string(catalog.Sum(content)))
+			} else if route.Digested {
+				header.Set(digestHeader, path.Base(urlPath))
 			}
 			if route.Header != "" {
 				header.Set(route.Header, route.Value)
@@ -95,10 +102,24 @@ func (s Folder) regular(name string) (*os.File, fs.FileInfo) {
 	return f, info
 }
 
+// read returns nil for a document that is not there.
+func (s Folder) read(urlPath string) []byte {
+	f, _, _ := s.open(urlPath)
+	if f == nil {
+		return nil
+	}
+	defer f.Close()
+	content, _ := catalog.ReadDocument(f)
+	return content
+}
+
 func (s Folder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if r.Method != http.MethodGet && r.Method != http.MethodHead {
 		w.Header().Set("Allow", "GET, HEAD")
 		http.Error(w, "this registry is read-only", http.StatusMethodNotAllowed)
+		return
+	}
+	if slices.ContainsFunc(s.Answerers, func(a protocol.Answerer) bool { return a.Answer(w, r, s.read) }) {
 		return
 	}
 	if f, info, header := s.open(r.URL.Path); f != nil {

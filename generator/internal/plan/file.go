@@ -153,7 +153,7 @@ func (p *Plan) mayReplace(t *target) bool {
 func (p *Plan) put(t *target, w store.Write) {
 	w.Path = t.Path
 	w.Displace = t.displace
-	w.MediaType = t.MediaType
+	w.MediaType, w.Digest = t.MediaType, string(t.Announces)
 	w.CacheControl = host.CacheControl(&p.to.Settings, t.Immutable)
 	if strings.HasPrefix(t.Path, catalog.HistoryDir+"/") { // These are not written again when a registry turns private.
 		w.CacheControl = host.PrivateForEver
@@ -164,9 +164,11 @@ func (p *Plan) put(t *target, w store.Write) {
 	p.add(&p.puts[t.Stage], w)
 }
 
-// refreshHeaders rewrites a file that stays the same when the registry turns private or public.
+// refreshHeaders rewrites a file that stays the same when the registry turns private or public, or when the
+// first renderer wrote it without its digest.
 func (p *Plan) refreshHeaders(t *target) {
-	if p.traits.KeepsHeaders && t.had && p.from.Settings.Private() != p.to.Settings.Private() {
+	lacksDigest := t.Announces != "" && p.from.Settings.Renderer == 1 && p.reconfigured
+	if p.traits.KeepsHeaders && t.had && (lacksDigest || p.from.Settings.Private() != p.to.Settings.Private()) {
 		t.Stage = max(t.Stage, protocol.Aliases)
 		p.put(t, store.Write{CopyOf: t.Path})
 	}

@@ -53,6 +53,8 @@ type File struct {
 	SHA256 catalog.Digest
 	Size   int64
 	CopyOf string
+	// Announces is the digest of a file whose host has to tell it, and whose path does not.
+	Announces catalog.Digest
 
 	Stage     Stage
 	Immutable bool
@@ -89,6 +91,14 @@ func Endpoint[T any](path string, stage Stage, build func() T) File {
 // Fixed is a file whose content is at hand.
 func Fixed(path, mediaType string, stage Stage, content string) File {
 	return File{Path: path, MediaType: mediaType, Stage: stage, Render: func() ([]byte, error) { return []byte(content), nil }}
+}
+
+// Marker is an empty file, alone in its folder. nginx cannot read a file into a header, but its random_index finds
+// this one's name.
+func Marker(path string) File {
+	f := Fixed(path, catalog.OctetStream, Releases, "")
+	f.Inputs, f.Unserved = path, true
+	return f
 }
 
 // Stored is a file that the catalog names by its content.

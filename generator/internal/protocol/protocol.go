@@ -6,6 +6,7 @@ package protocol
 
 import (
 	"context"
+	"net/http"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/probe"
@@ -37,6 +38,12 @@ type Protocol interface {
 // FolderInstaller is a [Protocol] whose clients can use one folder of a release.
 type FolderInstaller interface {
 	InstallFolder(v *View, ref catalog.Ref, r *catalog.Release, folder string) []Snippet
+}
+
+// Answerer is a [Protocol] with requests that no file can answer, and that `regen serve` answers all the same.
+type Answerer interface {
+	// Answer reports whether the request is one. read gives the file at a URL's path, or nil.
+	Answer(w http.ResponseWriter, r *http.Request, read func(urlPath string) []byte) bool
 }
 
 // View is what rendering may depend on.
@@ -117,6 +124,8 @@ type Route struct {
 	Immutable     bool
 	// IsFolder is set on a route that only says that clients ask for a folder without its last slash.
 	IsFolder bool
+	// Digested is set where each answer has the header Docker-Content-Digest. The pattern ends in "*".
+	Digested bool
 	// AtRoot is set where clients ask at the host's root even if the tree is under a path.
 	AtRoot bool
 }

@@ -68,6 +68,17 @@ func completers(among []protocol.Protocol) []protocol.Completer {
 	return found
 }
 
+// Answerers lists the protocols that answer some requests themselves.
+func Answerers() []protocol.Answerer {
+	var found []protocol.Answerer
+	for _, p := range protocols {
+		if a, ok := p.(protocol.Answerer); ok {
+			found = append(found, a)
+		}
+	}
+	return found
+}
+
 // Routes is the table of header rules, which is the same for every registry.
 var Routes = sync.OnceValue(func() host.Routes {
 	var routes []protocol.Route

@@ -95,6 +95,8 @@ type Release struct {
 	Install   []protocol.Snippet
 	Verify    protocol.Snippet
 	Files     []File
+	// Attached are the files of an image's signatures and SBOMs.
+	Attached []File
 	// Keys are fingerprints, and Digest is an image's.
 	Keys   []string
 	Digest catalog.Digest

@@ -72,6 +72,11 @@ func (s *Site) describeRelease(ref catalog.Ref, r *catalog.Release) *Release {
 			d.Files = append(d.Files, File{Blob: catalog.Blob{Name: l.MediaType, SHA256: l.SHA256, Size: l.Size}, Link: s.Link(l.Stored().Path)})
 		}
 	}
+	for _, a := range r.Attached {
+		l := a.Layers[len(a.Layers)-1]
+		name := cmp.Or(a.Type, l.MediaType)
+		d.Attached = append(d.Attached, File{Blob: catalog.Blob{Name: name, SHA256: l.SHA256, Size: l.Size}, Link: s.Link(l.Stored().Path)})
+	}
 	d.Verify = s.verifyByHand(r, dir)
 	return d
 }

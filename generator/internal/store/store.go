@@ -116,6 +116,8 @@ type Write struct {
 	Displace bool
 
 	MediaType, CacheControl string
+	// Digest, if set, is kept with the file where the host can turn that into a header.
+	Digest string
 }
 
 // Deletes reports whether the write has no content. Deleting what is not there is no error.

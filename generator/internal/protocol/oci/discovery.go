@@ -4,6 +4,9 @@ package oci
 
 import (
 	"fmt"
+	"maps"
+	"slices"
+	"strings"
 
 	"github.com/opencontainers/go-digest"
 	"github.com/opencontainers/image-spec/specs-go"
@@ -48,8 +51,9 @@ func listedTags(p *catalog.Package) []tag {
 	for _, r := range p.Listed() {
 		tags = append(tags, tag{string(r.Version), r})
 	}
-	if r := p.Floating(); r != nil {
-		tags = append(tags, tag{"latest", r})
+	moving := p.MovingTags()
+	for _, alias := range slices.Sorted(maps.Keys(moving)) {
+		tags = append(tags, tag{string(alias), moving[alias]})
 	}
 	return tags
 }
@@ -107,7 +111,13 @@ func (Discovery) Release(*protocol.View, catalog.Ref, *catalog.Release) []protoc
 
 // Install implements [protocol.Protocol].
 func (Discovery) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.Snippet {
-	return []protocol.Snippet{{Client: "OCI discovery", Where: "As a host-based image name", Text: fmt.Sprintf("%s/%s#%s", v.Address.Host, ref.ID, r.Version)}}
+	// The grammar of such a name has no port.
+	where := "As a host-based image name"
+	if v.Port() != "" {
+		where += ", for a client that is told to ask " + v.Origin
+	}
+	host := strings.TrimSuffix(v.Address.Host, ":"+v.Port())
+	return []protocol.Snippet{{Client: "OCI discovery", Where: where, Text: fmt.Sprintf("%s/%s#%s", host, ref.ID, r.Version)}}
 }
 
 // Advise implements [protocol.Protocol].

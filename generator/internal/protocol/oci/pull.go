@@ -3,8 +3,8 @@ package oci
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"slices"
-	"strings"
 
 	v1 "github.com/opencontainers/image-spec/specs-go/v1"
 
@@ -59,7 +59,8 @@ func (Pull) Serves(s *catalog.Settings) []manifest.Kind {
 	return []manifest.Kind{manifest.OCIImage}
 }
 
-// Routes implements [protocol.Protocol]. Where types go by pattern, a tag is an index and a digest a manifest.
+// Routes implements [protocol.Protocol]. Where types go by pattern, a tag is an index, and a digest or a tag of
+// cosign's is a manifest.
 func (Pull) Routes() []protocol.Route {
 	routes := []protocol.Route{{Pattern: "v2/", MediaType: protocol.JSON, Header: "Docker-Distribution-Api-Version", Value: "registry/2.0", AtRoot: true}}
 	name := "v2"
@@ -67,10 +68,14 @@ func (Pull) Routes() []protocol.Route {
 		name += "/:" + string(rune('a'+depth))
 		routes = append(routes,
 			protocol.Route{Pattern: name + "/tags/list", MediaType: protocol.JSON, AtRoot: true},
-			protocol.Route{Pattern: name + "/blobs/*", MediaType: catalog.OctetStream, Immutable: true, AtRoot: true},
-			protocol.Route{Pattern: name + "/manifests/*", MediaType: v1.MediaTypeImageIndex, AtRoot: true,
+			protocol.Route{Pattern: name + "/blobs/*", MediaType: catalog.OctetStream, Immutable: true, AtRoot: true, Digested: true},
+			protocol.Route{Pattern: name + "/manifests/*", MediaType: v1.MediaTypeImageIndex, AtRoot: true, Digested: true,
 				Others: []string{v1.MediaTypeImageManifest, dockerList, dockerManifest}, TypeOf: typeOf},
-			protocol.Route{Pattern: name + "/manifests/sha256*", MediaType: v1.MediaTypeImageManifest, Narrows: true})
+			protocol.Route{Pattern: name + "/manifests/sha256*", MediaType: v1.MediaTypeImageManifest, Narrows: true},
+			protocol.Route{Pattern: name + "/manifests/sha256-*", MediaType: v1.MediaTypeImageIndex, Narrows: true})
+		for _, suffix := range []string{"sig", "att", "sbom"} {
+			routes = append(routes, protocol.Route{Pattern: name + "/manifests/sha256-*." + suffix, MediaType: v1.MediaTypeImageManifest, Narrows: true})
+		}
 	}
 	return routes
 }
@@ -87,33 +92,30 @@ func (Pull) Package(v *protocol.View, p *catalog.Package) []protocol.File {
 		for _, t := range listedTags(p) {
 			list.Tags = append(list.Tags, t.name)
 		}
+		list.Tags = slices.AppendSeq(list.Tags, maps.Keys(artifactTags(p, p.Listed())))
 		slices.Sort(list.Tags)
 		return list
 	})}
-	if r := p.Floating(); r != nil {
-		files = append(files, tagFile(v, p.Ref, "latest", r))
+	for alias, r := range p.MovingTags() {
+		files = append(files, repository{v, p.ID}.imageTag(alias, r)...)
+	}
+	for tag, artifacts := range artifactTags(p, p.Releases) {
+		files = append(files, repository{v, p.ID}.artifactTag(tag, artifacts)...)
 	}
 	return files
 }
 
-func tagFile(v *protocol.View, ref catalog.Ref, name string, r *catalog.Release) protocol.File {
-	path, root := "v2/"+ref.ID+"/manifests/"+name, r.Image.Layers[0]
-	f := protocol.Copy(path, protocol.Releases, root.Stored())
-	f.MediaType = root.MediaType
-	if v.Host.TypesByPattern && !isIndex(root.MediaType) {
-		f = protocol.Document(path, protocol.Releases, func() v1.Index { return indexOf(describe(root)) })
-		f.MediaType = v1.MediaTypeImageIndex
-	}
-	return f
-}
-
 // Release implements [protocol.Protocol].
 func (Pull) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
-	files := []protocol.File{tagFile(v, ref, string(r.Version), r)}
-	for _, l := range r.Image.Layers {
+	repo := repository{v, ref.ID}
+	files := repo.imageTag(r.Version, r)
+	if wrapper := repo.wrapper(r.Version, r); wrapper != nil {
+		files = append(files, repo.byDigest(wrapper))
+	}
+	for _, l := range r.Layers() {
 		f := protocol.Copy("v2/"+ref.ID+"/blobs/sha256:"+string(l.SHA256), protocol.Aliases, l.Stored())
 		if isIndex(l.MediaType) || isManifest(l.MediaType) {
-			f.Path, f.MediaType, f.Stage = strings.Replace(f.Path, "/blobs/sha256:", "/manifests/sha256:", 1), l.MediaType, protocol.Parts
+			f.Path, f.MediaType, f.Stage = repo.path("sha256:"+string(l.SHA256)), l.MediaType, protocol.Parts
 		}
 		f.Immutable, f.Shared = true, true
 		files = append(files, f)
@@ -150,5 +152,6 @@ func (Pull) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
 		}
 	}
 	return append(advice, protocol.Advice{Text: fmt.Sprintf(
-		"on %s media types go by pattern: container tools can pull by tag, but not by the digest of an index", v.Host.Name)})
+		"on %s media types go by pattern: container tools can pull by tag, but not by the digest of an index, "+
+			"and oras and OpenTofu miss the header Docker-Content-Digest", v.Host.Name)})
 }

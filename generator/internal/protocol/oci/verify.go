@@ -41,13 +41,14 @@ func template(c *probe.Package, doc *web.Document, engines []seenEngine, name st
 	}
 }
 
-// checkTags compares a list of tags with the catalog, apart from a latest that follows a version.
+// checkTags compares a list of tags with the catalog, apart from those of aliases and artifacts.
 func checkTags(c *probe.Package, doc *web.Document, tags []string) {
-	if c.Record.Floating() != nil {
-		c.Require(c.Changing || slices.Contains(tags, "latest"), doc, "has no latest tag")
-		tags = slices.DeleteFunc(slices.Clone(tags), func(tag string) bool { return tag == "latest" })
+	moving := c.Record.MovingTags()
+	for alias := range moving {
+		c.Require(c.Changing || slices.Contains(tags, string(alias)), doc, "has no "+string(alias)+" tag")
 	}
-	c.Lists(doc, tags, nil)
+	artifacts := artifactTags(c.Record, c.Record.Releases)
+	c.Lists(doc, slices.DeleteFunc(slices.Clone(tags), func(tag string) bool { return moving[catalog.Version(tag)] != nil || artifacts[tag] != nil }), nil)
 }
 
 // blobWalk checks all that descriptors lead to.
@@ -59,7 +60,7 @@ type blobWalk struct {
 }
 
 func (w blobWalk) follow(ctx context.Context, d v1.Descriptor) {
-	link, want := w.link(d), catalog.Digest(strings.TrimPrefix(string(d.Digest), "sha256:"))
+	link, want := w.link(d), digestOf(d)
 	if !isIndex(d.MediaType) && !isManifest(d.MediaType) {
 		if len(d.URLs) == 0 {
 			w.Digest(ctx, link, want)
@@ -139,6 +140,9 @@ func (Pull) Verify(ctx context.Context, c *probe.Package, host protocol.Host) {
 	probe.Each(ctx, list.Tags, func(tag string) {
 		if doc := c.Document(ctx, base+"/manifests/"+tag, probe.Item); doc != nil {
 			w.typed(doc, typeOf(doc.Body))
+			if told := doc.Header.Get("Docker-Content-Digest"); told != "" && told != "sha256:"+string(catalog.Sum(doc.Body)) {
+				c.Fault(doc.URL.String(), "is served with the Docker-Content-Digest of other content", probe.Headers)
+			}
 			w.children(ctx, doc)
 		}
 	})

@@ -156,6 +156,14 @@ func (s *service) List(ctx context.Context, q bucket.Query) (bucket.Page, error)
 	return page, nil
 }
 
+// metadata comes back as x-amz-meta-digest, which the CloudFront function reads.
+func metadata(w store.Write) map[string]string {
+	if w.Digest == "" {
+		return nil
+	}
+	return map[string]string{"digest": "sha256:" + w.Digest}
+}
+
 func (s *service) Put(ctx context.Context, key string, content bucket.Content, w store.Write) error {
 	in := &s3.PutObjectInput{
 		Bucket:               &s.bucket,
@@ -163,6 +171,7 @@ func (s *service) Put(ctx context.Context, key string, content bucket.Content, w
 		Body:                 content,
 		ContentType:          &w.MediaType,
 		CacheControl:         &w.CacheControl,
+		Metadata:             metadata(w),
 		ServerSideEncryption: s.encryption,
 		SSEKMSKeyId:          s.kmsKey,
 	}
@@ -186,6 +195,7 @@ func (s *service) Copy(ctx context.Context, from, key string, w store.Write) err
 		MetadataDirective:    types.MetadataDirectiveReplace,
 		ContentType:          &w.MediaType,
 		CacheControl:         &w.CacheControl,
+		Metadata:             metadata(w),
 		ServerSideEncryption: s.encryption,
 		SSEKMSKeyId:          s.kmsKey,
 	})
