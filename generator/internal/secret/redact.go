@@ -17,6 +17,7 @@ var leaks = []*regexp.Regexp{
 	// git's short form, and a URL without its scheme.
 	regexp.MustCompile(`((?:^|[\s"+])[\w.-]+:)[^/\s:@"]+(@[\w-]+\.)`),
 	regexp.MustCompile(`(?i)([?&][\w-]*(?:token|secret|password|signature|credential|api[_-]?key|sig)=)[^&\s"]+()`),
+	regexp.MustCompile(`(regen_[\w.-]+_)[A-Z2-7]{26}()`),
 	regexp.MustCompile(`(?s)(-----BEGIN [A-Z ]*PRIVATE KEY[A-Z ]*-----).*?(-----END [A-Z ]*-----|\z)`),
 }
 
