@@ -28,6 +28,8 @@ type BuildOptions struct {
 	// Repair compares every file of the tree with what it should be, and writes those that differ. It brings
 	// back the releases that the catalog has lost, and makes a lost index again.
 	Repair bool
+	// NewAddresses moves the archives that a private registry serves without a token, after an address has leaked.
+	NewAddresses bool
 }
 
 // Build adds a manifest's releases to the registry at a destination, and makes the registry if there is none.

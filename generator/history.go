@@ -2,6 +2,7 @@ package generator
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"time"
 
@@ -43,6 +44,10 @@ type Event struct {
 
 func newEvent(e catalog.Event) Event {
 	event := Event{Action: string(e.Action), Kind: e.Kind, ID: e.ID, Version: string(e.Version), Facts: e.Facts}
+	if e.ID == "" && e.Facts[history.Salt] != "" {
+		event.Facts = maps.Clone(e.Facts)
+		event.Facts[history.Salt] = "***"
+	}
 	for _, digest := range e.Digests {
 		event.Digests = append(event.Digests, string(digest))
 	}

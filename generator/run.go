@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/gitcmd"
 	"github.com/regen-registry/regen/generator/internal/intake"
 	"github.com/regen-registry/regen/generator/internal/module"
+	"github.com/regen-registry/regen/generator/internal/protocol"
 	"github.com/regen-registry/regen/generator/internal/reference"
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/secret"
@@ -63,6 +65,8 @@ func (r *run) result() *Result {
 	w := r.writer
 	result := &Result{Destination: w.Catalog.Name, URL: w.State.Settings.URL, DryRun: w.DryRun, Changes: []Change{}}
 	result.Written, result.Deleted = w.Touched()
+	// A pipeline's log is no place for the addresses that need no token, and no cache has them yet.
+	result.Written = slices.DeleteFunc(result.Written, protocol.TellsUnlisted)
 	result.Warnings, result.Notes = r.call.report.Said()
 	result.Adopted, result.Vouched = eventsOf(w.Events, catalog.Adopted), eventsOf(w.Events, catalog.Vouched)
 	address := w.State.Settings.Address()
@@ -98,6 +102,7 @@ func (r *run) newIntake(m *manifest.Manifest, keys *trust.Keyring, opts BuildOpt
 		Manifest:     m,
 		Restore:      opts.Restore,
 		Repair:       opts.Repair,
+		NewAddresses: opts.NewAddresses,
 		Output:       r.writer.Store.Describe().Folder,
 		DryRun:       r.writer.DryRun,
 		IsOwnKey:     keys.Holds,

@@ -31,6 +31,7 @@ type Registry struct {
 	Title         *string `yaml:"title" doc:"The name on the site's pages."`
 	Host          Host    `yaml:"host" enum:"generic,github-pages,s3,cloudflare-pages,netlify,nginx,gcs,azure,r2" doc:"What serves the tree."`
 	Links         Links   `yaml:"links" enum:"relative,absolute" doc:"Whole URLs in documents, which Renovate and Terragrunt need. The default is relative."`
+	Private       *bool   `yaml:"private" doc:"Lay the tree out for a gate that checks tokens. See regen token and regen gate."`
 	Site          *bool   `yaml:"site" doc:"Write the browsable pages. On by default."`
 	Templates     *string `yaml:"templates" doc:"A folder of templates and assets that override the site's own."`
 	RemoteImages  *bool   `yaml:"remote_images" doc:"Let readmes and docs load images from other hosts."`

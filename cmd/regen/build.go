@@ -30,6 +30,7 @@ func addBuilding(c *console, cmd *cobra.Command) *flags {
 	cmd.Flags().StringVar(&opts.From, "from", "", "first copy the registry at this `URL`, or in this folder")
 	cmd.Flags().StringArrayVar(&opts.Restore, "restore", nil, "publish a removed release, `ID@VERSION`, again")
 	cmd.Flags().BoolVar(&opts.Repair, "repair", false, "write every file that differs from what it should be, and bring back lost releases")
+	cmd.Flags().BoolVar(&opts.NewAddresses, "new-addresses", false, "move the archives that a private registry serves without a token")
 	cmd.RunE = working(func(ctx context.Context, args []string) error {
 		m, err := f.manifest(false)
 		if err != nil {

@@ -114,6 +114,9 @@ func (s *Settings) Check() error {
 	if u, err := manifest.ParseURL(s.URL); err != nil || u.String() != s.URL {
 		return errors.New("the registry's URL is not valid")
 	}
+	if s.Gated != (len(s.Salt) >= 26) {
+		return errors.New("a private registry has a salt, and no other has")
+	}
 	return checkTexts(s.Templates)
 }
 

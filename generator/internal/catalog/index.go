@@ -152,12 +152,28 @@ type Settings struct {
 	Accept        string           `json:"downloadAcceptContentType,omitempty"`
 	Auth          *manifest.Auth   `json:"auth,omitempty"`
 	Login         *manifest.Login  `json:"login,omitempty"`
+	// Gated is set where a gate checks tokens. Salt then makes the addresses that need none.
+	Gated bool   `json:"private,omitempty"`
+	Salt  string `json:"salt,omitempty"`
 	// Renderer is the revision of regen's output that the tree has. A later one renders everything again.
 	Renderer int `json:"renderer"`
 }
 
 // Private reports whether clients sign in, so that shared caches must not keep the files.
-func (s *Settings) Private() bool { return s.Auth != nil || s.Login != nil }
+func (s *Settings) Private() bool { return s.Gated || s.Auth != nil || s.Login != nil }
+
+// PluginAuth is the auth.v1 to publish: the manifest's own, or what a gate needs, or nil.
+func (s *Settings) PluginAuth() *manifest.Auth {
+	if s.Auth == nil && s.Gated {
+		return &manifest.Auth{APIKeyHeader: s.KeyHeader(), DownloadAuth: "bearer"}
+	}
+	return s.Auth
+}
+
+// KeyHeader is the header in which a gate takes a token, beside Authorization.
+func (s *Settings) KeyHeader() string {
+	return cmp.Or(cmp.Or(s.Auth, &manifest.Auth{}).APIKeyHeader, "X-Api-Key")
+}
 
 // Address is the registry's URL, taken apart.
 type Address struct {

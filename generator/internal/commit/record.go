@@ -72,7 +72,7 @@ func (w *Writer) tellOfSettings(before, after catalog.Settings) {
 	maps.Copy(names, now)
 	for _, name := range slices.Sorted(maps.Keys(names)) {
 		switch key := "registry." + manifestKey(name); {
-		case old[name] == now[name], name == "renderer":
+		case old[name] == now[name], name == "renderer", name == history.Salt:
 		case name == "absoluteLinks":
 			w.Report.Note("registry.links changes, for the documents of every package")
 		case name == "templates":

@@ -21,7 +21,9 @@ const (
 	// Files is what clients download of a release. A variant's is "files." and its name.
 	Files = "files"
 	// Key is the fingerprint in an event that publishes a key.
-	Key        = "key"
+	Key = "key"
+	// Salt is the one setting that is not shown.
+	Salt       = "salt"
 	signatures = "signatures"
 	yanked     = "yanked"
 	removed    = "removed"

@@ -4,6 +4,7 @@ package intake
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -37,6 +38,8 @@ type Config struct {
 	Restore []string
 	// Repair reads the sources of published releases and texts too.
 	Repair bool
+	// NewAddresses moves the files of a private registry that need no token.
+	NewAddresses bool
 	// Output is the destination if that is a folder. It is never input.
 	Output string
 	// DryRun is set where nothing is written.
@@ -66,6 +69,8 @@ type Intake struct {
 	imports  copies.Imports
 	upstream *upstream.Client
 	copying  copying
+	// salt is for a registry that needs a new one.
+	salt string
 }
 
 // entry is one package of the manifest.
@@ -100,7 +105,7 @@ type offer struct {
 // New checks a manifest's IDs, and the releases to restore.
 func New(config Config) (*Intake, error) {
 	m := config.Manifest
-	in := &Intake{config: config, project: source.ProjectOf(m), restore: map[catalog.ReleaseRef]bool{}}
+	in := &Intake{config: config, project: source.ProjectOf(m), restore: map[catalog.ReleaseRef]bool{}, salt: rand.Text()}
 	for i, p := range m.Packages {
 		if id, err := p.Kind.ParseID(p.ID); err != nil || id != p.ID {
 			return nil, fmt.Errorf("%q is not the ID of a %q; read the manifest with manifest.Load or manifest.Parse", p.ID, p.Kind)

@@ -7,6 +7,7 @@ import (
 	"reflect"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/host"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -35,12 +36,41 @@ func (in *Intake) Configure(ctx context.Context, d *catalog.Draft) error {
 	set(&s.ContainerPull, given.ContainerPull)
 	setService(&s.Auth, given.Auth)
 	setService(&s.Login, given.Login)
+	set(&s.Gated, given.Private)
+	if err := in.configureGate(d); err != nil {
+		return err
+	}
 	if given.Templates == nil {
 		return nil
 	}
 	var err error
 	s.Templates, err = in.readTemplates(ctx, d, *given.Templates)
 	return err
+}
+
+// configureGate refuses a host that would serve a private registry to everyone.
+func (in *Intake) configureGate(d *catalog.Draft) error {
+	s := &d.Settings
+	switch {
+	case !s.Gated:
+		s.Salt = ""
+		return nil
+	case s.Host != manifest.Generic && !host.HasGate(s.Host):
+		return fmt.Errorf("%s: private: true needs a gate, and %s cannot have one, so everyone could read the registry; "+
+			"choose nginx, s3 or cloudflare-pages as host, or remove private if something else keeps strangers out", in.config.Manifest.File, s.Host)
+	case s.Salt == "" || in.config.NewAddresses:
+		s.Salt = in.salt
+	}
+	if s.Gated == d.Base.Settings.Gated && s.Host == d.Base.Settings.Host {
+		return nil
+	}
+	if s.Host == manifest.Generic {
+		in.config.Report.Note("a generic host cannot have a gate, so this registry is private only under `regen serve --tokens`; " +
+			"for any other server, set registry.host to nginx, s3 or cloudflare-pages")
+	} else {
+		in.config.Report.Note("the registry is private only behind its gate: deploy what `regen gate` prints, and check it with `regen verify URL`")
+	}
+	return nil
 }
 
 func set[T string | bool](setting, given *T) {

@@ -134,11 +134,11 @@ func (v *View) Download(ref catalog.Ref, version catalog.Version, b *catalog.Bun
 	d.Archive, _ = b.Archive(p)
 	d.ArchiveURL = d.URL
 	if d.ArchiveURL == "" {
-		d.ArchiveURL = v.DownloadLink(d.Archive.In(dir).Path)
+		d.ArchiveURL = v.linkTo(ref.Kind, d.Archive.In(dir))
 	}
 	if b.Checksums != nil && len(b.Signatures) > 0 {
 		s := b.Signatures[0]
-		d.ChecksumsURL, d.SignatureURL = v.DownloadLink(b.Checksums.In(dir).Path), v.DownloadLink(s.File.In(dir).Path)
+		d.ChecksumsURL, d.SignatureURL = v.linkTo(ref.Kind, b.Checksums.In(dir)), v.linkTo(ref.Kind, s.File.In(dir))
 		d.Key = v.Key(s.Signer.Fingerprint)
 	}
 	return d

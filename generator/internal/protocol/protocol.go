@@ -68,6 +68,8 @@ type Host struct {
 	IndexPages bool
 	// Needs is what a bucket must have in front of it, to serve folders and to send headers.
 	Needs string
+	// UnlistsProviders and UnlistsModules are set where its gate cannot sign the addresses of their archives.
+	UnlistsProviders, UnlistsModules bool
 }
 
 // Ability is whether a host can do a thing.

@@ -78,6 +78,9 @@ func (s *Site) describeRelease(ref catalog.Ref, r *catalog.Release) *Release {
 		d.Attached = append(d.Attached, File{Blob: catalog.Blob{Name: name, SHA256: l.SHA256, Size: l.Size}, Link: s.Link(l.Stored().Path)})
 	}
 	d.Verify = s.verifyByHand(r, dir)
+	if s.Settings.Gated && !slices.ContainsFunc(r.Archives, func(a catalog.Archive) bool { return a.URL != "" }) {
+		d.Verify.Text = strings.ReplaceAll(d.Verify.Text, "curl ", `curl --oauth2-bearer "$REGEN_TOKEN" `)
+	}
 	return d
 }
 

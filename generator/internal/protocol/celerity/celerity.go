@@ -96,7 +96,7 @@ func discoveryFile(v *protocol.View, path, endpoint string) protocol.File {
 		return &service{v.Link(endpoint), v.Settings.Accept}
 	}
 	return protocol.Document(path, protocol.Discovery, func() discovery {
-		return discovery{offer(manifest.CelerityProvider), offer(manifest.CelerityTransformer), v.Settings.Auth}
+		return discovery{offer(manifest.CelerityProvider), offer(manifest.CelerityTransformer), v.Settings.PluginAuth()}
 	})
 }
 

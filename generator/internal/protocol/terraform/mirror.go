@@ -94,6 +94,9 @@ func (Mirror) Package(v *protocol.View, p *catalog.Package) []protocol.File {
 // Release implements [protocol.Protocol].
 func (Mirror) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
 	var files []protocol.File
+	if r.MirrorOnly() {
+		files = unlistedCopies(v, ref, r)
+	}
 	for _, address := range addresses(v.Address.Host, ref, r) {
 		files = append(files, protocol.Document(mirrorPath+address+"/"+string(r.Version)+".json", protocol.Releases, func() mirrorRelease {
 			release := mirrorRelease{map[string]mirrorArchive{}}

@@ -47,10 +47,17 @@ func moduleArchive(ref catalog.Ref, r *catalog.Release) catalog.Stored {
 
 func moduleDownload(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
 	dir, archive := modulesPath+ref.ID+"/"+string(r.Version)+"/", moduleArchive(ref, r)
-	return []protocol.File{
-		protocol.Copy(dir+moduleAlias, protocol.Aliases, archive),
-		protocol.Endpoint(dir+"download", protocol.Releases, func() moduleLocation { return moduleLocation{v.DownloadLink(archive.Path)} }),
+	files, location := []protocol.File{protocol.Copy(dir+moduleAlias, protocol.Aliases, archive)}, v.DownloadLink(archive.Path)
+	switch {
+	case v.Unlists(ref.Kind):
+		archive.Name = moduleAlias
+		unlisted := v.Unlisted(archive)
+		files = append(files, unlisted, protocol.Marker(dir+"download"+protocol.AddressMarker+path.Base(path.Dir(unlisted.Path))))
+		location = v.DownloadLink(unlisted.Path)
+	case v.Settings.Gated: // A gate that cannot read the document writes this one again, signed.
+		location = v.Link(dir + moduleAlias)
 	}
+	return append(files, protocol.Endpoint(dir+"download", protocol.Releases, func() moduleLocation { return moduleLocation{location} }))
 }
 
 // InstallFolder implements [protocol.FolderInstaller]. The folder may be "", for the module itself.
@@ -63,10 +70,10 @@ func (Protocol) InstallFolder(v *protocol.View, ref catalog.Ref, r *catalog.Rele
 		"module %q {\n  source  = %q\n  version = %q\n}", name, v.DisplayHost()+"/"+ref.ID+below, r.Version)}
 	byURL := protocol.Snippet{Client: "Terraform", Where: "In a .tf file, by the archive's address", Text: fmt.Sprintf(
 		"module %q {\n  source = %q\n}", name, v.URL(moduleArchive(ref, r).Path)+below)}
-	switch v.Host.Headers {
-	case protocol.Yes:
+	switch {
+	case v.Host.Headers == protocol.Yes, v.Settings.Gated:
 		return []protocol.Snippet{byAddress}
-	case protocol.No:
+	case v.Host.Headers == protocol.No:
 		byAddress.Client = "OpenTofu"
 	default:
 		byURL.Where = "Or by the archive's address, which works on any host"
@@ -80,7 +87,7 @@ func moduleAdvice(v *protocol.View, p *catalog.Package) []protocol.Advice {
 		advice = append(advice, protocol.Advice{Certain: true, Text: "a module's address needs a host with a dot, which " + v.Hostname() + " lacks; " +
 			"on loopback, use 127.0.0.1 in registry.url"})
 	}
-	if v.Host.Headers == protocol.Yes {
+	if v.Host.Headers == protocol.Yes || v.Settings.Gated {
 		return advice
 	}
 	cause := "unless your host is set up to send it"

@@ -102,6 +102,24 @@ func providerDownloads(v *protocol.View, ref catalog.Ref, r *catalog.Release) []
 	return files
 }
 
+// unlistedCopies are those of the files that a provider's documents name.
+func unlistedCopies(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
+	if !v.Unlists(ref.Kind) {
+		return nil
+	}
+	var files []protocol.File
+	dir := r.Dir(ref, r.Version)
+	for _, a := range r.Archives {
+		if a.URL == "" {
+			files = append(files, v.Unlisted(a.In(dir)))
+		}
+	}
+	for _, s := range r.Signatures {
+		files = append(files, v.Unlisted(r.Checksums.In(dir)), v.Unlisted(s.File.In(dir)))
+	}
+	return files
+}
+
 // label makes a name into an HCL identifier, which cannot start with a digit.
 func label(prefix, name string) string {
 	if name[0] >= '0' && name[0] <= '9' {

@@ -81,7 +81,7 @@ func (Protocol) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) [
 	if r.MirrorOnly() {
 		return nil
 	}
-	return providerDownloads(v, ref, r)
+	return append(providerDownloads(v, ref, r), unlistedCopies(v, ref, r)...)
 }
 
 // Install implements [protocol.Protocol].
