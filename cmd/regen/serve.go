@@ -15,12 +15,13 @@ import (
 
 func serveCommand(c *console) *cobra.Command {
 	f := &flags{}
-	var address, certFile, keyFile string
-	cmd := &cobra.Command{
+	var address, certFile, keyFile, tokens string
+	var cmd *cobra.Command
+	cmd = &cobra.Command{
 		Use:   "serve [DIR]",
 		Short: "Preview a registry with the headers that its clients need",
-		Long: `Preview a registry with the headers that its clients need. It checks no credentials. Terraform and
-OpenTofu need HTTPS, and trust a test certificate that SSL_CERT_FILE names.`,
+		Long: `Preview a registry with the headers that its clients need. Without --tokens, it checks no credentials.
+Terraform and OpenTofu need HTTPS, and trust a test certificate that SSL_CERT_FILE names.`,
 		Example: "  regen serve\n  regen serve public --addr 127.0.0.1:8443 --tls-cert cert.pem --tls-key key.pem",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: working(func(ctx context.Context, args []string) error {
@@ -29,6 +30,9 @@ OpenTofu need HTTPS, and trust a test certificate that SSL_CERT_FILE names.`,
 				return err
 			}
 			handler, err := generator.Handler(dir)
+			if cmd.Flags().Changed("tokens") { // An empty variable in its place must not open the registry.
+				handler, err = generator.GatedHandler(dir, tokens, c.options(ctx, f))
+			}
 			if err != nil {
 				return err
 			}
@@ -39,6 +43,7 @@ OpenTofu need HTTPS, and trust a test certificate that SSL_CERT_FILE names.`,
 	cmd.Flags().StringVar(&address, "addr", "127.0.0.1:8080", "listen at `HOST:PORT`; port 0 takes a free one")
 	cmd.Flags().StringVar(&certFile, "tls-cert", "", "serve HTTPS with the certificate in this PEM `FILE`")
 	cmd.Flags().StringVar(&keyFile, "tls-key", "", "the `FILE` with the certificate's private key")
+	cmd.Flags().StringVar(&tokens, "tokens", "", "let in only those with a token of this `FILE`")
 	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
 	return cmd
 }

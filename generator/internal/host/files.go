@@ -23,6 +23,8 @@ type rules struct {
 	Folders []string
 	// Extensions are for the routes that go by them.
 	Extensions map[string]string
+	// Gate is set for the template of one.
+	Gate *gateRules
 }
 
 // Folder is the expression for the folder of a route that ends in "*".
@@ -39,7 +41,7 @@ type rule struct {
 func (t Routes) Files(v *protocol.View) []protocol.File {
 	from := func(path, name string) protocol.File {
 		return protocol.File{Path: path, MediaType: catalog.PlainText, Stage: protocol.Aliases, Marked: true, Unserved: true, Inputs: name,
-			Render: func() ([]byte, error) { return t.render(v, name) }}
+			Render: func() ([]byte, error) { return render(name, t.rules(&v.Settings)) }}
 	}
 	yielding := func(f protocol.File) protocol.File {
 		f.Marked, f.Yields, f.Unserved = true, true, true
@@ -51,6 +53,9 @@ func (t Routes) Files(v *protocol.View) []protocol.File {
 	case manifest.Nginx:
 		return []protocol.File{from("nginx.conf", "nginx.conf")}
 	case manifest.S3, manifest.GCS, manifest.Azure, manifest.R2:
+		if v.Settings.Gated { // The gate takes its place, and this one would let everyone in.
+			return nil
+		}
 		return []protocol.File{from(fronts[v.Host.Name].file, fronts[v.Host.Name].file)}
 	case manifest.Netlify:
 		return []protocol.File{from("_headers", "headers")}
@@ -66,10 +71,16 @@ func (t Routes) Files(v *protocol.View) []protocol.File {
 	return nil
 }
 
-func (t Routes) render(v *protocol.View, name string) ([]byte, error) {
+func (t Routes) rules(s *catalog.Settings) rules {
 	data := rules{
-		Mark: protocol.Mark, Prefix: v.Prefix, PrefixExpression: regexp.QuoteMeta(v.Prefix), Extensions: extensions,
-		Site: v.Settings.Site, Private: v.Settings.Private(), Detach: v.Host.Name == manifest.CloudflarePages,
+		Mark:             protocol.Mark,
+		Prefix:           s.Address().Prefix,
+		PrefixExpression: regexp.QuoteMeta(s.Address().Prefix),
+		Extensions:       extensions,
+		Site:             s.Site,
+		Private:          s.Private(),
+		Gated:            s.Gated,
+		Detach:           s.Host == manifest.CloudflarePages,
 	}
 	for _, r := range t {
 		if r.IsFolder {
@@ -80,9 +91,14 @@ func (t Routes) render(v *protocol.View, name string) ([]byte, error) {
 		for i, other := range r.Others {
 			suffixes[strings.TrimPrefix(typeSuffix(i), "@.")] = other
 		}
-		data.Routes = append(data.Routes, rule{r.Route, r.expression, CacheControl(&v.Settings, r.Immutable), suffixes})
+		data.Routes = append(data.Routes, rule{r.Route, r.expression, CacheControl(s, r.Immutable), suffixes})
 	}
-	parsed, err := template.ParseFS(templates.FS, "hosts/"+name+".tmpl")
+	return data
+}
+
+func render(name string, data rules) ([]byte, error) {
+	// CloudFront takes one function, so its gate has the other inside.
+	parsed, err := template.ParseFS(templates.FS, "hosts/"+name+".tmpl", "hosts/cloudfront-function.js.tmpl")
 	if err != nil {
 		return nil, err
 	}

@@ -8,18 +8,15 @@ import (
 	"sync"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/protocol"
 )
 
-// Follow serves the registry in a folder as a [Folder] does, and follows later builds, the first one included.
-func Follow(folder string, routes Routes, answerers []protocol.Answerer) http.Handler {
-	return &folderHandler{folder: folder, routes: routes, answerers: answerers}
-}
+// Follow serves the registry in a folder, and follows later builds, the first one included. It fills in the root and
+// the settings of how.
+func Follow(folder string, how Folder) http.Handler { return &folderHandler{folder: folder, how: how} }
 
 type folderHandler struct {
-	folder    string
-	routes    Routes
-	answerers []protocol.Answerer
+	folder string
+	how    Folder
 
 	mu       sync.Mutex
 	index    fs.FileInfo
@@ -62,6 +59,8 @@ func (h *folderHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case err != nil:
 		http.Error(w, "the registry cannot be read; `regen verify` says why", http.StatusInternalServerError)
 	default:
-		Folder{Root: root, Routes: h.routes, Settings: settings, Answerers: h.answerers}.ServeHTTP(w, r)
+		served := h.how
+		served.Root, served.Settings = root, settings
+		served.ServeHTTP(w, r)
 	}
 }

@@ -9,7 +9,7 @@ import (
 )
 
 func TestGolden(t *testing.T) {
-	for _, name := range []manifest.Host{manifest.GitHubPages, manifest.S3, manifest.CloudflarePages, manifest.Netlify, manifest.Nginx} {
+	for _, name := range []manifest.Host{"github-pages", "s3", "r2", "gcs", "azure", "cloudflare-pages", "netlify", "nginx"} {
 		sample := golden.NewSample(t, name)
 		sample.Compare(t, string(name), render.Routes().Files(sample.View))
 	}

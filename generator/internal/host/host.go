@@ -34,6 +34,8 @@ func Abilities(name manifest.Host) protocol.Host {
 	case manifest.Nginx:
 		h.Headers, h.Types = protocol.Yes, protocol.Yes
 	}
+	// nginx cannot make a signature, and a CloudFront function cannot read the document that has a provider's addresses.
+	h.UnlistsProviders, h.UnlistsModules = name == manifest.Nginx || name == manifest.S3, name == manifest.Nginx
 	return h
 }
 
@@ -52,7 +54,8 @@ var placeholder = regexp.MustCompile(`:[a-z]+`)
 // NewRoutes makes a table of some routes and those of the catalog's own files.
 func NewRoutes(routes []protocol.Route) Routes {
 	var table Routes
-	for _, r := range append([]protocol.Route{{Pattern: "downloads/*", Immutable: true}, {Pattern: "catalog/*"}}, routes...) {
+	own := []protocol.Route{{Pattern: "downloads/*", Immutable: true}, {Pattern: protocol.UnlistedDir + "*", Immutable: true}, {Pattern: "catalog/*"}}
+	for _, r := range append(own, routes...) {
 		expression := strings.NewReplacer(`\*`, ".+", ":version", "[0-9][^/]*").Replace(regexp.QuoteMeta(r.Pattern))
 		expression = placeholder.ReplaceAllString(expression, "[^/]+")
 		table = append(table, route{r, expression, regexp.MustCompile("^" + expression + "$")})

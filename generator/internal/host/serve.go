@@ -41,6 +41,8 @@ type Folder struct {
 	Settings *catalog.Settings
 	// Answerers are asked before the files.
 	Answerers []protocol.Answerer
+	// Gate is nil where anyone may read.
+	Gate *Gate
 }
 
 // Resolve returns the route of a URL's path, and the files that may answer for it in any host's layout.
@@ -114,6 +116,9 @@ func (s Folder) read(urlPath string) []byte {
 }
 
 func (s Folder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if s.Gate != nil && !s.Gate.admit(w, r, s.Settings, s.Routes) {
+		return
+	}
 	if r.Method != http.MethodGet && r.Method != http.MethodHead {
 		w.Header().Set("Allow", "GET, HEAD")
 		http.Error(w, "this registry is read-only", http.StatusMethodNotAllowed)
@@ -126,9 +131,12 @@ func (s Folder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		defer f.Close()
 		maps.Copy(w.Header(), header)
 		var content io.ReadSeeker = io.NewSectionReader(f, 0, info.Size())
-		if s.Settings.AbsoluteLinks && r.Host != s.Settings.Address().Host && hasLinks.MatchString(strings.TrimPrefix(r.URL.Path, s.Settings.Address().Prefix)) && header.Get("Content-Type") == protocol.JSON {
+		if hasLinks.MatchString(strings.TrimPrefix(r.URL.Path, s.Settings.Address().Prefix)) && header.Get("Content-Type") == protocol.JSON {
 			document, _ := catalog.ReadDocument(content) // What was read of it is sent.
-			content = bytes.NewReader(Preview(s.Settings, document))
+			content = bytes.NewReader(s.relink(w.Header(), r, document))
+		}
+		if s.Gate != nil {
+			w.Header().Set("Cache-Control", keepPrivate(w.Header().Get("Cache-Control")))
 		}
 		// A file's time has whole seconds, which two builds can share, so it is not offered as a validator.
 		http.ServeContent(w, r, "", time.Time{}, content)
@@ -148,11 +156,25 @@ func (s Folder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	_, _ = w.Write(page)
 }
 
+// relink fits a document's links to this server.
+func (s Folder) relink(header http.Header, r *http.Request, document []byte) []byte {
+	if s.Settings.AbsoluteLinks && r.Host != s.Settings.Address().Host {
+		document = Preview(s.Settings, document)
+	}
+	if s.Gate != nil {
+		document = s.Gate.signLinks(s.Settings, header, r.URL.Path, document)
+	}
+	return document
+}
+
 // hasLinks matches the documents that name downloads.
 var hasLinks = regexp.MustCompile(`^/(v1|bluelink|mirror)/`)
 
 // Preview has a document's whole addresses lead to the server that it came from, and not to the registry's own host.
 func Preview(s *catalog.Settings, document []byte) []byte {
 	address := s.Address()
-	return bytes.ReplaceAll(document, []byte(`"`+address.URL("downloads/")), []byte(`"`+address.Link("downloads/")))
+	for _, dir := range []string{"downloads/", protocol.UnlistedDir} {
+		document = bytes.ReplaceAll(document, []byte(`"`+address.URL(dir)), []byte(`"`+address.Link(dir)))
+	}
+	return document
 }

@@ -1,0 +1,94 @@
+package generator
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/host"
+	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/render"
+	"github.com/regen-registry/regen/generator/internal/secret"
+	"github.com/regen-registry/regen/generator/internal/token"
+	"github.com/regen-registry/regen/manifest"
+)
+
+// NewToken returns a new token for a private registry, and adds its name and its hashes to a file.
+func NewToken(name, tokensFile string) (string, error) {
+	made, err := token.Add(tokensFile, name)
+	if err != nil {
+		return "", secret.RedactError(err, nil)
+	}
+	return made, nil
+}
+
+// Gate returns what a private registry's host needs to check the tokens in a file. The manifest's settings win over
+// those of the registry at the destination, which need not exist. If the file cannot be used, the error comes with
+// a gate that lets no one in, since an empty one might let in everyone.
+func Gate(ctx context.Context, m *manifest.Manifest, destination, tokensFile string, opts Options) (_ string, err error) {
+	defer func() { err = secret.RedactError(err, opts.Env) }()
+	call, err := newInvocation(opts)
+	if err != nil {
+		return "", err
+	}
+	settings, err := call.gateSettings(ctx, m.Registry, destination)
+	if err != nil {
+		return "", err
+	}
+	tokens, err := token.Read(tokensFile)
+	if err == nil && len(tokens) == 0 {
+		call.report.Warn(tokensFile + " has no token, so the gate lets no one in")
+	}
+	text, gateErr := render.Routes().Gate(settings, tokens)
+	if gateErr != nil {
+		text, _ = render.Routes().Gate(settings, nil) // For settings that have no gate, it fails as before.
+	}
+	return string(text), cmp.Or(gateErr, err)
+}
+
+func (s *invocation) gateSettings(ctx context.Context, given manifest.Registry, destination string) (*catalog.Settings, error) {
+	var settings catalog.Settings
+	err := s.read(ctx, destination, func(from *published.Reader) error {
+		index, err := from.Index(ctx)
+		if err == nil && !index.Exists() {
+			return published.NoRegistry(from.Name)
+		} else if err == nil {
+			settings = index.Settings
+		}
+		return err
+	})
+	if err != nil && (given.URL == "" || given.Host == "" || given.Private == nil) {
+		return nil, err
+	}
+	settings.URL, settings.Host = cmp.Or(given.URL, settings.URL), cmp.Or(given.Host, settings.Host)
+	settings.Gated, settings.Auth = *cmp.Or(given.Private, &settings.Gated), cmp.Or(given.Auth, settings.Auth)
+	return &settings, nil
+}
+
+// GatedHandler is [Handler] for a private registry. It reads the file of tokens for each request, so a line that
+// is deleted is revoked at once. Of the options it uses Now and Warn.
+func GatedHandler(folder, tokensFile string, opts Options) (http.Handler, error) {
+	call, err := newInvocation(opts)
+	if err != nil {
+		return nil, err
+	}
+	tokens := func() (token.Set, error) {
+		set, err := token.Read(tokensFile)
+		if err != nil {
+			call.report.Warn("no one is let in: " + err.Error())
+		} else if len(set) == 0 {
+			call.report.Warn("no one is let in: " + tokensFile + " has no token")
+		}
+		return set, err
+	}
+	if _, err := token.Read(tokensFile); err != nil {
+		return nil, secret.RedactError(err, opts.Env)
+	}
+	now := time.Now
+	if opts.Now != nil {
+		now = opts.Now
+	}
+	return handler(folder, host.NewGate(tokens, now))
+}
