@@ -60,6 +60,9 @@ func Live(ctx context.Context, address *url.URL, opts Options) (Outcome, error) 
 	if built := v.index.Settings.Address().Prefix; built != v.Prefix {
 		return Outcome{}, fmt.Errorf("the tree is served under %q, but its links start with %q; correct registry.url and build again", v.Prefix+"/", built+"/")
 	}
+	if v.index.Settings.Gated {
+		v.gate = v.watchGate()
+	}
 	return v.run(ctx), context.Cause(ctx)
 }
 
@@ -84,7 +87,9 @@ type verification struct {
 	requireSigned bool
 	seen          catalog.Link
 	// store is nil for a live registry.
-	store   store.Store
+	store store.Store
+	// gate is set for a live registry that is private.
+	gate    *watchedGate
 	index   *catalog.Index
 	tree    *render.Tree
 	outcome Outcome
@@ -152,7 +157,10 @@ func (v *verification) run(ctx context.Context) Outcome {
 	records = slices.DeleteFunc(records, func(p *catalog.Package) bool { return p == nil })
 	v.checkHistory(ctx, records)
 	v.sweep(ctx, records)
-	v.outcome.Files, v.outcome.Findings = v.Files(), v.Findings()
+	if v.gate != nil {
+		v.gate.checkAsStranger(ctx)
+	}
+	v.outcome.Files, v.outcome.Findings = len(v.Read()), v.Findings()
 	slices.Sort(v.outcome.Notes)
 	return v.outcome
 }

@@ -178,15 +178,15 @@ func (p *Probe) Fetched(link string) (digest catalog.Digest, asked bool) {
 	return "", false
 }
 
-// Files is how many files were fetched.
-func (p *Probe) Files() int {
-	count := 0
-	for _, f := range p.fetches {
+// Read lists the addresses that were fetched, once no more are.
+func (p *Probe) Read() []string {
+	var links []string
+	for link, f := range p.fetches {
 		if f.err == nil {
-			count++
+			links = append(links, link)
 		}
 	}
-	return count
+	return links
 }
 
 // Explain reports one cause for some addresses that cannot be fetched, in place of a fault for each.
