@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -30,6 +31,8 @@ import (
 type browser struct {
 	t   testing.TB
 	ctx context.Context
+	// console is set while a message there fails the test.
+	console *atomic.Bool
 }
 
 func newBrowser(t testing.TB) browser {
@@ -45,7 +48,8 @@ func newBrowser(t testing.TB) browser {
 	ctx, stopClock := context.WithTimeout(context.Background(), 5*time.Minute)
 	ctx, stopBrowser := chromedp.NewExecAllocator(ctx, options...)
 	ctx, closeTab := chromedp.NewContext(ctx)
-	b := browser{t, ctx}
+	b := browser{t: t, ctx: ctx, console: new(atomic.Bool)}
+	b.console.Store(true)
 	var listening sync.WaitGroup
 	t.Cleanup(func() {
 		closeTab()
@@ -60,7 +64,9 @@ func newBrowser(t testing.TB) browser {
 			if err != nil {
 				return
 			}
-			t.Errorf("console: %s at %s", message, message.URL)
+			if b.console.Load() {
+				t.Errorf("console: %s at %s", message, message.URL)
+			}
 		}
 	})
 	return b

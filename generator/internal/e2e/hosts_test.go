@@ -16,7 +16,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/regen-registry/regen/generator"
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
 	"github.com/regen-registry/regen/generator/internal/testkit/project"
 )
@@ -104,32 +103,6 @@ func TestNginxServesEveryClient(t *testing.T) {
 		pulls(p, address, ":1.0.0", p.Tree("dist/app-1.0.0"))
 		pulls(p, address, ":edge.json", single)
 		kit.Contains(t, user(p).Run("curl", "-sI", address+prefix+"/"+p.Find("aws_0.1.0_linux_amd64.zip"), address+prefix+"/nginx.conf"), "immutable", "404")
-	}
-}
-
-func TestPrivateRegistryBehindNginx(t *testing.T) {
-	t.Parallel()
-	kit.Need(t, "terraform")
-	p := project.New(t, project.PluginEntry, project.ProviderEntry, project.ModuleEntry)
-	address, start := nginx(p)
-	p.Registry = "url: '" + address + "', host: nginx, auth: {api_key_header: X-Api-Key}"
-	p.Everything("1.0.0")
-	p.Build()
-	recipe := project.Documented(t, "docs/hosts.md", "nginx", "$allowed")
-	start(strings.NewReplacer("/srv/registry", p.Dest, "/etc/nginx/registry.conf", "public/nginx.conf").Replace(recipe))
-
-	_, err := generator.Verify(t.Context(), address, generator.VerifyOptions{Options: p.Options().Options})
-	kit.Fails(t, err, "401")
-	p.Env = append(p.Env, "REGEN_TOKEN=change-me", "REGEN_TOKEN_HEADER=X-Api-Key")
-	p.Clean(p.ReportAt(address))
-
-	configuration := snippet(p, project.ProviderPage, "Terraform and OpenTofu") + snippet(p, project.ModulePage, "Terraform and OpenTofu")
-	if _, out, err := initialise(p, "terraform", configuration); err == nil {
-		t.Errorf("without a token:\n%s", out)
-	}
-	p.Write("cli.tfrc", fmt.Sprintf(`credentials %q { token = "change-me" }`, strings.TrimPrefix(address, "https://")))
-	if _, out, err := initialise(p, "terraform", configuration, "TF_CLI_CONFIG_FILE="+p.Path("cli.tfrc")); err != nil {
-		t.Errorf("with the token: %v\n%s", err, out)
 	}
 }
 

@@ -13,14 +13,14 @@ import (
 type Block struct{ Language, Text string }
 
 // ReadDoc reads a file of regen's manual.
-func ReadDoc(t *testing.T, doc string) string {
+func ReadDoc(t testing.TB, doc string) string {
 	text, err := os.ReadFile(kit.InRepository(doc))
 	kit.Must(t, err)
 	return string(text)
 }
 
 // Blocks lists the fenced blocks of a doc.
-func Blocks(t *testing.T, doc string) (all []Block) {
+func Blocks(t testing.TB, doc string) (all []Block) {
 	for _, m := range regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```").FindAllStringSubmatch(ReadDoc(t, doc), -1) {
 		all = append(all, Block{Language: m[1], Text: m[2]})
 	}
@@ -28,7 +28,7 @@ func Blocks(t *testing.T, doc string) (all []Block) {
 }
 
 // Documented returns the one fenced block of a language in a doc that has some text.
-func Documented(t *testing.T, doc, language, part string) string {
+func Documented(t testing.TB, doc, language, part string) string {
 	t.Helper()
 	var found []string
 	for _, block := range Blocks(t, doc) {
