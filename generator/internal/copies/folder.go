@@ -71,8 +71,8 @@ type mirrorFolder struct {
 func (m mirrorFolder) addTo(imports Imports) error {
 	files, strays := ListFolder(os.DirFS(m.root))
 	if len(files) == 0 {
-		return fmt.Errorf("%s: %s has no provider; give the folder that `terraform providers mirror` wrote, "+
-			"in which each lies under HOST/NAMESPACE/TYPE", m.entry.At, m.root)
+		return Empty{fmt.Errorf("%s: %s has no provider; give the folder that `terraform providers mirror` wrote, "+
+			"in which each lies under HOST/NAMESPACE/TYPE", m.entry.At, m.root)}
 	}
 	if len(strays) > 0 {
 		m.log.Warn("{} in "+m.root+" {is|are} skipped: a mirror has HOST/NAMESPACE/TYPE/terraform-provider-TYPE_VERSION_OS_ARCH.zip", strays...)

@@ -45,6 +45,8 @@ func TestAFolderIsCheckedAgainstItsOwnHashes(t *testing.T) {
 	p.Delete("vendor/" + cloud + "/1.0.0.json")
 	p.Write(packedZip, project.ProviderZip("cloud", "1.0.0", "other"))
 	p.Refused("a platform never changes")
+	p.Delete("vendor")
+	p.Warns("has no provider")
 }
 
 func TestAnUnpackedFolderIsTheSameProvider(t *testing.T) {

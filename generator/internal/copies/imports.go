@@ -74,6 +74,9 @@ func (i Imports) request(address string, v catalog.Version) *Request {
 	return i[address][v]
 }
 
+// Empty is the error for an import that finds nothing.
+type Empty struct{ error }
+
 // ReadImports reads a manifest's lock files, and lists its mirror folders.
 func ReadImports(m *manifest.Manifest, project source.Project, log *remark.Log) (Imports, error) {
 	imports := Imports{}
@@ -97,8 +100,8 @@ func (i Imports) addLocks(m *manifest.Manifest, project source.Project, entry ma
 		return fmt.Errorf("%s: looking for %s: %w", entry.At, glob, err)
 	}
 	if len(names) == 0 {
-		return fmt.Errorf("%s: %s matches no lock file; run `terraform init` in the projects, or correct the glob, "+
-			"which counts from the manifest's folder", entry.At, glob)
+		return Empty{fmt.Errorf("%s: %s matches no lock file; run `terraform init` in the projects, or correct the glob, "+
+			"which counts from the manifest's folder", entry.At, glob)}
 	}
 	var errs []error
 	for _, name := range names {

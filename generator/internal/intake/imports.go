@@ -9,8 +9,24 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/copies"
+	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/manifest"
 )
+
+// checkImports refuses one that finds nothing until the registry has imports, as a glob is refused until its package
+// has a release.
+func (in *Intake) checkImports(d *catalog.Draft) error {
+	var errs []error
+	for _, err := range remark.Parts(in.importsErr) {
+		if _, isEmpty := errors.AsType[copies.Empty](err); isEmpty && len(d.Base.Offered(manifest.MirroredProvider)) > 0 {
+			in.config.Report.Warn(err.Error())
+		} else {
+			errs = append(errs, err)
+		}
+	}
+	return errors.Join(errs...)
+}
 
 // placeImports gives each imported address an entry. The mirror has one list for an address, so where a package
 // of the registry has that address already, its imports go there.

@@ -66,9 +66,10 @@ type Intake struct {
 	modules  module.Reader
 	pieces   archive.Pieces
 	// imports are those that have no entry yet.
-	imports  copies.Imports
-	upstream *upstream.Client
-	copying  copying
+	imports    copies.Imports
+	importsErr error
+	upstream   *upstream.Client
+	copying    copying
 	// salt is for a registry that needs a new one.
 	salt string
 }
@@ -112,10 +113,7 @@ func New(config Config) (*Intake, error) {
 		}
 		in.packages = append(in.packages, newEntry(m.Packages[i]))
 	}
-	var err error
-	if in.imports, err = copies.ReadImports(m, in.project, &config.Report.Log); err != nil {
-		return nil, remark.Join(err)
-	}
+	in.imports, in.importsErr = copies.ReadImports(m, in.project, &config.Report.Log)
 	in.upstream = &upstream.Client{Web: config.Web.ForArchives(), Env: config.Env, Received: config.Report.Received}
 	known := in.refs()
 	for address := range in.imports {
@@ -199,7 +197,7 @@ func (in *Intake) Take(ctx context.Context, d *catalog.Draft) error {
 	needsNoDownload := func(e *catalog.Edit, v catalog.Version) bool {
 		return !in.config.Repair && (e.Release(v) != nil || in.withheld(e, v))
 	}
-	errs := []error{in.find(ctx, in.packages, needsNoDownload), in.admit(ctx, d), in.findCopies(ctx, d)}
+	errs := []error{in.checkImports(d), in.find(ctx, in.packages, needsNoDownload), in.admit(ctx, d), in.findCopies(ctx, d)}
 	if errors.Join(errs...) == nil { // Otherwise the downloads would be for nothing.
 		errs = append(errs, in.takeCopies(ctx, d))
 	}
