@@ -39,21 +39,24 @@ func privateRegistry(g gated) (good string, bad map[string]string) {
 // clients are what each client does with a token, which may be empty.
 func (g gated) clients(terraform string) map[string]func(token string) (string, error) {
 	name := strings.TrimPrefix(g.URL, "https://")
-	initialise := func(page, settings string) func(string) (string, error) {
+	initialise := func(page string, throughMirror bool) func(string) (string, error) {
 		return func(token string) (string, error) {
 			credentials := strings.NewReplacer("registry.example.com", name, "TOKEN", token).Replace(project.Documented(g.T, "docs/private.md", "hcl", "credentials"))
 			if token == "" {
 				credentials = ""
 			}
-			sh := withConfiguration(g.Project, credentials+settings)
+			if throughMirror {
+				credentials += snippet(g.Project, mirrorPage, "All providers")
+			}
+			sh := withConfiguration(g.Project, credentials)
 			sh.Write("main.tf", snippet(g.Project, page, "Terraform and OpenTofu"))
 			return sh.Try(terraform, "init")
 		}
 	}
 	return map[string]func(string) (string, error){
-		"a provider":          initialise(project.ProviderPage, ""),
-		"a module":            initialise(project.ModulePage, ""),
-		"a mirrored provider": initialise("packages/mirrored-provider/example.com/acme/dns/index.html", snippet(g.Project, mirrorPage, "All providers")),
+		"a provider":          initialise(project.ProviderPage, false),
+		"a module":            initialise(project.ModulePage, false),
+		"a mirrored provider": initialise("packages/mirrored-provider/example.com/acme/dns/index.html", true),
 		"an image": func(token string) (string, error) {
 			credentials := "--src-creds=anyone:" + token
 			if token == "" {
@@ -289,4 +292,35 @@ func TestAStrangerGetsNothingOfTheExample(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestNginxStaysClosedWhenItIsSetUpWrongly(t *testing.T) {
+	t.Parallel()
+	kit.Need(t, "terraform", "skopeo")
+	p := project.New(t, project.ModuleEntry, project.OCIEntry)
+	address, start := nginx(p)
+	g := gated{Project: p, URL: address}
+	p.Registry = "url: '" + address + "/public', host: nginx, private: true"
+	p.Everything("1.0.0")
+	p.Build()
+	p.Write("alone.conf", "pid nginx.pid; events {} http { access_log off; server { include public/nginx.conf; } }")
+	out, _ := p.Try("nginx", "-p", p.Dir, "-e", "error.log", "-c", "alone.conf", "-t")
+	kit.Contains(t, out, `unknown "regen_gate" variable`)
+
+	// The gate comes second here, and the tree is under a path.
+	token := g.newToken("ci")
+	printGate(p, "gate.conf")
+	start("root " + p.Dir + "; include public/nginx.conf; include gate.conf;")
+	for _, target := range []string{"/v2/", "/v2/team/app/manifests/1.0.0", "/public/v2/team/app/tags/list", "/tokens.txt"} {
+		if status, _, _ := g.ask(target); status != http.StatusUnauthorized {
+			t.Errorf("%s: %d", target, status)
+		}
+	}
+	p.Env = append(p.Env, "REGEN_TOKEN="+token)
+	p.Clean(p.ReportAt(address + "/public"))
+	for _, what := range []string{"a module", "an image"} {
+		if out, err := g.clients("terraform")[what](token); err != nil {
+			t.Errorf("%s: %v\n%s", what, err, out)
+		}
+	}
 }
