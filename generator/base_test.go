@@ -12,7 +12,7 @@ import (
 )
 
 // publishModules publishes some releases of some modules, which need no signature.
-func publishModules(p *project.Project, packages, releases int, prefix string) *generator.Result {
+func publishModules(p *project.Project, packages, releases int, prefix string) {
 	other := p.Beside()
 	other.Registry = project.URL
 	other.Delete("key.asc")
@@ -22,7 +22,7 @@ func publishModules(p *project.Project, packages, releases int, prefix string) *
 	for i := range releases {
 		other.Write(fmt.Sprintf("dist/m-%s.%d.0.tar.gz", prefix, i), kit.Gzip(kit.Tar(kit.Files{"main.tf": "# " + prefix})))
 	}
-	return other.Build()
+	other.Build()
 }
 
 func TestOneMoreReleaseUploadsLittle(t *testing.T) {

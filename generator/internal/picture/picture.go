@@ -11,7 +11,7 @@ import (
 	"net/http"
 	"path"
 	"regexp"
-	"strings"
+	"slices"
 )
 
 // MaxSize bounds an image.
@@ -76,5 +76,5 @@ func Served(name string, content []byte) []byte {
 
 // IsServed reports whether a name is one that [Extension] gives. The catalog's word is not taken for it.
 func IsServed(name string) bool {
-	return strings.Contains(" .png .jpg .gif .webp .svg ", " "+path.Ext(name)+" ")
+	return slices.Contains([]string{".png", ".jpg", ".gif", ".webp", ".svg"}, path.Ext(name))
 }

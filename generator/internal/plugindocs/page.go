@@ -43,7 +43,7 @@ func newPage(title, category, description string) *page {
 	return p
 }
 
-func (p *page) paragraph(text string) { p.WriteString("\n" + strings.TrimSpace(text) + "\n") }
+func (p *page) paragraph(text string) { fmt.Fprintf(p, "\n%s\n", strings.TrimSpace(text)) }
 
 // item is an entry of a list, with some paragraphs.
 func (p *page) item(head string, paragraphs ...string) {

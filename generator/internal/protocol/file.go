@@ -131,10 +131,10 @@ func (v *View) DownloadLink(path string) string {
 func (v *View) Download(ref catalog.Ref, version catalog.Version, b *catalog.Bundle, p catalog.Platform) Download {
 	dir := b.Dir(ref, version)
 	d := Download{Platform: p}
-	d.Archive, _ = b.Archive(p)
-	d.ArchiveURL = d.URL
+	archive, _ := b.Archive(p)
+	d.Archive, d.ArchiveURL = archive, archive.URL
 	if d.ArchiveURL == "" {
-		d.ArchiveURL = v.linkTo(ref.Kind, d.Archive.In(dir))
+		d.ArchiveURL = v.linkTo(ref.Kind, archive.In(dir))
 	}
 	if b.Checksums != nil && len(b.Signatures) > 0 {
 		s := b.Signatures[0]

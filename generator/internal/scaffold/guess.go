@@ -79,7 +79,7 @@ func startAtLatest(packages []survey.Package, tags []string) {
 	for i, p := range packages {
 		if len(versions) > 1 && strings.HasPrefix(p.Source[0], "github:") {
 			line := fmt.Sprintf("versions: \">= %s\" # Widen this for older releases. A Pages site may have 1 GB.", slices.MinFunc(versions, catalog.Version.Compare))
-			packages[i].Source = append(p.Source, line)
+			packages[i].Source = append(packages[i].Source, line)
 		}
 	}
 }

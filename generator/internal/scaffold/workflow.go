@@ -93,6 +93,7 @@ func onlyCalled(on *yaml.Node) bool {
 
 // planWorkflow fits the workflow to a manifest, the user's or the guessed one.
 func planWorkflow(m *manifest.Manifest, project survey.Project, repository fs.FS, revision string) (w workflow, next []string) {
+	//nolint:gosec // These are the names of secrets.
 	w = workflow{Revision: revision, KeySecret: "secrets.REGEN_SIGNING_KEY", PassphraseSecret: "secrets.REGEN_SIGNING_PASSPHRASE"}
 	w.Folder = strings.TrimPrefix(project.Folder+"/", "/")
 	needsArchives := len(m.Packages)+len(m.Imports) == 0

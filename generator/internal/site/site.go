@@ -117,9 +117,9 @@ func (s *Site) Root(tags []protocol.Meta, setup []protocol.Snippet) []protocol.F
 	notFound.Yields, notFound.Inputs = true, "settings"
 	keys := marked(s.page("keys.html", "keys.html", protocol.Parts, s.fillKeys), nil)
 	keys.Inputs = digestOf(s.Keys)
-	home := s.homePages(len(setup) > 0)
-	home[0] = marked(home[0], tags)
-	files := append(home, notFound, keys, s.topicsFile(), protocol.Document("search.json", protocol.Discovery, s.summaries))
+	files := s.homePages(len(setup) > 0)
+	files[0] = marked(files[0], tags)
+	files = append(files, notFound, keys, s.topicsFile(), protocol.Document("search.json", protocol.Discovery, s.summaries))
 	if len(setup) > 0 {
 		files = append(files, s.mirrorPage(setup))
 	}

@@ -120,14 +120,15 @@ func (f *finder) githubRelease(ctx context.Context, files *githubFiles, r github
 	for _, a := range r.Assets {
 		in := files.asset(a)
 		in.Claims = append(in.Claims, claims[a.Name]...)
-		if f.isAsset(a.Name) {
+		switch {
+		case f.isAsset(a.Name):
 			if err := f.place(&in, ParseName(a.Name)); err != nil {
 				return fmt.Errorf("%s: %w", a.Name, err)
 			}
 			c.Inputs = append(c.Inputs, in)
-		} else if f.Rules.MetadataSuffix != "" && strings.HasSuffix(a.Name, f.Rules.MetadataSuffix) {
+		case f.Rules.MetadataSuffix != "" && strings.HasSuffix(a.Name, f.Rules.MetadataSuffix):
 			c.Metadata = f.Rules.Metadata(in)
-		} else if f.Rules.DocsSuffix != "" && strings.HasSuffix(a.Name, f.Rules.DocsSuffix) {
+		case f.Rules.DocsSuffix != "" && strings.HasSuffix(a.Name, f.Rules.DocsSuffix):
 			c.Docs = &in
 		}
 	}

@@ -37,8 +37,11 @@ func Serve(t testing.TB, cmd *exec.Cmd, network, address string) {
 	Must(t, err)
 	cmd.Stdout, cmd.Stderr = log, log
 	Must(t, cmd.Start())
-	ended := make(chan error, 1)
-	go func() { ended <- cmd.Wait() }()
+	ended := make(chan struct{}, 1)
+	go func() {
+		_ = cmd.Wait() // A server ends by a signal, and the log tells of any other end.
+		ended <- struct{}{}
+	}()
 	t.Cleanup(func() {
 		_ = cmd.Process.Signal(os.Interrupt)
 		select {

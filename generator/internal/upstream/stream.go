@@ -36,7 +36,7 @@ type stream struct {
 func (s *stream) Read(p []byte) (int, error) {
 	n, err := s.body.Read(p)
 	s.client.Received(n)
-	if err == io.EOF { //nolint:errorlint // A reader returns it bare.
+	if err == io.EOF {
 		return n, err
 	}
 	return n, Unavailable(err)

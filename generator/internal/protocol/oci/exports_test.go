@@ -42,7 +42,7 @@ func releases(p *project.Project, want string) {
 
 func TestAliasesMoveForwardAndNeverBack(t *testing.T) {
 	t.Parallel()
-	project.EachStore(t, []string{project.OCIEntry}, func(t *testing.T, p *project.Project) {
+	project.EachStore(t, []string{project.OCIEntry}, func(_ *testing.T, p *project.Project) {
 		p.Registry += ", host: s3"
 		release := func(tags ...string) {
 			p.WriteTree("dist/app-"+tags[0], kit.Tagged(tags[0], tags...))

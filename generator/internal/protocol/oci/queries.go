@@ -57,5 +57,5 @@ func answerReferrers(w http.ResponseWriter, asked *url.URL, fallback []byte) {
 		w.Header().Set("Oci-Filters-Applied", "artifactType")
 	}
 	w.Header().Set("Content-Type", v1.MediaTypeImageIndex)
-	_, _ = w.Write(encode(indexOf(index.Manifests...))) //nolint:gosec // It is JSON, and is typed as that.
+	_, _ = w.Write(encode(indexOf(index.Manifests...)))
 }
