@@ -3,6 +3,9 @@ package generator_test
 import (
 	"crypto/sha256"
 	"fmt"
+	"net/http"
+	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -80,6 +83,56 @@ func TestFormat1OpensAndGrows(t *testing.T) {
 	p.Packages = append(p.Packages, "id: acme/macro, kind: celerity-transformer, archives: 'old/*', protocols: 1.0")
 	p.Succeed(p.TryResign())
 	p.Whole(p.Path("key0.pub"))
+}
+
+func TestFormat2OpensAndGrows(t *testing.T) {
+	t.Parallel()
+	p, elsewhere := project.New(t), project.NewUpstream(t)
+	p.WriteTree(".", kit.Fixture(t, "format2.txtar"))
+	elsewhere.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+		http.ServeFile(w, r, p.Path("hosted.zip"))
+		return true
+	})
+	p.Opts.Transport = elsewhere.Transport
+	stored := p.Files()
+	pinned := generator.VerifyOptions{Options: p.Options().Options, RequireSigned: true, StateFile: p.Path("seen.json")}
+	pinned.KeyFiles, _ = filepath.Glob(p.Path("public/catalog/keys/*.asc"))
+	pinned.KeyFiles = append(pinned.KeyFiles, p.Path("former.asc"), p.Path("key0.pub"))
+	proven := func(packages, releases int) {
+		t.Helper()
+		r, err := generator.Verify(t.Context(), p.Dest, pinned)
+		kit.Must(t, err)
+		if !r.OK || len(r.Warnings) > 0 || r.Packages != packages || r.Releases != releases {
+			t.Fatalf("%+v", r)
+		}
+	}
+	proven(76, 146)
+
+	p.Registry = "site: true, container_pull: true"
+	p.Packages = append(slices.Clone(project.AllEntries), "id: team/many, kind: oci-image, archives: 'dist/app-*'")
+	p.Everything("3.0.0")
+	p.Plugin("0.7.0")
+	p.Build()
+	proven(76, 152)
+	p.Lists("3.0.0", "1.0.0", "0.9.0") // 0.8.0 is yanked by command, and 0.7.0 is removed.
+	tree := p.Files()
+	for path, text := range map[string]string{
+		"packages/celerity-provider/acme/aws/index.html":    "A stored readme",
+		"packages/terraform-module/acme/vpc/aws/index.html": "zone_13",
+		"mirror/example.com/acme/dns/1.0.0.json":            "darwin_arm64",
+		"assets/site.css":                                   "teal",
+		"v2/team/app/tags/list":                             ".sig",
+		"v2/team/many/tags/list":                            "1.0.64",
+	} {
+		kit.Contains(t, tree[path], text)
+	}
+	for path, content := range stored {
+		now, kept := tree[path]
+		isArchive := strings.HasPrefix(path, "downloads/") || strings.HasPrefix(path, "unlisted/")
+		if !kept && !strings.HasPrefix(path, "catalog/") || isArchive && now != content {
+			t.Errorf("%s is gone or has changed", path)
+		}
+	}
 }
 
 func TestANewerFormatIsLeftAlone(t *testing.T) {
