@@ -79,6 +79,9 @@ func TestRequestsForAManifestThatNamesEverything(t *testing.T) {
 	build("a rerun", 19)
 	p.Plugin("2.0.0", sixPlatforms...)
 	build("one more release", 40)
+	p.Delete("dist")
+	p.Plugin("2.1.0", sixPlatforms...)
+	build("one more release, alone in its manifest", 40)
 }
 
 func TestMissingFilesComeBackWithOrWithoutListings(t *testing.T) {

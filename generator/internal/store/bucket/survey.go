@@ -13,9 +13,11 @@ import (
 const (
 	// worthListing is the fewest paths for which a listing is asked.
 	worthListing = 4
-	// keysPerPath keeps a page small where few paths lie among many files. maxKeys is the services' own limit.
+	// keysPerPath keeps a page small where few paths lie among many files.
 	keysPerPath = 8
-	maxKeys     = 1000
+	// minKeys reaches across the pages of a package's earlier releases. maxKeys is the services' own limit.
+	minKeys = 200
+	maxKeys = 1000
 )
 
 // survey is the answers so far.
@@ -72,7 +74,7 @@ func (s *Store) answer(ctx context.Context, paths []string) map[string]store.Inf
 	page, err := s.page(ctx, Query{
 		Prefix: commonFolder(first, last),
 		After:  s.key(first[:len(first)-1]),
-		Size:   int32(min(len(paths)*keysPerPath, maxKeys)),
+		Size:   int32(min(max(len(paths)*keysPerPath, minKeys), maxKeys)),
 	})
 	if err != nil {
 		return nil
