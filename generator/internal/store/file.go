@@ -3,12 +3,13 @@ package store
 import "os"
 
 // writeBackEvery is how much of a file gathers before the disk is started on it.
-const writeBackEvery = 4 << 20
+const writeBackEvery = 1 << 20
 
 // File is a scratch file that is being written.
 //
 // A large file that will be synced is sent on to the disk as it grows, so that the disk works while the caller
-// hashes. It goes through the page cache, from where verify and an upload read it next.
+// hashes. What has arrived leaves the page cache, so that later writes use the same memory: on a virtual machine,
+// touching new memory can take longer than the disk does. Direct writes avoid that too, but are slower where it does not.
 type File struct {
 	file    *os.File
 	durable bool
@@ -30,6 +31,7 @@ func (f *File) Write(p []byte) (int, error) {
 
 func (f *File) send() {
 	if f.durable {
+		evict(f.file, f.sent)
 		startWriteBack(f.file, f.sent, f.written-f.sent)
 	}
 	f.sent = f.written

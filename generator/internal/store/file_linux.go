@@ -14,3 +14,10 @@ const PlainFile = unix.O_NONBLOCK
 func startWriteBack(f *os.File, offset, size int64) {
 	_ = unix.SyncFileRange(int(f.Fd()), offset, size, unix.SYNC_FILE_RANGE_WRITE)
 }
+
+// evict drops from the page cache whatever the disk has by now of a file's first bytes. It does not wait either.
+func evict(f *os.File, size int64) {
+	if size > 0 { // Zero would mean the whole file.
+		_ = unix.Fadvise(int(f.Fd()), 0, size, unix.FADV_DONTNEED)
+	}
+}

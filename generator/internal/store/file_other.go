@@ -8,3 +8,5 @@ import "os"
 const PlainFile = 0
 
 func startWriteBack(*os.File, int64, int64) {}
+
+func evict(*os.File, int64) {}
