@@ -18,7 +18,7 @@ func startIsCached(t *testing.T, f *os.File) bool {
 	page, err := unix.Mmap(int(f.Fd()), 0, os.Getpagesize(), unix.PROT_READ, unix.MAP_SHARED)
 	kit.Must(t, err)
 	var state byte
-	_, _, errno := unix.Syscall(unix.SYS_MINCORE, uintptr(unsafe.Pointer(&page[0])), 1, uintptr(unsafe.Pointer(&state))) //nolint:gosec // It has no wrapper.
+	_, _, errno := unix.Syscall(unix.SYS_MINCORE, uintptr(unsafe.Pointer(&page[0])), 1, uintptr(unsafe.Pointer(&state)))
 	kit.Must(t, unix.Munmap(page))
 	if errno != 0 {
 		t.Skip("the system does not tell what is cached:", errno)
