@@ -74,6 +74,31 @@ func TestS3Failures(t *testing.T) {
 	p.Refused("create the bucket")
 }
 
+func TestAWriteWhoseFolderWentIsTriedAgain(t *testing.T) {
+	kit.Slow(t)
+	t.Parallel()
+	folder, p := project.New(t, project.PluginEntry), project.New(t, project.PluginEntry)
+	var refused sync.Map
+	p.OnS3().Intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if r.Method == http.MethodPut && strings.Contains(r.URL.Path, "/package/") {
+			if _, before := refused.LoadOrStore(r.URL.Path, true); !before || strings.Contains(r.URL.Path, "/2.0.0/") {
+				http.Error(w, "<Error><Code>ExistingObjectIsDirectory</Code></Error>", http.StatusConflict)
+				return
+			}
+		}
+		next.ServeHTTP(w, r)
+	})
+	for _, each := range []*project.Project{folder, p} {
+		each.Plugin("1.0.0")
+		each.Build()
+	}
+	p.Same(folder.Files())
+
+	p.Plugin("2.0.0")
+	_, err := p.TryBuild()
+	kit.Fails(t, err, "cannot have a file and a folder of one name")
+}
+
 func TestS3Options(t *testing.T) {
 	t.Parallel()
 	p := project.New(t, project.ModuleEntry)

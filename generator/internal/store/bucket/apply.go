@@ -86,7 +86,7 @@ func (s *Store) write(ctx context.Context, w store.Write) error {
 	}
 	// Few services honour conditions on a copy, so a conditional one is an upload.
 	if w.CopyOf != "" && w.If == store.Always {
-		err := s.try(ctx, "writing", w.Path, func() error { return service.Copy(ctx, s.key(w.CopyOf), s.key(w.Path), w) })
+		err := s.tryWriting(ctx, w, func() error { return service.Copy(ctx, s.key(w.CopyOf), s.key(w.Path), w) })
 		if !errors.Is(err, errors.ErrUnsupported) {
 			return err
 		}
@@ -143,8 +143,20 @@ func (s *Store) put(ctx context.Context, w store.Write) error {
 	if err != nil {
 		return err
 	}
-	return s.try(ctx, "writing", w.Path, func() error {
+	return s.tryWriting(ctx, w, func() error {
 		return s.config.Service.Put(ctx, s.key(w.Path), Content{SectionReader: io.NewSectionReader(f, 0, size), MD5: sum.Sum(nil)}, w)
+	})
+}
+
+// tryWriting doubts an obstacle that is not expected. A service on a file system deletes the folders that fall empty,
+// and reports a write whose folder has just gone in the same words.
+func (s *Store) tryWriting(ctx context.Context, w store.Write, call func() error) error {
+	return s.try(ctx, "writing", w.Path, func() error {
+		err := call()
+		if outcome(err) == InTheWay && !w.Displace {
+			return &Failure{Outcome: Passing, Err: err}
+		}
+		return err
 	})
 }
 
