@@ -35,6 +35,7 @@ type browser struct {
 	console *atomic.Bool
 }
 
+// newBrowser comes after the server that it visits, so that it is closed first and no page is left with a failed request.
 func newBrowser(t testing.TB) browser {
 	kit.Need(t, "chromium")
 	path, err := exec.LookPath("chromium")
@@ -120,7 +121,7 @@ func TestBrowserShowsEveryPageOnAPhone(t *testing.T) {
 	t.Parallel()
 	p := project.NewHostile(t, project.URL)
 	server := httptest.NewServer(p.OwnServer())
-	defer server.Close()
+	t.Cleanup(server.Close)
 	b := newBrowser(t)
 	b.do(chromedp.EmulateViewport(360, 740))
 	for _, path := range p.Files().Paths() {

@@ -11,6 +11,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
+	kit "github.com/regen-registry/regen/generator/internal/testkit"
 	"github.com/regen-registry/regen/generator/internal/testkit/project"
 )
 
@@ -30,7 +31,7 @@ func (b browser) tabTo(selector string) {
 
 func TestTheKeyboardReachesAnInputAndAResource(t *testing.T) {
 	t.Parallel()
-	b := newBrowser(t)
+	kit.Need(t, "chromium")
 	p := project.New(t, project.ProviderEntry+", docs: docs", "id: acme/net/aws, kind: terraform-module, dir: net, version: 1.0.0")
 	p.Provider("1.0.0")
 	for i := range 2000 {
@@ -42,7 +43,8 @@ func TestTheKeyboardReachesAnInputAndAResource(t *testing.T) {
 	}
 	p.Build()
 	server := httptest.NewServer(p.OwnServer())
-	defer server.Close()
+	t.Cleanup(server.Close)
+	b := newBrowser(t)
 
 	b.do(chromedp.Navigate(server.URL), chromedp.KeyEvent(toSearch+"peering"))
 	b.waitFor("#regen-result-0")
@@ -68,7 +70,7 @@ var policyTag = regexp.MustCompile(`<meta http-equiv="Content-Security-Policy"[^
 // The pages' policy is taken off, so that it does not hide what the sanitising lets through.
 func TestNothingOfAUsersRuns(t *testing.T) {
 	t.Parallel()
-	b := newBrowser(t)
+	kit.Need(t, "chromium")
 	p := project.NewHostile(t, project.URL)
 	tree, files := p.Files(), p.OwnServer()
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -80,7 +82,8 @@ func TestNothingOfAUsersRuns(t *testing.T) {
 			files.ServeHTTP(w, r)
 		}
 	}))
-	defer server.Close()
+	t.Cleanup(server.Close)
+	b := newBrowser(t)
 	p.Find("celerity-provider", "/docs/functions/", ".html")
 	drawing := p.Find("acme/dir", "/images/", ".svg")
 	for _, path := range tree.Paths() {
