@@ -9,7 +9,8 @@ const writeBackEvery = 1 << 20
 //
 // A large file that will be synced is sent on to the disk as it grows, so that the disk works while the caller
 // hashes. What has arrived leaves the page cache, so that later writes use the same memory: on a virtual machine,
-// touching new memory can take longer than the disk does. Direct writes avoid that too, but are slower where it does not.
+// touching new memory can take longer than the disk does. Direct writes need no new memory either, but on some disks
+// they are slower than the page cache.
 type File struct {
 	file    *os.File
 	durable bool
