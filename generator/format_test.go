@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -162,6 +163,30 @@ func TestChangedOutputRaisesTheRenderer(t *testing.T) {
 	}
 	if got := fmt.Sprintf("%x", hash.Sum(nil)[:8]); got != renderings[render.Revision] {
 		t.Errorf("the output has changed; if that is meant, raise render.Revision so that published trees get it, and add its digest %q to renderings", got)
+	}
+}
+
+func TestVerifyAsksOnlyForThePagesOfATreesRenderer(t *testing.T) {
+	t.Parallel()
+	p := project.Format1(t)
+	p.Write("public/catalog/index.json", strings.Replace(p.Read("public/catalog/index.json"), `"site": false`, `"site": true`, 1))
+	// The first renderer's site has 32 files for this catalog, beside the home page.
+	first := regexp.MustCompile(`^(404.html|keys.html|search.json|assets/(icon.svg|site.css|site.js))$|/(index.html|badge.svg|feed.atom|@.*)$`)
+	faults := p.Report().Faults
+	for _, fault := range faults {
+		if !first.MatchString(fault.Where) {
+			t.Errorf("the first renderer did not write %s", fault.Where)
+		}
+	}
+	if len(faults) != 32 {
+		t.Errorf("%d files are missed: %q", len(faults), faults)
+	}
+
+	p.Build()
+	p.Whole()
+	p.Delete("public/assets/reference.css")
+	if faults := p.Report().Faults; len(faults) != 1 || faults[0].Where != "assets/reference.css" {
+		t.Errorf("once it is rendered again, the faults are %q", faults)
 	}
 }
 

@@ -221,6 +221,7 @@ func (v *verification) checkFile(ctx context.Context, f protocol.File) {
 	link := v.URL(host.Address(v.tree.Host, f))
 	switch unfinished := v.index.Previous != nil; {
 	case f.Unserved, f.Stage == protocol.Records, unfinished && f.Stage > protocol.Content:
+	case f.Since > v.index.Settings.Renderer:
 	case f.Render == nil:
 		v.Digest(ctx, link, f.SHA256)
 	case strings.Contains(f.MediaType, "json") || strings.HasSuffix(f.Path, ".asc"):

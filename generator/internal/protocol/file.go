@@ -68,6 +68,8 @@ type File struct {
 	Optional bool
 	// Unserved is set for a host's own configuration.
 	Unserved bool
+	// Since is the first revision of the renderer that wrote the file, if an earlier one did not for the same catalog.
+	Since int
 }
 
 // Document is a JSON file with what build returns.

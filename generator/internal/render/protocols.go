@@ -17,7 +17,8 @@ import (
 )
 
 // Revision is that of all that regen renders. Raise it with any change to a document, a page or a host
-// file: the next build then renders every tree again.
+// file: the next build then renders every tree again. Give a new file its [protocol.File.Since], or verify will miss
+// it in the trees that are published.
 const Revision = 2
 
 // These two tables are the only place where the pipeline names a protocol.

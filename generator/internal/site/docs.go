@@ -82,6 +82,7 @@ func (d docs) files(all []docs) []protocol.File {
 		return nil
 	})
 	contents.Inputs = digestOf(groups) + digestOf(d.describe(all, ""))
+	contents.Since = 2
 	files := []protocol.File{contents}
 	sectionsOf := d.ownNavigation()
 	for _, t := range d.manual.Docs {

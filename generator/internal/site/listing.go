@@ -57,6 +57,7 @@ func (s *Site) homePages(hasMirror bool) []protocol.File {
 		})
 		if i > 0 { // The first has the protocols' tags too.
 			f.Inputs = fmt.Sprint(len(s.Packages), len(chunks), digestOf(entries))
+			f.Since = 2
 		}
 		files = append(files, f)
 	}
@@ -101,7 +102,7 @@ func (s *Site) versionFiles(ref catalog.Ref, pages []versionPage) []protocol.Fil
 			page.list(rows, len(rows))
 			return nil
 		})
-		f.Inputs = digestOf(rows)
+		f.Inputs, f.Since = digestOf(rows), 2
 		files = append(files, f)
 	}
 	return files

@@ -31,7 +31,7 @@ func (s *Site) topicsFile() protocol.File {
 		}
 	}
 	f := protocol.Document(topicsPath, protocol.Discovery, func() []packageTopics { return all })
-	f.Inputs = digestOf(all)
+	f.Inputs, f.Since = digestOf(all), 2
 	return f
 }
 

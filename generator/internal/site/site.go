@@ -124,10 +124,18 @@ func (s *Site) Root(tags []protocol.Meta, setup []protocol.Snippet) []protocol.F
 		files = append(files, s.mirrorPage(setup))
 	}
 	for _, name := range s.assets() {
-		files = append(files, protocol.File{Path: name, MediaType: host.TypeByExtension(name), Stage: protocol.Aliases, Inputs: "settings",
-			Render: func() ([]byte, error) { return s.source(name) }})
+		files = append(files, s.assetFile(name))
 	}
 	return files
+}
+
+func (s *Site) assetFile(name string) protocol.File {
+	f := protocol.File{Path: name, MediaType: host.TypeByExtension(name), Stage: protocol.Aliases, Inputs: "settings"}
+	f.Render = func() ([]byte, error) { return s.source(name) }
+	if name == "assets/reference.css" && !s.isOverridden(name) {
+		f.Since = 2
+	}
+	return f
 }
 
 const mirrorPath = "packages/-/mirror.html"
@@ -137,7 +145,7 @@ func (s *Site) mirrorPage(setup []protocol.Snippet) protocol.File {
 		p.Title, p.Setup = "Use this mirror", setup
 		return nil
 	})
-	f.Inputs = digestOf(setup)
+	f.Inputs, f.Since = digestOf(setup), 2
 	return f
 }
 

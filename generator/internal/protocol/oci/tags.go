@@ -80,6 +80,7 @@ func (r repository) byDigest(index []byte) protocol.File {
 	digest := string(catalog.Sum(index))
 	f := protocol.Fixed(r.path("sha256:"+digest), v1.MediaTypeImageIndex, protocol.Parts, string(index))
 	f.Inputs, f.Immutable, f.Shared = digest, true, true
+	f.Since = 2
 	return f
 }
 
