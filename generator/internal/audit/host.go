@@ -8,6 +8,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/host"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/generator/internal/web"
 )
 
@@ -19,7 +20,7 @@ func (v *verification) checkHost(ctx context.Context) {
 	var discovery, folders []string
 	for _, f := range v.tree.RootFiles() {
 		switch address := host.Address(v.tree.Host, f); {
-		case strings.HasPrefix(f.Path, ".well-known/"):
+		case treepath.Find(f.Path).IsDiscovery():
 			discovery = append(discovery, f.Path)
 		case address != f.Path && strings.HasSuffix(f.Path, "index.html"):
 			folders = append(folders, address)

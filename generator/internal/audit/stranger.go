@@ -14,8 +14,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/host"
 	"github.com/regen-registry/regen/generator/internal/probe"
-	"github.com/regen-registry/regen/generator/internal/protocol"
-	"github.com/regen-registry/regen/generator/internal/render"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/generator/internal/web"
 )
 
@@ -91,7 +90,7 @@ func (g *watchedGate) followAsTerraform(r *http.Request, header string, body []b
 }
 
 func (g *watchedGate) isDiscovery(link string) bool {
-	return slices.Contains(render.Routes().Discovery(g.Prefix), strings.TrimPrefix(link, g.Origin))
+	return slices.Contains(host.Discovery(g.Prefix), strings.TrimPrefix(link, g.Origin))
 }
 
 // checkAsStranger asks again for all that was read, with no token. A cache that has kept an answer shows now too.
@@ -99,7 +98,7 @@ func (g *watchedGate) checkAsStranger(ctx context.Context) {
 	var mu sync.Mutex
 	var readable []string
 	probe.Each(ctx, g.Read(), func(link string) {
-		if !strings.HasPrefix(link, g.Origin+"/") || strings.HasPrefix(link, g.URL(protocol.UnlistedDir)) {
+		if !strings.HasPrefix(link, g.Origin+"/") || strings.HasPrefix(link, g.URL(treepath.Unlisted)) {
 			return
 		}
 		switch canRead := g.canRead(ctx, g.stranger, link); {

@@ -7,6 +7,8 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+
+	"github.com/regen-registry/regen/generator/internal/treepath"
 )
 
 // The index and a record are written again at each change. So one with a long list keeps the bulk of it in a base,
@@ -14,7 +16,7 @@ import (
 
 const (
 	// BaseDir holds the bases of the index. That of a record lies beside the record.
-	BaseDir = "catalog/bases"
+	BaseDir = treepath.Catalog + "bases"
 	// A new base is written when more entries than this differ.
 	maxInline = 64
 )

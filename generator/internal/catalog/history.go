@@ -7,11 +7,12 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 
 // HistoryDir holds the history's entries and their signatures.
-const HistoryDir = "catalog/history"
+const HistoryDir = treepath.Catalog + "history"
 
 // CheckpointEvery is how many entries lie between two checkpoints. A reader follows those first, and can then
 // fetch the stretches between them side by side.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/Masterminds/semver/v3"
 
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -30,7 +31,7 @@ type Layer struct {
 }
 
 // BlobDir holds the blobs of all images, each once.
-const BlobDir = "oci/blobs/sha256"
+const BlobDir = treepath.OCIBlobs + "sha256"
 
 // Stored is where the blob is kept.
 func (l Layer) Stored() Stored {

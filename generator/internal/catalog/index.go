@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/net/idna"
 
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -24,9 +25,13 @@ const (
 	// Format is the latest version of the stored form. Any new field needs a new one: an older regen would drop it.
 	Format = 2
 	// IndexPath is where a tree keeps its index.
-	IndexPath = "catalog/index.json"
+	IndexPath = treepath.Catalog + "index.json"
 	// TemplateDir holds the user's site templates.
-	TemplateDir = "catalog/templates"
+	TemplateDir = treepath.Catalog + "templates"
+	// KeyDir holds a copy of each public key, for people.
+	KeyDir = treepath.Catalog + "keys"
+	// PackageDir holds the records and their texts.
+	PackageDir = treepath.Catalog + "packages"
 	// MaxDocument bounds a document that is fetched or read whole.
 	MaxDocument = 64 << 20
 )
@@ -114,7 +119,7 @@ type Key struct {
 func (k Key) ID() string { return k.Fingerprint[max(0, len(k.Fingerprint)-16):] }
 
 // Path is where the tree serves the key.
-func (k Key) Path() string { return "catalog/keys/" + k.Fingerprint + ".asc" }
+func (k Key) Path() string { return KeyDir + "/" + k.Fingerprint + ".asc" }
 
 // Entry names a package's record, and repeats what the registry-wide files need of it, so that they are
 // rendered without reading every record.

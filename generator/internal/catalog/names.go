@@ -29,7 +29,7 @@ func (r Ref) Compare(other Ref) int {
 }
 
 // RecordDir holds the package's record and texts.
-func (r Ref) RecordDir() string { return "catalog/packages/" + string(r.Kind) + "/" + r.ID }
+func (r Ref) RecordDir() string { return PackageDir + "/" + string(r.Kind) + "/" + r.ID }
 
 // At names a release of the package.
 func (r Ref) At(v Version) ReleaseRef { return ReleaseRef{Ref: r, Version: v} }

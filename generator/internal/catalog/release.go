@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/regen-registry/regen/generator/internal/treepath"
 )
 
 // Media types of stored files.
@@ -143,7 +145,7 @@ func (b *Bundle) ChecksumText() []byte {
 
 // Dir is the bundle's folder. The digest in it keeps racing publishers, dead runs and caches apart.
 func (b *Bundle) Dir(ref Ref, v Version) string {
-	return "downloads/" + string(ref.Kind) + "/" + ref.ID + "/" + string(v) + "/" + Sum(b.ChecksumText()).Short()
+	return treepath.Downloads + string(ref.Kind) + "/" + ref.ID + "/" + string(v) + "/" + Sum(b.ChecksumText()).Short()
 }
 
 // Archive finds the archive that a platform gets.

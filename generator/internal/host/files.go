@@ -8,6 +8,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 	"github.com/regen-registry/regen/templates"
 )
@@ -39,36 +40,38 @@ type rule struct {
 
 // Files renders the host's own configuration. Its rules do not depend on the packages.
 func (t Routes) Files(v *protocol.View) []protocol.File {
-	from := func(path, name string) protocol.File {
-		return protocol.File{Path: path, MediaType: catalog.PlainText, Stage: protocol.Aliases, Marked: true, Unserved: true, Inputs: name,
-			Render: func() ([]byte, error) { return render(name, t.rules(&v.Settings)) }}
+	paths := treepath.HostFiles(v.Host.Name)
+	switch {
+	case v.Settings.Gated && v.Host.Needs != "":
+		return nil // The gate takes the place of the bucket's front, which would let everyone in.
+	case v.Host.Name == manifest.CloudflarePages && !v.Settings.Site:
+		// Without this page, Cloudflare answers every missing path with the home page.
+		paths = append(paths, treepath.NotFoundPage)
 	}
-	yielding := func(f protocol.File) protocol.File {
-		f.Marked, f.Yields, f.Unserved = true, true, true
-		return f
+	files := make([]protocol.File, len(paths))
+	for i, path := range paths {
+		files[i] = t.file(v, path)
 	}
-	switch v.Host.Name {
-	case manifest.GitHubPages:
-		return []protocol.File{yielding(from(".nojekyll", "nojekyll")), yielding(from(".gitattributes", "gitattributes"))}
-	case manifest.Nginx:
-		return []protocol.File{from("nginx.conf", "nginx.conf")}
-	case manifest.S3, manifest.GCS, manifest.Azure, manifest.R2:
-		if v.Settings.Gated { // The gate takes its place, and this one would let everyone in.
-			return nil
-		}
-		return []protocol.File{from(fronts[v.Host.Name].file, fronts[v.Host.Name].file)}
-	case manifest.Netlify:
-		return []protocol.File{from("_headers", "headers")}
-	case manifest.CloudflarePages:
-		files := []protocol.File{from("_headers", "headers")}
-		if !v.Settings.Site { // Without a 404.html, Pages answers every missing path with the home page.
-			missing := yielding(from("404.html", "404.html"))
-			missing.MediaType = protocol.HTML
-			files = append(files, missing)
-		}
-		return files
+	return files
+}
+
+func (t Routes) file(v *protocol.View, path string) protocol.File {
+	template := strings.TrimLeft(path, "._")
+	f := protocol.File{
+		Path:      path,
+		MediaType: catalog.PlainText,
+		Stage:     protocol.Aliases,
+		Marked:    true,
+		Unserved:  true,
+		Inputs:    template,
+		Render:    func() ([]byte, error) { return render(template, t.rules(&v.Settings)) },
 	}
-	return nil
+	// A user's own version of one of these does the same job.
+	f.Yields = path == treepath.NotFoundPage || v.Host.Name == manifest.GitHubPages
+	if path == treepath.NotFoundPage {
+		f.MediaType = protocol.HTML
+	}
+	return f
 }
 
 func (t Routes) rules(s *catalog.Settings) rules {

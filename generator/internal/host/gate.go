@@ -16,6 +16,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/token"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 )
 
 // This file and the templates of the hosts' gates do the same, and one table of requests tests them all.
@@ -25,11 +26,16 @@ const (
 	signedFor = 15 * time.Minute
 	// moduleHeader has a link too.
 	moduleHeader = "X-Terraform-Get"
-	// terraformPaths is the expression for the paths of the documents whose links are fetched without a token.
-	terraformPaths = `(v1/providers|v1/modules|mirror)/`
-	// archiveLinks is the expression for those links.
-	archiveLinks = `(?:downloads/|unlisted/|v1/modules/[^"?]+\.tar\.gz)[^"?]*`
+	// archiveLinks is the expression for the links that Terraform fetches without its token.
+	archiveLinks = `(?:` + treepath.Downloads + `|` + treepath.Unlisted + `|` + treepath.Modules + `[^"?]+\.tar\.gz)[^"?]*`
 )
+
+// terraformPaths is the expression for the paths of the documents that have such links.
+var terraformPaths = "(" + strings.Join(treepath.Paths(hasTerraformLinks), "|") + ")"
+
+func hasTerraformLinks(a treepath.Area) bool {
+	return a.Owner == treepath.Terraform && a.LinksToArchives
+}
 
 // Gate checks the tokens of a private registry, and signs the addresses that Terraform fetches without one.
 type Gate struct {
@@ -45,22 +51,20 @@ func NewGate(tokens func() (token.Set, error), now func() time.Time) *Gate {
 }
 
 // Discovery lists the URL paths that need no token.
-func (t Routes) Discovery(prefix string) []string {
+func Discovery(prefix string) []string {
 	var paths []string
-	for _, r := range t {
-		if strings.HasPrefix(r.Pattern, ".well-known/") {
-			paths = append(paths, "/"+r.Pattern, prefix+"/"+r.Pattern)
-		}
+	for _, document := range treepath.Paths(treepath.Area.IsDiscovery) {
+		paths = append(paths, "/"+document, prefix+"/"+document)
 	}
 	return slices.Compact(paths)
 }
 
 // admit answers a request that may not go on.
-func (g *Gate) admit(w http.ResponseWriter, r *http.Request, settings *catalog.Settings, routes Routes) bool {
+func (g *Gate) admit(w http.ResponseWriter, r *http.Request, settings *catalog.Settings) bool {
 	w.Header().Set("Cache-Control", "private, no-store")
 	tokens, err := g.Tokens()
 	isSignedIn := err == nil && slices.ContainsFunc(token.Given(r, settings.KeyHeader()), tokens.Has)
-	if isSignedIn || len(tokens) > 0 && g.isSigned(r) || slices.Contains(routes.Discovery(settings.Address().Prefix), r.URL.Path) {
+	if isSignedIn || len(tokens) > 0 && g.isSigned(r) || slices.Contains(Discovery(settings.Address().Prefix), r.URL.Path) {
 		return true
 	}
 	// Container tools sign in only after this challenge.
@@ -92,12 +96,14 @@ func linksOf(a catalog.Address) string {
 	return fmt.Sprintf(`"(%s)?(%s/%s)"`, regexp.QuoteMeta(a.Origin), regexp.QuoteMeta(a.Prefix), archiveLinks)
 }
 
-// IsTerraformDocument takes a URL's path.
+// IsTerraformDocument reports whether a URL's path is that of a document whose links a gate signs.
 func IsTerraformDocument(a catalog.Address, urlPath string) bool {
-	return terraformDocuments.MatchString(strings.TrimPrefix(urlPath, a.Prefix))
+	return hasTerraformLinks(areaOf(a, urlPath))
 }
 
-var terraformDocuments = regexp.MustCompile("^/" + terraformPaths)
+func areaOf(a catalog.Address, urlPath string) treepath.Area {
+	return treepath.Find(strings.TrimPrefix(urlPath, a.Prefix+"/"))
+}
 
 func (g *Gate) signLinks(settings *catalog.Settings, header http.Header, urlPath string, document []byte) []byte {
 	address := settings.Address()

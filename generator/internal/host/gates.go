@@ -9,6 +9,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/token"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -51,11 +52,11 @@ func (t Routes) Gate(settings *catalog.Settings, tokens token.Set) ([]byte, erro
 	}
 	address, header := settings.Address(), strings.ToLower(settings.KeyHeader())
 	var open []string
-	for _, path := range t.Discovery(address.Prefix) {
+	for _, path := range Discovery(address.Prefix) {
 		open = append(open, regexp.QuoteMeta(path))
 	}
 	if Abilities(settings.Host).UnlistsProviders && len(tokens) > 0 {
-		open = append(open, regexp.QuoteMeta(address.Prefix)+`/unlisted/[0-9a-f]{32}/[A-Za-z0-9_][A-Za-z0-9._+-]*`)
+		open = append(open, regexp.QuoteMeta(address.Prefix)+"/"+treepath.Unlisted+`[0-9a-f]{32}/[A-Za-z0-9_][A-Za-z0-9._+-]*`)
 	}
 	data := t.rules(settings)
 	data.Gate = &gateRules{

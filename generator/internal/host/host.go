@@ -10,15 +10,16 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 
-// fronts are what each cloud's bucket needs before it, and the file that sets that up.
-var fronts = map[manifest.Host]struct{ what, file string }{
-	manifest.S3:    {what: "the CloudFront function", file: "cloudfront-function.js"},
-	manifest.GCS:   {what: "a load balancer and gcs-setup.sh", file: "gcs-setup.sh"},
-	manifest.Azure: {what: "Front Door and azure-setup.sh", file: "azure-setup.sh"},
-	manifest.R2:    {what: "the Worker in r2-worker.js", file: "r2-worker.js"},
+// fronts says what each cloud's bucket needs in front of it.
+var fronts = map[manifest.Host]string{
+	manifest.S3:    "the CloudFront function",
+	manifest.GCS:   "a load balancer and " + treepath.GCSSetup,
+	manifest.Azure: "Front Door and " + treepath.AzureSetup,
+	manifest.R2:    "the Worker in " + treepath.R2Worker,
 }
 
 // Abilities is what a kind of host can do.
@@ -28,7 +29,7 @@ func Abilities(name manifest.Host) protocol.Host {
 	case manifest.GitHubPages:
 		h.Headers, h.Types = protocol.No, protocol.No
 	case manifest.S3, manifest.GCS, manifest.Azure, manifest.R2:
-		h.Types, h.IndexPages, h.Needs = protocol.Yes, false, fronts[name].what
+		h.Types, h.IndexPages, h.Needs = protocol.Yes, false, fronts[name]
 	case manifest.CloudflarePages, manifest.Netlify:
 		h.Headers, h.Types, h.TypesByPattern = protocol.Yes, protocol.Yes, true
 	case manifest.Nginx:
@@ -54,7 +55,11 @@ var placeholder = regexp.MustCompile(`:[a-z]+`)
 // NewRoutes makes a table of some routes and those of the catalog's own files.
 func NewRoutes(routes []protocol.Route) Routes {
 	var table Routes
-	own := []protocol.Route{{Pattern: "downloads/*", Immutable: true}, {Pattern: protocol.UnlistedDir + "*", Immutable: true}, {Pattern: "catalog/*"}}
+	own := []protocol.Route{
+		{Pattern: treepath.Downloads + "*", Immutable: true},
+		{Pattern: treepath.Unlisted + "*", Immutable: true},
+		{Pattern: treepath.Catalog + "*"},
+	}
 	for _, r := range append(own, routes...) {
 		expression := strings.NewReplacer(`\*`, ".+", ":version", "[0-9][^/]*").Replace(regexp.QuoteMeta(r.Pattern))
 		expression = placeholder.ReplaceAllString(expression, "[^/]+")

@@ -9,13 +9,13 @@ import (
 	"net/http"
 	"os"
 	"path"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 )
 
 // extensions is fixed, since the system's table differs between machines.
@@ -53,7 +53,7 @@ func (t Routes) Resolve(settings *catalog.Settings, urlPath string) (protocol.Ro
 		name = strings.TrimPrefix(urlPath, "/")
 	}
 	route := t.find(name)
-	hidden := slices.ContainsFunc(strings.Split(name, "/"), func(part string) bool { return strings.HasPrefix(part, ".") && part != ".well-known" })
+	hidden := slices.ContainsFunc(strings.Split(name, "/"), func(part string) bool { return strings.HasPrefix(part, ".") && part+"/" != treepath.WellKnown })
 	if hidden || strings.Contains(name, `\`) || !inTree && !route.AtRoot {
 		return route, nil
 	}
@@ -116,7 +116,7 @@ func (s Folder) read(urlPath string) []byte {
 }
 
 func (s Folder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if s.Gate != nil && !s.Gate.admit(w, r, s.Settings, s.Routes) {
+	if s.Gate != nil && !s.Gate.admit(w, r, s.Settings) {
 		return
 	}
 	if r.Method != http.MethodGet && r.Method != http.MethodHead {
@@ -131,7 +131,7 @@ func (s Folder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		defer f.Close()
 		maps.Copy(w.Header(), header)
 		var content io.ReadSeeker = io.NewSectionReader(f, 0, info.Size())
-		if hasLinks.MatchString(strings.TrimPrefix(r.URL.Path, s.Settings.Address().Prefix)) && header.Get("Content-Type") == protocol.JSON {
+		if areaOf(s.Settings.Address(), r.URL.Path).LinksToArchives && header.Get("Content-Type") == protocol.JSON {
 			document, _ := catalog.ReadDocument(content) // What was read of it is sent.
 			content = bytes.NewReader(s.relink(w.Header(), r, document))
 		}
@@ -146,7 +146,7 @@ func (s Folder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Redirect(w, r, prefix+"/", http.StatusFound)
 		return
 	}
-	page, err := s.Root.ReadFile("404.html")
+	page, err := s.Root.ReadFile(treepath.NotFoundPage)
 	if err != nil || !strings.Contains(r.Header.Get("Accept"), "text/html") {
 		http.NotFound(w, r)
 		return
@@ -167,13 +167,10 @@ func (s Folder) relink(header http.Header, r *http.Request, document []byte) []b
 	return document
 }
 
-// hasLinks matches the documents that name downloads.
-var hasLinks = regexp.MustCompile(`^/(v1|bluelink|mirror)/`)
-
 // Preview has a document's whole addresses lead to the server that it came from, and not to the registry's own host.
 func Preview(s *catalog.Settings, document []byte) []byte {
 	address := s.Address()
-	for _, dir := range []string{"downloads/", protocol.UnlistedDir} {
+	for _, dir := range []string{treepath.Downloads, treepath.Unlisted} {
 		document = bytes.ReplaceAll(document, []byte(`"`+address.URL(dir)), []byte(`"`+address.Link(dir)))
 	}
 	return document

@@ -9,6 +9,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 )
 
 // Long lists are cut into pages, so that a release rewrites only the one that it is on.
@@ -27,9 +28,9 @@ func digestOf[T any](shown T) string {
 
 func homePath(number int) string {
 	if number == 1 {
-		return "index.html"
+		return treepath.HomePage
 	}
-	return fmt.Sprintf("packages/-/%d.html", number)
+	return fmt.Sprintf("%s-/%d.html", treepath.Packages, number)
 }
 
 // homePages lists the packages. A user's own home page has them all.

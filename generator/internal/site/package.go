@@ -7,11 +7,14 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/picture"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/signer"
 )
 
 // packageDir holds a package's page. Its other files are below "-/", which no part of an ID can be.
-func packageDir(ref catalog.Ref) string { return "packages/" + string(ref.Kind) + "/" + ref.ID + "/" }
+func packageDir(ref catalog.Ref) string {
+	return treepath.Packages + string(ref.Kind) + "/" + ref.ID + "/"
+}
 
 func feedPath(ref catalog.Ref) string  { return packageDir(ref) + "-/feed.atom" }
 func badgePath(ref catalog.Ref) string { return packageDir(ref) + "-/badge.svg" }

@@ -7,10 +7,11 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 )
 
 // topicsPath has the names inside packages. Unlike search.json it has no versions, so few releases change it.
-const topicsPath = "packages/-/topics.json"
+const topicsPath = treepath.Packages + "-/topics.json"
 
 type packageTopics struct {
 	ID string `json:"id"`

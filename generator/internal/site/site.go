@@ -19,6 +19,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/host"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 	"github.com/regen-registry/regen/templates"
 )
@@ -39,9 +40,15 @@ type Installer func(ref catalog.Ref, r *catalog.Release, folder string) []protoc
 
 // Routes are the site's paths.
 func Routes() []protocol.Route {
-	var routes []protocol.Route
-	for _, pattern := range []string{"", "index.html", "keys.html", "404.html", "search.json", "assets/*", "packages/*"} {
-		routes = append(routes, protocol.Route{Pattern: pattern})
+	routes := []protocol.Route{{Pattern: ""}}
+	for _, area := range treepath.Areas() {
+		switch {
+		case area.Owner != treepath.Site:
+		case area.IsFolder():
+			routes = append(routes, protocol.Route{Pattern: area.Path + "*"})
+		default:
+			routes = append(routes, protocol.Route{Pattern: area.Path})
+		}
 	}
 	return routes
 }
@@ -51,7 +58,7 @@ func New(v *protocol.View, titles map[manifest.Kind]string, install Installer) *
 	s := &Site{View: v, titles: titles, install: install}
 	s.info = Info{
 		Title: cmp.Or(v.Settings.Title, v.DisplayHost()), Host: v.DisplayHost() + v.Prefix,
-		Home: v.Link(s.folder("")), Keys: v.Link("keys.html"), Assets: v.Link("assets/"), Search: v.Link("search.json"),
+		Home: v.Link(s.folder("")), Keys: v.Link(treepath.KeysPage), Assets: v.Link(treepath.Assets), Search: v.Link(treepath.SearchIndex),
 		RemoteImages: v.Settings.RemoteImages,
 	}
 	s.parsed, s.embedded = parsePages(s.source), parsePages(embeddedSource)
@@ -108,18 +115,18 @@ func (s *Site) Root(tags []protocol.Meta, setup []protocol.Snippet) []protocol.F
 			return nil
 		}
 		bare := "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<title>" + html.EscapeString(s.info.Title) + "</title>\n</html>\n"
-		return []protocol.File{marked(protocol.Fixed("index.html", protocol.HTML, protocol.Discovery, bare), tags)}
+		return []protocol.File{marked(protocol.Fixed(treepath.HomePage, protocol.HTML, protocol.Discovery, bare), tags)}
 	}
-	notFound := marked(s.page("404.html", "404.html", protocol.Aliases, func(p *Page) error {
+	notFound := marked(s.page(treepath.NotFoundPage, "404.html", protocol.Aliases, func(p *Page) error {
 		p.Title = "Not found"
 		return nil
 	}), nil)
 	notFound.Yields, notFound.Inputs = true, "settings"
-	keys := marked(s.page("keys.html", "keys.html", protocol.Parts, s.fillKeys), nil)
+	keys := marked(s.page(treepath.KeysPage, "keys.html", protocol.Parts, s.fillKeys), nil)
 	keys.Inputs = digestOf(s.Keys)
 	files := s.homePages(len(setup) > 0)
 	files[0] = marked(files[0], tags)
-	files = append(files, notFound, keys, s.topicsFile(), protocol.Document("search.json", protocol.Discovery, s.summaries))
+	files = append(files, notFound, keys, s.topicsFile(), protocol.Document(treepath.SearchIndex, protocol.Discovery, s.summaries))
 	if len(setup) > 0 {
 		files = append(files, s.mirrorPage(setup))
 	}
@@ -138,7 +145,7 @@ func (s *Site) assetFile(name string) protocol.File {
 	return f
 }
 
-const mirrorPath = "packages/-/mirror.html"
+const mirrorPath = treepath.Packages + "-/mirror.html"
 
 func (s *Site) mirrorPage(setup []protocol.Snippet) protocol.File {
 	f := s.page(mirrorPath, "mirror.html", protocol.Lists, func(p *Page) error {
@@ -153,10 +160,10 @@ func (s *Site) assets() []string {
 	names := map[string]bool{}
 	embedded, _ := fs.Glob(templates.FS, "site/assets/*") // The pattern is well formed.
 	for _, name := range embedded {
-		names["assets/"+path.Base(name)] = true
+		names[treepath.Assets+path.Base(name)] = true
 	}
 	for _, t := range s.Settings.Templates {
-		if strings.HasPrefix(t.Name, "assets/") {
+		if strings.HasPrefix(t.Name, treepath.Assets) {
 			names[t.Name] = true
 		}
 	}

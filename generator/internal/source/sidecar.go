@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 )
 
 // sidecars are the checksum and metadata files in one folder of archives.
@@ -70,20 +71,24 @@ func (f *finder) describes(file string) (sidecarKey, bool) {
 	return sidecarKey{}, false
 }
 
+// inDestination reports whether a folder is one that regen fills in the output. Archives may lie elsewhere in it.
 func (f *finder) inDestination(dir string) bool {
-	for ; ; dir = filepath.Dir(dir) {
-		// Only regen's own folder counts, so that archives may lie elsewhere inside the destination.
-		if filepath.Base(dir) == "downloads" || filepath.Base(dir) == "v1" || filepath.Base(dir) == "appc" {
-			info, err := os.Stat(filepath.Dir(dir))
-			if err == nil && slices.ContainsFunc(f.LeaveOut, func(out fs.FileInfo) bool { return os.SameFile(out, info) }) {
-				_, err := os.Stat(filepath.Join(filepath.Dir(dir), catalog.IndexPath))
-				return err == nil
-			}
+	dir, _ = filepath.Abs(dir) // It fails only without a working directory, and then nothing was found.
+	for root := filepath.Dir(dir); ; root = filepath.Dir(root) {
+		inside, _ := filepath.Rel(root, dir)
+		role := treepath.Find(filepath.ToSlash(inside) + "/").Role
+		if (role == treepath.Content || role == treepath.Document) && f.isOutput(root) {
+			return true
 		}
-		if dir == filepath.Dir(dir) {
+		if root == filepath.Dir(root) {
 			return false
 		}
 	}
+}
+
+func (f *finder) isOutput(dir string) bool {
+	info, err := os.Stat(dir)
+	return err == nil && slices.ContainsFunc(f.LeaveOut, func(out fs.FileInfo) bool { return os.SameFile(out, info) })
 }
 
 // addClaims reads a checksum file.

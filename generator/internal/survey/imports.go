@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/copies"
 	"github.com/regen-registry/regen/generator/internal/module"
 	"github.com/regen-registry/regen/generator/internal/remark"
@@ -35,7 +36,7 @@ var showcase = regexp.MustCompile(`(^|/)(examples?|tests?|testdata|fixtures)/`)
 // walk visits the project's own files and folders, which a built registry's are not.
 func (p Project) walk(visit func(name string, d fs.DirEntry)) {
 	_ = fs.WalkDir(p.Files, ".", func(name string, d fs.DirEntry, err error) error { // What cannot be read is not guessed at.
-		if err != nil || d.IsDir() && (copies.IsCache(d.Name()) || p.has(path.Join(name, "catalog/index.json"))) {
+		if err != nil || d.IsDir() && (copies.IsCache(d.Name()) || p.has(path.Join(name, catalog.IndexPath))) {
 			return fs.SkipDir
 		}
 		visit(name, d)

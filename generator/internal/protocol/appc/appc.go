@@ -9,11 +9,12 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 
 // keysPath has all the keys in one file, for people and scripts.
-const keysPath = "appc/pubkeys.asc"
+const keysPath = treepath.Appc + "pubkeys.asc"
 
 // Protocol is appc discovery.
 type Protocol struct{}
@@ -21,16 +22,16 @@ type Protocol struct{}
 // imagePath is an image's path without its extension. The @ keeps a version apart from a longer ID's parts.
 func imagePath(id, version string, p catalog.Platform) string {
 	if p == (catalog.Platform{}) {
-		return "appc/images/" + id + "/@" + version + "/any"
+		return treepath.Appc + "images/" + id + "/@" + version + "/any"
 	}
-	return "appc/images/" + id + "/@" + version + "/" + p.OS + "-" + p.Arch
+	return treepath.Appc + "images/" + id + "/@" + version + "/" + p.OS + "-" + p.Arch
 }
 
 // Serves implements [protocol.Protocol].
 func (Protocol) Serves(*catalog.Settings) []manifest.Kind { return []manifest.Kind{manifest.AppcImage} }
 
 // Routes implements [protocol.Protocol]. Clients ignore media types.
-func (Protocol) Routes() []protocol.Route { return []protocol.Route{{Pattern: "appc/*"}} }
+func (Protocol) Routes() []protocol.Route { return []protocol.Route{{Pattern: treepath.Appc + "*"}} }
 
 // Root implements [protocol.Protocol]. A client fills in every template whose prefix starts the image's name
 // and whose labels it has, and uses the first. So each package has templates for just the labels that its

@@ -10,11 +10,12 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 
 const (
-	bluelinkEndpoint = "bluelink/v1/plugins"
+	bluelinkEndpoint = treepath.BluelinkPlugins
 	variant          = "bluelink"
 )
 
@@ -32,12 +33,12 @@ func (Bluelink) Serves(s *catalog.Settings) []manifest.Kind {
 
 // Routes implements [protocol.Protocol].
 func (Bluelink) Routes() []protocol.Route {
-	return []protocol.Route{{Pattern: bluelinkEndpoint + "/*", MediaType: protocol.JSON}}
+	return []protocol.Route{{Pattern: bluelinkEndpoint + "*", MediaType: protocol.JSON}}
 }
 
 // Root implements [protocol.Protocol].
 func (Bluelink) Root(v *protocol.View) protocol.Root {
-	return protocol.Root{Files: []protocol.File{discoveryFile(v, bluelinkDiscovery, bluelinkEndpoint)}}
+	return protocol.Root{Files: []protocol.File{discoveryFile(v, treepath.BluelinkDiscovery, bluelinkEndpoint)}}
 }
 
 func unconverted(r *catalog.Release) bool {

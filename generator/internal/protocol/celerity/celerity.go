@@ -4,21 +4,19 @@ package celerity
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 
 var kinds = []manifest.Kind{manifest.CelerityProvider, manifest.CelerityTransformer}
 
-const (
-	celerityDiscovery = ".well-known/celerity-services.json"
-	bluelinkDiscovery = ".well-known/bluelink-services.json"
-	// Providers and transformers share an endpoint: their IDs cannot clash, and the Bluelink CLI (August 2026)
-	// asks the provider endpoint for both.
-	endpoint = "v1/plugins"
-)
+// Providers and transformers share an endpoint: their IDs cannot clash, and the Bluelink CLI (August 2026) asks the
+// provider endpoint for both.
+const endpoint = treepath.CelerityPlugins
 
 // Protocol is Celerity's protocol as it is written. With bluelink: spec it answers under Bluelink's name too.
 type Protocol struct{}
@@ -73,17 +71,17 @@ func (Protocol) Serves(*catalog.Settings) []manifest.Kind { return kinds }
 // Routes implements [protocol.Protocol].
 func (Protocol) Routes() []protocol.Route {
 	return []protocol.Route{
-		{Pattern: celerityDiscovery, MediaType: protocol.JSON, AtRoot: true},
-		{Pattern: bluelinkDiscovery, MediaType: protocol.JSON, AtRoot: true},
-		{Pattern: endpoint + "/*", MediaType: protocol.JSON},
+		{Pattern: treepath.CelerityDiscovery, MediaType: protocol.JSON, AtRoot: true},
+		{Pattern: treepath.BluelinkDiscovery, MediaType: protocol.JSON, AtRoot: true},
+		{Pattern: endpoint + "*", MediaType: protocol.JSON},
 	}
 }
 
 // Root implements [protocol.Protocol].
 func (Protocol) Root(v *protocol.View) protocol.Root {
-	files := []protocol.File{discoveryFile(v, celerityDiscovery, endpoint)}
+	files := []protocol.File{discoveryFile(v, treepath.CelerityDiscovery, endpoint)}
 	if v.Settings.Bluelink == manifest.BluelinkSpec {
-		files = append(files, discoveryFile(v, bluelinkDiscovery, endpoint))
+		files = append(files, discoveryFile(v, treepath.BluelinkDiscovery, endpoint))
 	}
 	return protocol.Root{Files: files}
 }
@@ -93,7 +91,7 @@ func discoveryFile(v *protocol.View, path, endpoint string) protocol.File {
 		if len(v.Offered(kind)) == 0 {
 			return nil
 		}
-		return &service{v.Link(endpoint), v.Settings.Accept}
+		return &service{v.Link(strings.TrimSuffix(endpoint, "/")), v.Settings.Accept}
 	}
 	return protocol.Document(path, protocol.Discovery, func() discovery {
 		return discovery{offer(manifest.CelerityProvider), offer(manifest.CelerityTransformer), v.Settings.PluginAuth()}
@@ -106,7 +104,7 @@ func (Protocol) Package(_ *protocol.View, p *catalog.Package) []protocol.File {
 }
 
 func versionsFile(endpoint string, ref catalog.Ref, releases []*catalog.Release) protocol.File {
-	return protocol.Endpoint(endpoint+"/"+ref.ID+"/versions", protocol.Lists, func() versionList {
+	return protocol.Endpoint(endpoint+ref.ID+"/versions", protocol.Lists, func() versionList {
 		list := versionList{[]listedVersion{}}
 		for _, r := range releases {
 			list.Versions = append(list.Versions, listedVersion{r.Version, r.Protocols, r.Platforms()})
@@ -125,7 +123,7 @@ func packageFiles[Keys keyList | map[string]string](
 ) []protocol.File {
 	var files []protocol.File
 	for _, p := range r.Platforms() {
-		path := endpoint + "/" + ref.ID + "/" + string(r.Version) + "/package/" + p.String()
+		path := endpoint + ref.ID + "/" + string(r.Version) + "/package/" + p.String()
 		files = append(files, protocol.Endpoint(path, protocol.Releases, func() packageDocument[Keys] {
 			d := v.Download(ref, r.Version, b, p)
 			return packageDocument[Keys]{

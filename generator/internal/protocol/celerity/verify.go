@@ -64,7 +64,7 @@ func (c client) discover(ctx context.Context, path string) string {
 func (c client) walk(ctx context.Context, discovery string) {
 	base := c.discover(ctx, discovery)
 	// While bluelink changes from spec to client, its discovery still leads to the protocol's documents.
-	if base == "" || c.cli && c.Changing && !strings.HasSuffix(base, bluelinkEndpoint) {
+	if base == "" || c.cli && c.Changing && !strings.HasSuffix(base+"/", bluelinkEndpoint) {
 		return
 	}
 	c.Absent(ctx, base+"/regen-verify/no-such-plugin/versions")

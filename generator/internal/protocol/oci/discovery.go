@@ -14,11 +14,11 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 
 const (
-	enginesPath = ".well-known/oci-host-ref-engines"
 	// The protocol's reference client refuses these types without a charset.
 	enginesType = "application/vnd.oci.ref-engines.v1+json; charset=utf-8"
 	indexType   = v1.MediaTypeImageIndex + "; charset=utf-8"
@@ -38,7 +38,7 @@ type engine struct {
 }
 
 // indexPath ends in a name that no part of an ID can have.
-func indexPath(id string) string { return "oci/images/" + id + "/_index.json" }
+func indexPath(id string) string { return treepath.OCIIndexes + id + "/_index.json" }
 
 // tag is a name under which a release is listed.
 type tag struct {
@@ -72,19 +72,19 @@ func (Discovery) Serves(*catalog.Settings) []manifest.Kind { return []manifest.K
 // Routes implements [protocol.Protocol].
 func (Discovery) Routes() []protocol.Route {
 	return []protocol.Route{
-		{Pattern: enginesPath, MediaType: enginesType, AtRoot: true},
-		{Pattern: "oci/images/*", MediaType: indexType},
+		{Pattern: treepath.OCIDiscovery, MediaType: enginesType, AtRoot: true},
+		{Pattern: treepath.OCIIndexes + "*", MediaType: indexType},
 		{Pattern: catalog.BlobDir + "/*", MediaType: catalog.OctetStream, Immutable: true},
 	}
 }
 
 // Root implements [protocol.Protocol].
 func (Discovery) Root(v *protocol.View) protocol.Root {
-	f := protocol.Document(enginesPath, protocol.Discovery, func() engines {
+	f := protocol.Document(treepath.OCIDiscovery, protocol.Discovery, func() engines {
 		return engines{
 			// {path} would escape the slashes of a nested name.
 			Ref: []engine{{"oci-index-template-v1", v.Link(indexPath("{+path}"))}},
-			CAS: []engine{{"oci-cas-template-v1", v.Link("oci/blobs/{algorithm}/{encoded}")}},
+			CAS: []engine{{"oci-cas-template-v1", v.Link(treepath.OCIBlobs + "{algorithm}/{encoded}")}},
 		}
 	})
 	f.MediaType = enginesType

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	v1 "github.com/opencontainers/image-spec/specs-go/v1"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -62,8 +64,8 @@ func (Pull) Serves(s *catalog.Settings) []manifest.Kind {
 // Routes implements [protocol.Protocol]. Where types go by pattern, a tag is an index, and a digest or a tag of
 // cosign's is a manifest.
 func (Pull) Routes() []protocol.Route {
-	routes := []protocol.Route{{Pattern: "v2/", MediaType: protocol.JSON, Header: "Docker-Distribution-Api-Version", Value: "registry/2.0", AtRoot: true}}
-	name := "v2"
+	routes := []protocol.Route{{Pattern: treepath.ContainerPull, MediaType: protocol.JSON, Header: "Docker-Distribution-Api-Version", Value: "registry/2.0", AtRoot: true}}
+	name := strings.TrimSuffix(treepath.ContainerPull, "/")
 	for depth := range maxDepth {
 		name += "/:" + string(rune('a'+depth))
 		routes = append(routes,
@@ -82,12 +84,12 @@ func (Pull) Routes() []protocol.Route {
 
 // Root implements [protocol.Protocol]. Clients first ask for /v2/, which static hosts answer with this file.
 func (Pull) Root(*protocol.View) protocol.Root {
-	return protocol.Root{Files: []protocol.File{protocol.Fixed("v2/index.html", protocol.JSON, protocol.Discovery, "{}\n")}}
+	return protocol.Root{Files: []protocol.File{protocol.Fixed(treepath.ContainerPull+"index.html", protocol.JSON, protocol.Discovery, "{}\n")}}
 }
 
 // Package implements [protocol.Protocol].
 func (Pull) Package(v *protocol.View, p *catalog.Package) []protocol.File {
-	files := []protocol.File{protocol.Document("v2/"+p.ID+"/tags/list", protocol.Lists, func() tagList {
+	files := []protocol.File{protocol.Document(treepath.ContainerPull+p.ID+"/tags/list", protocol.Lists, func() tagList {
 		list := tagList{p.ID, []string{}}
 		for _, t := range listedTags(p) {
 			list.Tags = append(list.Tags, t.name)
@@ -113,7 +115,7 @@ func (Pull) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) []pro
 		files = append(files, repo.byDigest(wrapper))
 	}
 	for _, l := range r.Layers() {
-		f := protocol.Copy("v2/"+ref.ID+"/blobs/sha256:"+string(l.SHA256), protocol.Aliases, l.Stored())
+		f := protocol.Copy(treepath.ContainerPull+ref.ID+"/blobs/sha256:"+string(l.SHA256), protocol.Aliases, l.Stored())
 		if isIndex(l.MediaType) || isManifest(l.MediaType) {
 			f.Path, f.MediaType, f.Stage = repo.path("sha256:"+string(l.SHA256)), l.MediaType, protocol.Parts
 		}
@@ -137,7 +139,7 @@ func (Pull) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	advice := typesAdvice(v, "docker, podman, skopeo and containerd")
 	if v.Prefix != "" && v.Host.Name != manifest.Nginx {
 		advice = append(advice, protocol.Advice{Certain: true, Text: "container tools ask for /v2/ at the root of " + v.Address.Host + "; " +
-			"have the host map it to " + v.Link("v2/")})
+			"have the host map it to " + v.Link(treepath.ContainerPull)})
 	}
 	if !v.Host.TypesByPattern {
 		return advice

@@ -5,6 +5,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -14,7 +15,9 @@ type repository struct {
 	id string
 }
 
-func (r repository) path(reference string) string { return "v2/" + r.id + "/manifests/" + reference }
+func (r repository) path(reference string) string {
+	return treepath.ContainerPull + r.id + "/manifests/" + reference
+}
 
 // wrapper is the index that stands for a single image where every tag has an index's media type, and else nil.
 func (r repository) wrapper(tag catalog.Version, release *catalog.Release) []byte {
@@ -89,7 +92,7 @@ func (r repository) announced(tag protocol.File, digest catalog.Digest) []protoc
 	tag.Announces = digest
 	files := []protocol.File{tag}
 	if r.Host.Name == manifest.Nginx {
-		files = append(files, protocol.Marker(tag.Path+"@digest/"+string(digest)))
+		files = append(files, protocol.Marker(tag.Path+treepath.DigestMarker+string(digest)))
 	}
 	return files
 }

@@ -10,10 +10,9 @@ import (
 	"github.com/regen-registry/regen/generator/internal/archive"
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
-
-const mirrorPath = "mirror/"
 
 // Mirror is the provider network mirror protocol. It shares the registry's archives.
 type Mirror struct{}
@@ -69,7 +68,7 @@ func (Mirror) Serves(s *catalog.Settings) []manifest.Kind {
 }
 
 // Routes implements [protocol.Protocol]. The documents' extension gives their type.
-func (Mirror) Routes() []protocol.Route { return []protocol.Route{{Pattern: mirrorPath + "*"}} }
+func (Mirror) Routes() []protocol.Route { return []protocol.Route{{Pattern: treepath.Mirror + "*"}} }
 
 // Root implements [protocol.Protocol]. A mirror has no discovery.
 func (m Mirror) Root(v *protocol.View) protocol.Root {
@@ -80,7 +79,7 @@ func (m Mirror) Root(v *protocol.View) protocol.Root {
 func (Mirror) Package(v *protocol.View, p *catalog.Package) []protocol.File {
 	var files []protocol.File
 	for address, versions := range listedByAddress(v.Address.Host, p) {
-		files = append(files, protocol.Document(mirrorPath+address+"/index.json", protocol.Lists, func() mirrorIndex {
+		files = append(files, protocol.Document(treepath.Mirror+address+"/index.json", protocol.Lists, func() mirrorIndex {
 			index := mirrorIndex{map[catalog.Version]struct{}{}}
 			for _, version := range versions {
 				index.Versions[version] = struct{}{}
@@ -98,7 +97,7 @@ func (Mirror) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) []p
 		files = unlistedCopies(v, ref, r)
 	}
 	for _, address := range addresses(v.Address.Host, ref, r) {
-		files = append(files, protocol.Document(mirrorPath+address+"/"+string(r.Version)+".json", protocol.Releases, func() mirrorRelease {
+		files = append(files, protocol.Document(treepath.Mirror+address+"/"+string(r.Version)+".json", protocol.Releases, func() mirrorRelease {
 			release := mirrorRelease{map[string]mirrorArchive{}}
 			for _, p := range r.Platforms() {
 				d := v.Download(ref, r.Version, &r.Bundle, p)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -32,7 +33,7 @@ type moduleLocation struct {
 }
 
 func moduleVersions(p *catalog.Package) protocol.File {
-	return protocol.Endpoint(modulesPath+p.ID+"/versions", protocol.Lists, func() (list moduleList) {
+	return protocol.Endpoint(treepath.Modules+p.ID+"/versions", protocol.Lists, func() (list moduleList) {
 		list.Modules[0].Source, list.Modules[0].Versions = p.Repository, []moduleVersion{}
 		for _, r := range p.Listed() {
 			list.Modules[0].Versions = append(list.Modules[0].Versions, moduleVersion{r.Version})
@@ -46,7 +47,7 @@ func moduleArchive(ref catalog.Ref, r *catalog.Release) catalog.Stored {
 }
 
 func moduleDownload(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
-	dir, archive := modulesPath+ref.ID+"/"+string(r.Version)+"/", moduleArchive(ref, r)
+	dir, archive := treepath.Modules+ref.ID+"/"+string(r.Version)+"/", moduleArchive(ref, r)
 	files, location := []protocol.File{protocol.Copy(dir+moduleAlias, protocol.Aliases, archive)}, v.DownloadLink(archive.Path)
 	switch {
 	case v.Unlists(ref.Kind):

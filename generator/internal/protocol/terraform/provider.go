@@ -6,6 +6,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/signer"
 )
 
@@ -43,7 +44,7 @@ type gpgKey struct {
 }
 
 func providerVersions(p *catalog.Package) protocol.File {
-	return protocol.Endpoint(providersPath+p.ID+"/versions", protocol.Lists, func() providerList {
+	return protocol.Endpoint(treepath.Providers+p.ID+"/versions", protocol.Lists, func() providerList {
 		list := providerList{Versions: []providerVersion{}}
 		for _, r := range p.Listed() {
 			if !r.MirrorOnly() {
@@ -70,7 +71,7 @@ func providerSources(p *catalog.Package) []protocol.File {
 	}
 	var files []protocol.File
 	for _, r := range p.Releases {
-		f := protocol.Document(providersPath+p.ID+"/"+string(r.Version)+"/index.html", protocol.Releases, func() providerDetails {
+		f := protocol.Document(treepath.Providers+p.ID+"/"+string(r.Version)+"/index.html", protocol.Releases, func() providerDetails {
 			return providerDetails{Version: r.Version, Source: p.Repository}
 		})
 		f.Inputs, f.Optional = p.Repository, true
@@ -82,7 +83,7 @@ func providerSources(p *catalog.Package) []protocol.File {
 func providerDownloads(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
 	var files []protocol.File
 	for _, p := range r.Platforms() {
-		path := providersPath + ref.ID + "/" + string(r.Version) + "/download/" + p.String()
+		path := treepath.Providers + ref.ID + "/" + string(r.Version) + "/download/" + p.String()
 		files = append(files, protocol.Endpoint(path, protocol.Releases, func() providerDownload {
 			d := v.Download(ref, r.Version, &r.Bundle, p)
 			keys := signingKeys{[]gpgKey{{d.Key.ID(), d.Key.Armor}}}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 )
 
 // This file has the lines of the CLI's own configuration.
@@ -25,7 +26,7 @@ func oneMirrored(v *protocol.View, address string) protocol.Snippet {
   direct {
     exclude = [%[2]q]
   }
-}`, v.URL(mirrorPath), address)}
+}`, v.URL(treepath.Mirror), address)}
 }
 
 // wholeMirror has no direct block, so that the client asks no other host.
@@ -35,11 +36,11 @@ func wholeMirror(v *protocol.View, providers []catalog.Entry) []protocol.Snippet
 	for _, e := range providers {
 		platforms = slices.DeleteFunc(platforms, func(p catalog.Platform) bool { return !slices.Contains(e.Platforms, p) })
 	}
-	lock := "terraform providers lock -net-mirror=" + v.URL(mirrorPath)
+	lock := "terraform providers lock -net-mirror=" + v.URL(treepath.Mirror)
 	for _, p := range platforms {
 		lock += " \\\n  -platform=" + p.Target()
 	}
-	installation := fmt.Sprintf("provider_installation {\n  network_mirror {\n    url = %q\n  }\n}", v.URL(mirrorPath))
+	installation := fmt.Sprintf("provider_installation {\n  network_mirror {\n    url = %q\n  }\n}", v.URL(treepath.Mirror))
 	return []protocol.Snippet{
 		{Client: "All providers", Where: inConfiguration, Text: installation},
 		{Client: "A lock file for every platform", Where: "In a project, after adding or upgrading a provider", Text: lock},
@@ -53,7 +54,7 @@ func originalAddresses(v *protocol.View, hosts []string) protocol.Snippet {
 	}
 	var blocks []string
 	for _, host := range slices.Compact(slices.Sorted(slices.Values(hosts))) {
-		services := fmt.Sprintf("    \"modules.v1\" = %q\n", v.URL(modulesPath))
+		services := fmt.Sprintf("    \"modules.v1\" = %q\n", v.URL(treepath.Modules))
 		if slices.Contains(PublicHosts, host) {
 			services += fmt.Sprintf("    \"providers.v1\" = %q\n", "https://"+host+"/v1/providers/")
 		}

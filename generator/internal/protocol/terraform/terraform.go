@@ -8,19 +8,14 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/probe"
 	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
-)
-
-const (
-	discoveryPath = ".well-known/terraform.json"
-	// Terraform 1.11 drops the last part of a service URL that has no trailing slash.
-	providersPath = "v1/providers/"
-	modulesPath   = "v1/modules/"
 )
 
 // Protocol is the provider and module registry protocols, which share a discovery document.
 type Protocol struct{}
 
+// discovery has service URLs that end with a slash, since Terraform 1.11 drops the last part of any other.
 type discovery struct {
 	Providers string          `json:"providers.v1,omitempty"`
 	Modules   string          `json:"modules.v1,omitempty"`
@@ -35,12 +30,12 @@ func (Protocol) Serves(*catalog.Settings) []manifest.Kind {
 // Routes implements [protocol.Protocol].
 func (Protocol) Routes() []protocol.Route {
 	return []protocol.Route{
-		{Pattern: discoveryPath, MediaType: protocol.JSON, AtRoot: true},
-		{Pattern: providersPath + "*", MediaType: protocol.JSON},
-		{Pattern: providersPath + ":namespace/:type/:version", IsFolder: true},
-		{Pattern: modulesPath + ":namespace/:name/:system/versions", MediaType: protocol.JSON},
-		{Pattern: modulesPath + ":namespace/:name/:system/:version/download", MediaType: protocol.JSON, Header: "X-Terraform-Get", Value: "./" + moduleAlias},
-		{Pattern: modulesPath + ":namespace/:name/:system/:version/" + moduleAlias},
+		{Pattern: treepath.TerraformDiscovery, MediaType: protocol.JSON, AtRoot: true},
+		{Pattern: treepath.Providers + "*", MediaType: protocol.JSON},
+		{Pattern: treepath.Providers + ":namespace/:type/:version", IsFolder: true},
+		{Pattern: treepath.Modules + ":namespace/:name/:system/versions", MediaType: protocol.JSON},
+		{Pattern: treepath.Modules + ":namespace/:name/:system/:version/download", MediaType: protocol.JSON, Header: "X-Terraform-Get", Value: "./" + moduleAlias},
+		{Pattern: treepath.Modules + ":namespace/:name/:system/:version/" + moduleAlias},
 	}
 }
 
@@ -52,8 +47,8 @@ func (Protocol) Root(v *protocol.View) protocol.Root {
 		}
 		return v.Link(path)
 	}
-	root := protocol.Root{Files: []protocol.File{protocol.Document(discoveryPath, protocol.Discovery, func() discovery {
-		return discovery{offer(manifest.TerraformProvider, providersPath), offer(manifest.TerraformModule, modulesPath), v.Settings.Login}
+	root := protocol.Root{Files: []protocol.File{protocol.Document(treepath.TerraformDiscovery, protocol.Discovery, func() discovery {
+		return discovery{offer(manifest.TerraformProvider, treepath.Providers), offer(manifest.TerraformModule, treepath.Modules), v.Settings.Login}
 	})}}
 	var origins []string
 	for _, e := range v.Offered(manifest.TerraformModule) {

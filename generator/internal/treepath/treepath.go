@@ -1,0 +1,176 @@
+// Package treepath is the one table of the paths in a registry's tree, and of the protocol or host that owns each.
+//
+// Every file that regen writes lies in an [Area] of this table. A file anywhere else belongs to the user, so regen
+// never reports, overwrites or deletes it. Globs, gates, `regen serve` and the comparison of a store with its
+// catalog all read this table.
+package treepath
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/regen-registry/regen/manifest"
+)
+
+// The folders of the tree. Each ends with a slash.
+const (
+	Catalog         = "catalog/"
+	Downloads       = "downloads/"
+	Unlisted        = "unlisted/"
+	WellKnown       = ".well-known/"
+	CelerityPlugins = "v1/plugins/"
+	BluelinkPlugins = "bluelink/v1/plugins/"
+	Providers       = "v1/providers/"
+	Modules         = "v1/modules/"
+	Mirror          = "mirror/"
+	Appc            = "appc/"
+	OCIBlobs        = "oci/blobs/"
+	OCIIndexes      = "oci/images/"
+	ContainerPull   = "v2/"
+	Packages        = "packages/"
+	Assets          = "assets/"
+)
+
+// The discovery documents.
+const (
+	CelerityDiscovery  = WellKnown + "celerity-services.json"
+	BluelinkDiscovery  = WellKnown + "bluelink-services.json"
+	TerraformDiscovery = WellKnown + "terraform.json"
+	OCIDiscovery       = WellKnown + "oci-host-ref-engines"
+)
+
+// The site's files at the top of the tree.
+const (
+	HomePage     = "index.html"
+	KeysPage     = "keys.html"
+	NotFoundPage = "404.html"
+	SearchIndex  = "search.json"
+)
+
+// DigestMarker follows the path of an image's tag on nginx. The folder has one empty file, named by the tag's digest.
+const DigestMarker = "@digest/"
+
+// The files that configure a host.
+const (
+	NoJekyll           = ".nojekyll"
+	GitAttributes      = ".gitattributes"
+	NginxRules         = "nginx.conf"
+	HeaderRules        = "_headers"
+	CloudFrontFunction = "cloudfront-function.js"
+	GCSSetup           = "gcs-setup.sh"
+	AzureSetup         = "azure-setup.sh"
+	R2Worker           = "r2-worker.js"
+)
+
+// Role says how clients reach the files of an area, and so what harm an unexpected file there can do.
+type Role int
+
+// The roles.
+const (
+	// Foreign is the role of a path that lies in no area.
+	Foreign Role = iota
+	// Content is reached only through a link in another file, so an unexpected file there is never fetched.
+	Content
+	// Document is asked for by its path, so clients would use an unexpected file there.
+	Document
+	// Page belongs to the site. With the site off, these paths are the user's.
+	Page
+	// Asset is a file that pages load. Users may keep their own files beside regen's.
+	Asset
+	// HostFile configures the host. A user may have a file of the same name.
+	HostFile
+)
+
+// Area is a folder or a single file, with its owner.
+type Area struct {
+	// Path ends with a slash if the area is a folder.
+	Path string
+	// Owner is the name of a protocol, "catalog", "site" or "host".
+	Owner string
+	Role  Role
+	// Hosts lists the hosts that need a [HostFile].
+	Hosts []manifest.Host
+	// LinksToArchives is set for documents that name files in [Downloads] or [Unlisted].
+	LinksToArchives bool
+}
+
+// The owners that other packages ask for.
+const (
+	Terraform = "terraform"
+	Site      = "site"
+)
+
+var areas = []Area{
+	{Path: Catalog, Owner: "catalog", Role: Content},
+	{Path: Downloads, Owner: "catalog", Role: Content},
+	{Path: OCIBlobs, Owner: "catalog", Role: Content},
+
+	{Path: CelerityDiscovery, Owner: "celerity", Role: Document},
+	{Path: CelerityPlugins, Owner: "celerity", Role: Document, LinksToArchives: true},
+	{Path: BluelinkDiscovery, Owner: "bluelink", Role: Document},
+	{Path: BluelinkPlugins, Owner: "bluelink", Role: Document, LinksToArchives: true},
+	{Path: TerraformDiscovery, Owner: Terraform, Role: Document},
+	{Path: Providers, Owner: Terraform, Role: Document, LinksToArchives: true},
+	{Path: Modules, Owner: Terraform, Role: Document, LinksToArchives: true},
+	{Path: Mirror, Owner: Terraform, Role: Document, LinksToArchives: true},
+	{Path: Unlisted, Owner: Terraform, Role: Document},
+	{Path: Appc, Owner: "appc", Role: Document},
+	{Path: OCIDiscovery, Owner: "oci", Role: Document},
+	{Path: OCIIndexes, Owner: "oci", Role: Document},
+	{Path: ContainerPull, Owner: "oci", Role: Document},
+
+	{Path: HomePage, Owner: Site, Role: Page},
+	{Path: KeysPage, Owner: Site, Role: Page},
+	{Path: NotFoundPage, Owner: Site, Role: Page},
+	{Path: SearchIndex, Owner: Site, Role: Page},
+	{Path: Assets, Owner: Site, Role: Asset},
+	{Path: Packages, Owner: Site, Role: Page},
+
+	hostFile(NoJekyll, manifest.GitHubPages),
+	hostFile(GitAttributes, manifest.GitHubPages),
+	hostFile(NginxRules, manifest.Nginx),
+	hostFile(HeaderRules, manifest.Netlify, manifest.CloudflarePages),
+	hostFile(CloudFrontFunction, manifest.S3),
+	hostFile(GCSSetup, manifest.GCS),
+	hostFile(AzureSetup, manifest.Azure),
+	hostFile(R2Worker, manifest.R2),
+}
+
+func hostFile(path string, hosts ...manifest.Host) Area {
+	return Area{Path: path, Owner: "host", Role: HostFile, Hosts: hosts}
+}
+
+// Areas returns the whole table.
+func Areas() []Area { return slices.Clone(areas) }
+
+// Find returns the area that a path of the tree lies in, or the zero Area.
+func Find(path string) Area {
+	for _, a := range areas {
+		if path == a.Path || a.IsFolder() && strings.HasPrefix(path, a.Path) {
+			return a
+		}
+	}
+	return Area{}
+}
+
+// IsFolder reports whether the area is a folder.
+func (a Area) IsFolder() bool { return strings.HasSuffix(a.Path, "/") }
+
+// IsDiscovery reports whether the area is a discovery document, which clients read before they sign in.
+func (a Area) IsDiscovery() bool { return strings.HasPrefix(a.Path, WellKnown) }
+
+// Paths lists the paths of the areas that meet a condition, in the order of the table.
+func Paths(condition func(Area) bool) []string {
+	var paths []string
+	for _, a := range areas {
+		if condition(a) {
+			paths = append(paths, a.Path)
+		}
+	}
+	return paths
+}
+
+// HostFiles lists the files that configure a host.
+func HostFiles(host manifest.Host) []string {
+	return Paths(func(a Area) bool { return slices.Contains(a.Hosts, host) })
+}
