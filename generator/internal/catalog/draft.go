@@ -133,6 +133,11 @@ func (d *Draft) Close(e *Edit) (Entry, [][]byte, error) {
 	if d.KeepKeys {
 		entry.Signers = Signers([]Entry{entry, old})
 	}
+	if len(files) > 0 {
+		if err := e.check(entry); err != nil {
+			return Entry{}, nil, unstorable(e.ID, err)
+		}
+	}
 	return entry, files, nil
 }
 
@@ -156,6 +161,9 @@ func (d *Draft) Next(closed []Entry, renderer int) (*State, error) {
 		return d.Base, nil
 	}
 	next.Settings.Renderer = renderer // A later regen's output is replaced too.
+	if err := next.check(); err != nil {
+		return nil, unstorable("the registry", err)
+	}
 	return next, cmp.Or(checkClaims(next, d.Base), checkFolders(next))
 }
 
