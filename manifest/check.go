@@ -54,6 +54,16 @@ func (d *decoder) need(path, value, reason string) {
 	}
 }
 
+// lowerScheme writes a link's scheme in lowercase, which is how the catalog and some clients compare it. The rest
+// stays as it is written, since parsing and printing it would escape its placeholders.
+func lowerScheme(link string) string {
+	scheme, rest, found := strings.Cut(link, "://")
+	if !found || !strings.EqualFold(scheme, "https") && !strings.EqualFold(scheme, "http") {
+		return link
+	}
+	return strings.ToLower(scheme) + "://" + rest
+}
+
 // checkLink takes an https URL, and a path from the root where that is allowed.
 func (d *decoder) checkLink(path, link string, pathAllowed bool) {
 	u, err := url.Parse(link)
@@ -76,6 +86,9 @@ func (d *decoder) checkAuth(a *Auth) {
 	if a.APIKeyHeader != "" && !httpguts.ValidHeaderFieldName(a.APIKeyHeader) {
 		d.fail(path+"api_key_header", "api_key_header is not a header's name; write the name alone, such as X-Api-Key")
 	}
+	a.Endpoint = lowerScheme(a.Endpoint)
+	a.Authorize = lowerScheme(a.Authorize)
+	a.Token = lowerScheme(a.Token)
 	d.checkLink(path+"endpoint", a.Endpoint, true)
 	d.checkLink(path+"authorize", a.Authorize, true)
 	d.checkLink(path+"token", a.Token, true)
@@ -103,6 +116,8 @@ func (d *decoder) checkLogin(l *Login) {
 	if len(l.GrantTypes) == 0 || slices.Contains(l.GrantTypes, "authz_code") {
 		d.need(path+"authz", l.Authz, "the authz_code grant needs the authorization endpoint")
 	}
+	l.Authz = lowerScheme(l.Authz)
+	l.Token = lowerScheme(l.Token)
 	d.checkLink(path+"authz", l.Authz, true)
 	d.checkLink(path+"token", l.Token, true)
 	if p := l.Ports; len(p) > 0 && (len(p) != 2 || p[0] < 1024 || p[1] < p[0] || p[1] > 65535) {

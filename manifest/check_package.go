@@ -22,6 +22,7 @@ func (d *decoder) checkPackage(p *Package, path string, claims map[string]*Packa
 	p.At = d.place(path)
 	d.checkSources(p, path)
 	d.checkMetadata(&p.Protocols, p.Dependencies, path)
+	p.DownloadURL = lowerScheme(p.DownloadURL)
 	d.checkDownloadURL(p.DownloadURL, path+".download_url")
 	if p.Repository != nil && *p.Repository != "" {
 		d.checkRepository(p.Repository, path+".repository")
@@ -225,6 +226,7 @@ func (d *decoder) checkRelease(kind Kind, r *Release, path string) {
 	r.At = d.place(path)
 	d.checkVersion(kind, &r.Version, path+".version")
 	d.checkKeysApply(kind, path, "protocols", "dependencies", "download_url")
+	r.DownloadURL = lowerScheme(r.DownloadURL)
 	d.checkDownloadURL(r.DownloadURL, path+".download_url")
 	d.checkMetadata(&r.Protocols, r.Dependencies, path)
 	for i, a := range r.Archives {
