@@ -15,7 +15,7 @@ import (
 )
 
 // savedForms are a text as editors and shells save it.
-func savedForms(t *testing.T, text string) map[string]string {
+func savedForms(t testing.TB, text string) map[string]string {
 	windows := strings.ReplaceAll(text, "\n", "\r\n")
 	little, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(windows)
 	kit.Must(t, err)

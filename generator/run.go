@@ -50,6 +50,7 @@ func updateStore(call *invocation, opened store.Store, opts Options, command fun
 	r := &run{call: call, writer: commit.NewWriter(opened, call.report, opts.DryRun), passphrase: opts.Passphrase, keys: opts.Keys}
 	sha, address := call.env.Pipeline()
 	r.writer.Origin = catalog.HistoryEntry{Time: call.clock.Stamp, Commit: Redact(sha, call.env), Run: Redact(address, call.env)}
+	r.guardKeys(trust.NewKeyring(cmp.Or(r.keys, &manifest.Manifest{}), call.env, call.clock.Now, nil))
 	err := errors.Join(command(r), opened.Close())
 	r.repositories.Close()
 	if errors.Is(err, syscall.ENOSPC) { // Every file after the first says the same.
@@ -98,6 +99,7 @@ func (r *run) newIntake(m *manifest.Manifest, keys *trust.Keyring, opts BuildOpt
 	if err := keys.CheckOutside(r.writer.Store.Describe().Folder); err != nil {
 		return nil, err
 	}
+	r.guardKeys(keys)
 	return intake.New(intake.Config{
 		Manifest:     m,
 		Restore:      opts.Restore,
@@ -105,7 +107,6 @@ func (r *run) newIntake(m *manifest.Manifest, keys *trust.Keyring, opts BuildOpt
 		NewAddresses: opts.NewAddresses,
 		Output:       r.writer.Store.Describe().Folder,
 		DryRun:       r.writer.DryRun,
-		IsOwnKey:     keys.Holds,
 		Catalog:      r.writer.Catalog,
 		Staging:      r.writer.Staging,
 		Report:       r.call.report,

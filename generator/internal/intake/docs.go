@@ -163,7 +163,11 @@ func (in *Intake) readDocs(ctx context.Context, p *entry, texts *staging.Texts) 
 }
 
 func keepPage(ctx context.Context, p *entry, texts *staging.Texts, page docsPage) (catalog.Text, error) {
-	t, err := keepText(ctx, texts, page.name, page.content)
+	file := page.source
+	if file == "" || file == catalog.Generated {
+		file = page.name
+	}
+	t, err := keepText(ctx, texts, file, page.name, page.content)
 	t.Source = page.source
 	t.Title, t.Category = markdown.Front(page.content)
 	t.Title = site.PageTitle(p.edit.Ref, t)

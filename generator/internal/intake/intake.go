@@ -44,8 +44,6 @@ type Config struct {
 	Output string
 	// DryRun is set where nothing is written.
 	DryRun bool
-	// IsOwnKey tells the user's keys by their fingerprints.
-	IsOwnKey func(ctx context.Context, fingerprint string) bool
 
 	Catalog      *published.Reader
 	Staging      *staging.Area
@@ -178,15 +176,12 @@ func (in *Intake) Open(ctx context.Context, d *catalog.Draft) error {
 	if err != nil {
 		return err
 	}
-	isSigningKey := func(fingerprint string) bool {
-		return d.Base.Key(fingerprint).Armor != "" || in.config.IsOwnKey(ctx, fingerprint)
-	}
 	for i, p := range in.packages {
 		p.edit = edits[i]
 		p.recovering = d.Recovering
 		p.job = in.newJob(d, edits[i])
 		p.job.Manifest = p.Package
-		p.job.IsSigningKey = isSigningKey
+		p.job.KeyCheck = in.config.Staging.KeyCheck(ctx)
 	}
 	return nil
 }

@@ -28,12 +28,14 @@ func (in *Intake) newTexts(revision int, published []catalog.Text) *staging.Text
 	return in.config.Staging.Texts(revision, published, in.config.Repair)
 }
 
-// keepText stores a file of the user's.
-func keepText(ctx context.Context, texts *staging.Texts, name string, content []byte) (catalog.Text, error) {
-	if signer.HasPrivateKey(content) {
-		return catalog.Text{}, fmt.Errorf("%s holds a private OpenPGP key, which would be published; take the key out of it", name)
+// keepText stores a text that the user wrote. Staging refuses the signing key. An armored private key of anyone
+// else's has no place on a page either.
+func keepText(ctx context.Context, texts *staging.Texts, file, name string, content []byte) (catalog.Text, error) {
+	text, err := texts.KeepFrom(ctx, file, name, content)
+	if err == nil && signer.HasPrivateKey(content) {
+		err = fmt.Errorf("%s holds a private OpenPGP key, which would be published; take the key out of it", file)
 	}
-	return texts.Keep(ctx, name, content)
+	return text, err
 }
 
 // readText gives a text the same bytes from a checkout on any system.
@@ -77,7 +79,11 @@ func (in *Intake) describeReadme(ctx context.Context, p *entry, described catalo
 	if err != nil {
 		return err
 	}
-	readme, err := keepText(ctx, texts, "README.md", content)
+	origin := file
+	if filepath.Base(file) != "README.md" {
+		origin += " as the package's README.md"
+	}
+	readme, err := keepText(ctx, texts, origin, "README.md", content)
 	if err != nil {
 		return err
 	}
@@ -153,11 +159,12 @@ func (in *Intake) readTemplates(ctx context.Context, d *catalog.Draft, folder st
 				", and files with plain names under assets/", filepath.Join(m.Path(folder), name))
 			continue
 		}
-		content, err := read(filepath.Join(m.Path(folder), name))
+		file := filepath.Join(m.Path(folder), name)
+		content, err := read(file)
 		if err != nil {
 			return nil, err
 		}
-		t, err := keepText(ctx, in.newTexts(d.Serial, d.Settings.Templates), name, content)
+		t, err := keepText(ctx, in.newTexts(d.Serial, d.Settings.Templates), file, name, content)
 		if err != nil {
 			return nil, err
 		}

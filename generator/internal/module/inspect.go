@@ -31,9 +31,9 @@ type Report struct {
 	Remote []catalog.Requirement
 	// Unread are too large to be checked.
 	Unread []string
-	// Secrets may hold credentials. Keys has the files with each private OpenPGP key, by fingerprint.
+	// Secrets may hold credentials. Keys has the fingerprints of the private OpenPGP keys in each file.
 	Secrets []string
-	Keys    map[string]string
+	Keys    map[string][]string
 }
 
 // Call is a module block.
@@ -61,7 +61,7 @@ type configurationFile struct {
 // Inspect reads a module. The error is for one that cannot be read at all.
 func (r *Reader) Inspect(packed *Packed) (*Report, error) {
 	in := &inspection{reader: r, packed: packed, folders: map[string][]configurationFile{}}
-	in.report = &Report{Interface: &catalog.Module{}, Keys: map[string]string{}}
+	in.report = &Report{Interface: &catalog.Module{}, Keys: map[string][]string{}}
 	if err := packed.Tree(in.visit); err != nil {
 		return nil, unreadable(err)
 	}
@@ -85,11 +85,12 @@ func (in *inspection) visit(e archive.Entry) error {
 	}
 	// The values of an example or a test are there to be read.
 	isExample := strings.Contains(e.Name, "/") && (strings.Contains(e.Name, ".tfvars") || strings.HasSuffix(e.Name, ".tfbackend"))
-	if in.reader.holdsSecret(e, content) || secret.Named(e.Name) && !isExample {
+	found := in.reader.search(e, content)
+	if found.held || secret.Named(e.Name) && !isExample {
 		in.report.Secrets = append(in.report.Secrets, e.Name)
-		for _, fingerprint := range secret.Fingerprints(content) {
-			in.report.Keys[fingerprint] = e.Name
-		}
+	}
+	if len(found.fingerprints) > 0 {
+		in.report.Keys[e.Name] = found.fingerprints
 	}
 	if archive.IsLFSPointer(content) && !decoration.MatchString(e.Name) {
 		in.fail("files are missing from Git LFS", fmt.Errorf("%s is a Git LFS pointer, not the file; "+

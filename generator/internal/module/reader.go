@@ -17,7 +17,7 @@ import (
 type Reader struct {
 	files   recent.Cache[fileKey, *configuration]
 	blocks  recent.Cache[string, *configuration]
-	secrets recent.Cache[string, bool]
+	secrets recent.Cache[string, secrets]
 }
 
 type fileKey struct {
@@ -25,15 +25,21 @@ type fileKey struct {
 	digest [sha256.Size]byte
 }
 
-func (r *Reader) holdsSecret(e archive.Entry, content []byte) bool {
-	held, known := r.secrets.Get(e.ID)
+// secrets is what [secret.Held] and [secret.Fingerprints] say of a file.
+type secrets struct {
+	held         bool
+	fingerprints []string
+}
+
+func (r *Reader) search(e archive.Entry, content []byte) secrets {
+	found, known := r.secrets.Get(e.ID)
 	if !known {
-		held = secret.Held(content)
+		found = secrets{held: secret.Held(content), fingerprints: secret.Fingerprints(content)}
 	}
 	if !known && e.ID != "" {
-		r.secrets.Put(e.ID, held, 2*len(e.ID))
+		r.secrets.Put(e.ID, found, 2*len(e.ID))
 	}
-	return held
+	return found
 }
 
 func (r *Reader) parse(file configurationFile) *configuration {

@@ -21,13 +21,13 @@ type Rules struct {
 }
 
 // Earlier lists the rules that a published release may have been packed by, the likeliest first: these, these
-// before include grew, and the first ones.
+// before include grew, these before a file that was left out was known as the signing key, and the first ones.
 func (r Rules) Earlier() []Rules {
 	all := []Rules{r}
 	for n := len(r.Include) - 1; n >= 0; n-- {
 		all = append(all, Rules{Include: r.Include[:n], IsSigningKey: r.IsSigningKey})
 	}
-	return append(all, Rules{First: true})
+	return append(all, Rules{Include: r.Include, IsSigningKey: Never}, Rules{First: true})
 }
 
 // Includes reports whether the manifest asks for a file, or for a folder that it lies in.

@@ -79,7 +79,7 @@ func Keep(ctx context.Context, texts *staging.Texts, list []catalog.Text, source
 	if extension == "" || len(content) > MaxSize {
 		return list, nil
 	}
-	text, err := texts.Keep(ctx, catalog.Sum(content).Short()+extension, content)
+	text, err := texts.KeepFrom(ctx, source, catalog.Sum(content).Short()+extension, content)
 	text.Source = source
 	return append(list, text), err
 }

@@ -62,10 +62,10 @@ type Job struct {
 	Published *catalog.Package
 	// Manifest is the package's entry. It is nil in a job that only completes published releases.
 	Manifest *manifest.Package
-	// IsSigningKey reports whether a fingerprint is that of the user's key, or of one that the registry publishes.
-	IsSigningKey func(fingerprint string) bool
-	Staging      *staging.Area
-	Log          *remark.Log
+	// KeyCheck is for the files of a new archive. Like Manifest, it is nil where there are no new releases.
+	KeyCheck staging.KeyCheck
+	Staging  *staging.Area
+	Log      *remark.Log
 	// Modules and Pieces keep what the releases of a run share.
 	Modules *module.Reader
 	Pieces  *archive.Pieces

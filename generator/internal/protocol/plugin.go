@@ -97,7 +97,7 @@ func (p Plugin) Seal(ctx context.Context, job *Job, v catalog.Version, b *catalo
 
 func (p Plugin) admitArchive(ctx context.Context, job *Job, c source.Candidate, in source.Input) (catalog.Archive, error) {
 	hostedAt := job.DownloadURL(c.Version)
-	given, err := job.Staging.Take(ctx, in, hostedAt == "")
+	given, err := job.Staging.TakeUnchecked(ctx, in, hostedAt == "") // readContents searches its files.
 	if err != nil {
 		return catalog.Archive{}, err
 	}

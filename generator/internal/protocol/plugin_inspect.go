@@ -15,6 +15,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/secret"
 	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/staging"
 )
 
 // contents is what a plugin's archive holds, as far as it decides whether the plugin starts.
@@ -23,9 +24,10 @@ type contents struct {
 	executables map[string]entryHead
 	// nested is an entry that would be the executable at the root, and archive one that is an archive itself.
 	nested, archive string
-	// secrets look like credentials, and signingKey holds the registry's own key.
-	secrets    []string
-	signingKey string
+	// secrets look like credentials.
+	secrets []string
+	// signingKey is the refusal of the first file that holds the registry's own key.
+	signingKey error
 }
 
 type entryHead struct {
@@ -34,11 +36,8 @@ type entryHead struct {
 	head []byte
 }
 
-// The files beside the executable are searched for keys within these bounds.
-const (
-	maxKeyFile  = 64 << 10
-	maxSearched = 16 << 20
-)
+// maxSearched bounds the small files of one archive that are searched for keys, taken together.
+const maxSearched = 16 << 20
 
 func (p Plugin) readContents(job *Job, in source.Input, tree archive.Tree) (*contents, error) {
 	c := &contents{executables: map[string]entryHead{}}
@@ -54,13 +53,17 @@ func (p Plugin) readContents(job *Job, in source.Input, tree archive.Tree) (*con
 			found := entryHead{name: e.Name, mode: e.Mode}
 			found.head, err = e.Head()
 			c.executables[e.Name] = found
-		case isArchive:
-			c.archive = e.Name
-		case named:
-			c.nested = e.Name
-		case !e.IsLink() && e.Size <= maxKeyFile && searched < maxSearched:
-			searched += e.Size
-			err = c.search(job, e)
+			c.checkKey(job, e.Name, found.head)
+		default:
+			if isArchive {
+				c.archive = e.Name
+			} else if named {
+				c.nested = e.Name
+			}
+			if !e.IsLink() && e.Size <= staging.MaxKeyFile && searched < maxSearched {
+				searched += e.Size
+				err = c.search(job, e)
+			}
 		}
 		return err
 	})
@@ -68,14 +71,18 @@ func (p Plugin) readContents(job *Job, in source.Input, tree archive.Tree) (*con
 }
 
 func (c *contents) search(job *Job, e archive.Entry) error {
-	content, err := e.Read(maxKeyFile)
+	content, err := e.Read(staging.MaxKeyFile)
 	if secret.Named(e.Name) || secret.Held(content) {
 		c.secrets = append(c.secrets, e.Name)
-		if slices.ContainsFunc(secret.Fingerprints(content), job.IsSigningKey) {
-			c.signingKey = e.Name
-		}
 	}
+	c.checkKey(job, e.Name, content)
 	return err
+}
+
+func (c *contents) checkKey(job *Job, name string, content []byte) {
+	if c.signingKey == nil {
+		c.signingKey = job.KeyCheck.File(name, content)
+	}
 }
 
 // started is the entry that a client starts. Terraform 1.11 takes the first by name, whatever it is, and on
@@ -96,10 +103,8 @@ func (e entryHead) lacksExecuteBit(os string) bool { return os != "windows" && e
 
 // fault says why an archive must not be published. One without an executable is for [Plugin.Missing] to judge.
 func (c *contents) fault(platforms []catalog.Platform) error {
-	if c.signingKey != "" {
-		return remark.Unusable("an archive holds the signing key",
-			fmt.Errorf("%s in it holds the registry's private key; "+
-				"pack it again without that, and replace the key if others have had the archive", c.signingKey))
+	if c.signingKey != nil {
+		return c.signingKey
 	}
 	var err error
 	if exe, found := c.started(platforms[0].OS); found {

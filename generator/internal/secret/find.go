@@ -63,12 +63,12 @@ var (
 	privateKey = regexp.MustCompile(`(?s)-----BEGIN [A-Z0-9 ]*PRIVATE KEY[A-Z ]*-----.{0,400}?[A-Za-z0-9+/]{40}`)
 	otherKeys  = regexp.MustCompile(`^PuTTY-User-Key-File-\d|AGE-SECRET-KEY-1[A-Z0-9]{58}`)
 	awsSecret  = regexp.MustCompile(`aws_secret_access_key *= *[A-Za-z0-9+/]{40}`)
-	armoredPGP = regexp.MustCompile(`(?s)-----BEGIN PGP PRIVATE KEY BLOCK-----.*?-----END PGP PRIVATE KEY BLOCK-----`)
 	// encodedKey is base64 from the start of an armored key, or of an OpenPGP secret key packet.
 	encodedKey = regexp.MustCompile(`^(?:LS0tLS1CRUdJTi|lQ|lF|lH|lI|lN|xc|xV|xX|xY)(?:[A-Za-z0-9+/]|\r?\n){80,}`)
 )
 
-// Held reports whether a file's content is a private key, or has one in it, or is a plan or a state.
+// Held reports whether a file's content is a private key, or has one in it, or is a plan or a state. It decides which
+// files a module leaves out, so a change to its answers makes other archives of published releases.
 func Held(content []byte) bool {
 	if isPlanOrState(content) || isBinaryKey(content) {
 		return true
@@ -80,22 +80,6 @@ func Held(content []byte) bool {
 			has("aws_secret_access_key") && awsSecret.Match(text) ||
 			len(binaryFingerprints(text)) > 0
 	})
-}
-
-// Fingerprints lists the OpenPGP keys whose private halves are in a file, in any form that regen signs with.
-func Fingerprints(content []byte) []string {
-	var found []string
-	for _, text := range readings(content) {
-		found = append(found, binaryFingerprints(text)...)
-		if !bytes.Contains(text, []byte("PGP PRIVATE KEY")) {
-			continue
-		}
-		for _, block := range armoredPGP.FindAll(text, maxKeys) {
-			found = append(found, fingerprints(block)...)
-		}
-	}
-	slices.Sort(found)
-	return slices.Compact(found)
 }
 
 // maxKeys bounds the pieces of one file that are tried as keys.

@@ -72,7 +72,7 @@ func TestHeld(t *testing.T) {
 	}
 }
 
-func TestFingerprintsInEveryForm(t *testing.T) {
+func TestHeldAndFingerprintsAgree(t *testing.T) {
 	entity, err := openpgp.NewEntity("Key", "", "", &packet.Config{Algorithm: packet.PubKeyAlgoEdDSA})
 	kit.Must(t, err)
 	var binary, public, armored bytes.Buffer

@@ -1,4 +1,8 @@
 // Package staging holds a run's new content by digest, until a plan gives it paths.
+//
+// All new content passes through here, so this is where the signing key is refused. [Area.Take], [Area.Keep] and
+// [Texts.Keep] apply the [KeyCheck] themselves. The callers of [Area.TakeUnchecked] and [Area.Make] unpack archives
+// anyway, and apply it to the files that they ship.
 package staging
 
 import (
@@ -20,6 +24,8 @@ type Area struct {
 	scratch *store.Scratch
 	// dryRun leaves the user's own files where they are.
 	dryRun bool
+	// registry is nil in an area that is not guarded.
+	registry Registry
 
 	mu    sync.Mutex
 	files map[catalog.Digest]heldFile
@@ -31,7 +37,11 @@ func New(scratch *store.Scratch, dryRun bool) *Area {
 }
 
 // Beside is a second area in the same scratch folder, which [Area.Clear] does not touch.
-func (a *Area) Beside() *Area { return New(a.scratch, a.dryRun) }
+func (a *Area) Beside() *Area {
+	other := New(a.scratch, a.dryRun)
+	other.Guard(a.registry)
+	return other
+}
 
 // Absorb takes over the content of an area that is no longer added to.
 func (a *Area) Absorb(other *Area) {
@@ -88,7 +98,18 @@ func (a *Area) Path(digest catalog.Digest) string {
 }
 
 // Take hashes an input and checks its claims. With keep, it copies it in the same pass, for publishing.
+// It refuses an input that holds the signing key.
 func (a *Area) Take(ctx context.Context, in source.Input, keep bool) (catalog.Blob, error) {
+	blob, err := a.TakeUnchecked(ctx, in, keep)
+	if err != nil {
+		return blob, err
+	}
+	return blob, a.checkTaken(ctx, in, blob)
+}
+
+// TakeUnchecked is [Area.Take] without the search for the signing key. It is for the input of a published release,
+// and for an archive whose files the caller searches.
+func (a *Area) TakeUnchecked(ctx context.Context, in source.Input, keep bool) (catalog.Blob, error) {
 	if in.Known != "" && a.find(in.Known).kept {
 		return in.CopyTo(ctx, io.Discard)
 	}
@@ -102,7 +123,7 @@ func (a *Area) Take(ctx context.Context, in source.Input, keep bool) (catalog.Bl
 	return a.create(func(to io.Writer) (catalog.Blob, error) { return in.CopyTo(ctx, to) })
 }
 
-// Make keeps what write produces.
+// Make keeps what write produces from content that has been checked, or is published.
 func (a *Area) Make(ctx context.Context, name string, write func(io.Writer) error) (catalog.Blob, error) {
 	return a.create(func(to io.Writer) (catalog.Blob, error) {
 		hasher := source.NewHasher(ctx, to)
@@ -111,8 +132,15 @@ func (a *Area) Make(ctx context.Context, name string, write func(io.Writer) erro
 	})
 }
 
-// Keep is Make for content in memory.
+// Keep is Make for content in memory. It refuses content that holds the signing key.
 func (a *Area) Keep(ctx context.Context, name string, content []byte) (catalog.Blob, error) {
+	if err := a.checkDocument(ctx, name, content); err != nil {
+		return catalog.Blob{}, err
+	}
+	return a.keep(ctx, name, content)
+}
+
+func (a *Area) keep(ctx context.Context, name string, content []byte) (catalog.Blob, error) {
 	return a.Make(ctx, name, func(to io.Writer) error {
 		_, err := to.Write(content)
 		return err

@@ -30,16 +30,24 @@ func (t *Texts) IsPublished(content []byte) bool {
 	return published
 }
 
-// Keep names a text after the revision, unless a published one has its content.
+// Keep names a text after the revision, unless a published one has its content. It refuses a new text that
+// holds the signing key.
 func (t *Texts) Keep(ctx context.Context, name string, content []byte) (catalog.Text, error) {
+	return t.KeepFrom(ctx, name, name, content)
+}
+
+// KeepFrom is [Texts.Keep] for a text that the user knows as a file of another name.
+func (t *Texts) KeepFrom(ctx context.Context, origin, name string, content []byte) (catalog.Text, error) {
 	text := catalog.Text{Name: name, File: catalog.Revised(t.revision, content, ".txt")}
 	file, published := t.published[text.File.SHA256]
 	if published {
 		text.File = file
+	} else if err := t.area.KeyCheck(ctx).File(origin, content); err != nil {
+		return catalog.Text{}, err
 	}
 	if published && !t.restage || t.area.Path(text.File.SHA256) != "" {
 		return text, nil
 	}
-	_, err := t.area.Keep(ctx, name, content)
+	_, err := t.area.keep(ctx, name, content)
 	return text, err
 }

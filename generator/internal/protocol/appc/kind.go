@@ -14,6 +14,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/staging"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -62,15 +63,29 @@ func checkIdentity(image io.Reader, ref catalog.ReleaseRef, platforms []catalog.
 }
 
 // readImage reads an ACI to its end, so that a cut-off one is refused.
-func readImage(r io.Reader) (identity, error) {
+func readImage(r io.Reader) (identity, error) { return searchImage(r, nil) }
+
+// maxSearched bounds the small files of one image that are searched, so that a large image is not read more slowly.
+const maxSearched = 32 << 20
+
+// searchImage is [readImage] that also refuses the signing key in the image's small files, if check is set.
+func searchImage(r io.Reader, check staging.KeyCheck) (identity, error) {
 	var text []byte
+	var searched int64
 	hasRoot := false
 	err := archive.WalkTar(r, func(e archive.Entry) (err error) {
 		switch top, _, _ := strings.Cut(e.Name, "/"); {
 		case e.Name == "manifest":
 			text, err = e.Read(4 << 20)
+			if err == nil && check != nil {
+				err = check.File(e.Name, text)
+			}
 		case top == "rootfs":
 			hasRoot = true
+			if check != nil && e.Size <= staging.MaxKeyFile && searched < maxSearched {
+				searched += e.Size
+				err = check.Entry(e)
+			}
 		default:
 			err = fmt.Errorf("it has %s beside manifest and rootfs/, which clients refuse; build it with `actool build`", e.Name)
 		}
@@ -121,7 +136,7 @@ func identify(ctx context.Context, job *protocol.Job, in source.Input, version c
 		return nil, err
 	}
 	defer file.Close()
-	id, err := readImage(file)
+	id, err := searchImage(file, job.KeyCheck)
 	if err != nil {
 		return nil, err
 	}
@@ -150,7 +165,7 @@ func identify(ctx context.Context, job *protocol.Job, in source.Input, version c
 func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
 	r := &catalog.Release{Version: c.Version, Name: imageName(job.Settings.Address(), job.Ref)}
 	for _, in := range c.Inputs {
-		blob, err := job.Staging.Take(ctx, in, true)
+		blob, err := job.Staging.TakeUnchecked(ctx, in, true) // identify has searched a new one.
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", in.Where, err)
 		}

@@ -30,13 +30,17 @@ func rules(job *protocol.Job) source.Rules {
 	}
 }
 
-// stage takes a root and all that it leads to.
+// stage takes a root and all that it leads to. The blobs of a published image are not judged again.
 func stage(ctx context.Context, job *protocol.Job, root source.Input) ([]catalog.Layer, error) {
+	take := job.Staging.Take
+	if hasRoot(job.Published, root.Known) {
+		take = job.Staging.TakeUnchecked
+	}
 	inputs := append([]source.Input{root}, root.Parts...)
 	layers := make([]catalog.Layer, len(inputs))
 	return layers, parallel.All(ctx, parallel.Cores(), len(inputs), func(ctx context.Context, i int) error {
 		in := inputs[i]
-		blob, err := job.Staging.Take(ctx, in, true)
+		blob, err := take(ctx, in, true)
 		if err == nil && in.Size != 0 && in.Size != blob.Size {
 			err = fmt.Errorf("it has %d bytes, and its descriptor says %d; export the image again", blob.Size, in.Size)
 		}
@@ -45,6 +49,14 @@ func stage(ctx context.Context, job *protocol.Job, root source.Input) ([]catalog
 		}
 		layers[i] = catalog.Layer{MediaType: in.MediaType, SHA256: blob.SHA256, Size: blob.Size}
 		return nil
+	})
+}
+
+// hasRoot reports whether a package has an image or an artifact with some root.
+func hasRoot(p *catalog.Package, root catalog.Digest) bool {
+	isRoot := func(a catalog.Artifact) bool { return a.Layers[0].SHA256 == root }
+	return slices.ContainsFunc(p.Releases, func(r *catalog.Release) bool {
+		return r.Image != nil && r.Image.Layers[0].SHA256 == root || slices.ContainsFunc(r.Attached, isRoot)
 	})
 }
 

@@ -21,7 +21,7 @@ import (
 func moduleRules(*protocol.Job) source.Rules { return source.Rules{Shape: source.Single} }
 
 func packingRules(job *protocol.Job) module.Rules {
-	return module.Rules{Include: job.Manifest.Include, IsSigningKey: job.IsSigningKey}
+	return module.Rules{Include: job.Manifest.Include, IsSigningKey: job.KeyCheck}
 }
 
 // moduleInput is a folder, a tag or an archive, while it is open.
@@ -39,7 +39,7 @@ func openModule(ctx context.Context, job *protocol.Job, in source.Input, keep bo
 		project := in.Module(ctx)
 		return use(moduleInput{source: func(module.Rules) (module.Source, error) { return project, nil }})
 	}
-	given, err := job.Staging.Take(ctx, in, keep)
+	given, err := job.Staging.TakeUnchecked(ctx, in, keep) // Only the files that it ships are searched.
 	if err != nil {
 		return err
 	}
@@ -143,10 +143,9 @@ func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*c
 
 // refusal says why a new module must not be published, if it must not.
 func refusal(job *protocol.Job, c source.Candidate, project module.Source, report *module.Report) error {
-	for _, fingerprint := range slices.Sorted(maps.Keys(report.Keys)) {
-		if job.IsSigningKey(fingerprint) {
-			return remark.Unusable("a file holds the signing key", fmt.Errorf("%s holds a private key that signs for this registry, which is never published; "+
-				"move it away or add it to .terraformignore, and replace the key if it was committed", report.Keys[fingerprint]))
+	for _, name := range slices.Sorted(maps.Keys(report.Keys)) {
+		if err := job.KeyCheck.Found(name, report.Keys[name]); err != nil {
+			return fmt.Errorf("%w; .terraformignore leaves a file out of a module", err)
 		}
 	}
 	for _, name := range report.Secrets {

@@ -122,13 +122,13 @@ func tellOfPublished(job *protocol.Job, v catalog.Version, m moduleInput, packed
 		note("but cannot be installed: " + remark.Cause(report.Fault) + replace)
 	}
 	var secrets, lacking []string
-	for fingerprint, name := range report.Keys {
-		if job.IsSigningKey(fingerprint) {
+	for name, fingerprints := range report.Keys {
+		if job.KeyCheck.Found(name, fingerprints) != nil {
 			secrets = append(secrets, name)
 		}
 	}
 	if packed.Rules.First {
-		today, err := m.pack(module.Rules{IsSigningKey: job.IsSigningKey})
+		today, err := m.pack(module.Rules{IsSigningKey: job.KeyCheck})
 		if err != nil {
 			note("but is incomplete: " + cmp.Or(remark.Cause(err), err.Error()) + replace)
 			today = packed
