@@ -94,5 +94,5 @@ func Log(ctx context.Context, destination string, opts Options) (_ *History, err
 		}
 		log.Entries = append(log.Entries, entry)
 	}
-	return log, nil
+	return secret.RedactFields(log, opts.Env), nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/regen-registry/regen/generator/internal/scaffold"
+	"github.com/regen-registry/regen/generator/internal/secret"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -38,13 +39,15 @@ type ScaffoldFile struct {
 
 // Init writes a manifest for what it finds in the manifest's folder. It never overwrites a file: beside a
 // manifest that exists, it only adds the host's workflow.
-func Init(ctx context.Context, file string, opts InitOptions) (*Scaffold, error) {
+func Init(ctx context.Context, file string, opts InitOptions) (_ *Scaffold, err error) {
+	defer func() { err = secret.RedactError(err, opts.Env) }()
 	plan, err := scaffold.Make(ctx, file, scaffold.Options{URL: opts.URL, Host: opts.Host, Env: opts.Env, Revision: opts.Revision})
 	if err != nil {
 		return nil, err
 	}
 	s := &Scaffold{Hook: plan.Hook, Found: plan.Found, Guesses: plan.Guesses, Next: plan.Next}
-	for _, f := range plan.Files {
+	secret.RedactFields(s, opts.Env)
+	for _, f := range plan.Files { // They are shown exactly as they are written.
 		s.Files = append(s.Files, ScaffoldFile(f))
 	}
 	if opts.DryRun {

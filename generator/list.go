@@ -84,7 +84,7 @@ func List(ctx context.Context, destination string, opts Options) (_ *Listing, er
 	}
 	trust.WarnOfExpiry(s.report, state, state.Packages, s.clock.Now)
 	listing.Warnings, _ = s.report.Said()
-	return listing, s.report.Refusal()
+	return secret.RedactFields(listing, opts.Env), s.report.Refusal()
 }
 
 func listPackage(state *catalog.State, p *catalog.Package) ListedPackage {

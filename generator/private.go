@@ -69,7 +69,8 @@ func (s *invocation) gateSettings(ctx context.Context, given manifest.Registry, 
 
 // GatedHandler is [Handler] for a private registry. It reads the file of tokens for each request, so a line that
 // is deleted is revoked at once. Of the options it uses Now and Warn.
-func GatedHandler(folder, tokensFile string, opts Options) (http.Handler, error) {
+func GatedHandler(folder, tokensFile string, opts Options) (_ http.Handler, err error) {
+	defer func() { err = secret.RedactError(err, opts.Env) }()
 	call, err := newInvocation(opts)
 	if err != nil {
 		return nil, err
@@ -84,7 +85,7 @@ func GatedHandler(folder, tokensFile string, opts Options) (http.Handler, error)
 		return set, err
 	}
 	if _, err := token.Read(tokensFile); err != nil {
-		return nil, secret.RedactError(err, opts.Env)
+		return nil, err
 	}
 	now := time.Now
 	if opts.Now != nil {

@@ -14,7 +14,6 @@ import (
 	"github.com/regen-registry/regen/generator/internal/gitcmd"
 	"github.com/regen-registry/regen/generator/internal/intake"
 	"github.com/regen-registry/regen/generator/internal/module"
-	"github.com/regen-registry/regen/generator/internal/protocol"
 	"github.com/regen-registry/regen/generator/internal/reference"
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/secret"
@@ -66,8 +65,8 @@ func (r *run) result() *Result {
 	w := r.writer
 	result := &Result{Destination: w.Catalog.Name, URL: w.State.Settings.URL, DryRun: w.DryRun, Changes: []Change{}}
 	result.Written, result.Deleted = w.Touched()
-	// A pipeline's log is no place for the addresses that need no token, and no cache has them yet.
-	result.Written = slices.DeleteFunc(result.Written, protocol.TellsUnlisted)
+	// No cache has a new secret address yet, so a pipeline has no use for even its masked form.
+	result.Written = slices.DeleteFunc(result.Written, secret.TellsAddress)
 	result.Warnings, result.Notes = r.call.report.Said()
 	result.Adopted, result.Vouched = eventsOf(w.Events, catalog.Adopted), eventsOf(w.Events, catalog.Vouched)
 	address := w.State.Settings.Address()
@@ -79,7 +78,7 @@ func (r *run) result() *Result {
 		}
 		result.Changes = append(result.Changes, change)
 	}
-	return result
+	return secret.RedactFields(result, r.call.env)
 }
 
 // notary has the keys of the environment and a manifest.

@@ -75,7 +75,7 @@ func Verify(ctx context.Context, target string, opts VerifyOptions) (_ *Report, 
 	if err != nil {
 		return nil, err
 	}
-	report := newReport(outcome, opts.Strict)
+	report := secret.RedactFields(newReport(outcome, opts.Strict), opts.Env)
 	if opts.StateFile != "" && len(report.Faults) == 0 {
 		err = audit.WriteState(opts.StateFile, outcome.Head)
 	}

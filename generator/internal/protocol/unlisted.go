@@ -4,7 +4,6 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/hex"
-	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/manifest"
@@ -16,11 +15,6 @@ const UnlistedDir = "unlisted/"
 
 // AddressMarker is in the path of the [Marker] that tells nginx such a path.
 const AddressMarker = "@address/"
-
-// TellsUnlisted reports whether a path gives away the address of an unlisted file.
-func TellsUnlisted(path string) bool {
-	return strings.HasPrefix(path, UnlistedDir) || strings.Contains(path, AddressMarker)
-}
 
 // Unlists reports whether the downloads of a kind have unlisted copies.
 func (v *View) Unlists(kind manifest.Kind) bool {

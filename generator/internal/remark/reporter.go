@@ -44,6 +44,7 @@ func (r *Reporter) Warn(message string) {
 
 // Note adds what is only worth knowing.
 func (r *Reporter) Note(message string) {
+	message = secret.Redact(message, r.Env)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.add(&r.notes, message)
@@ -92,6 +93,7 @@ func (r *Reporter) Refusal() error {
 
 // Step starts a step of some items, and returns the function that counts them.
 func (r *Reporter) Step(name string, total int) (advance func(n int)) {
+	name = secret.Redact(name, r.Env)
 	done := 0
 	advance = func(n int) {
 		r.mu.Lock()
@@ -107,6 +109,7 @@ func (r *Reporter) Step(name string, total int) (advance func(n int)) {
 
 // Waiting tells of a step that has no items.
 func (r *Reporter) Waiting(what string) {
+	what = secret.Redact(what, r.Env)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.OnProgress != nil {
