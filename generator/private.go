@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
@@ -65,6 +66,30 @@ func (s *invocation) gateSettings(ctx context.Context, given manifest.Registry, 
 	settings.URL, settings.Host = cmp.Or(given.URL, settings.URL), cmp.Or(given.Host, settings.Host)
 	settings.Gated, settings.Auth = *cmp.Or(given.Private, &settings.Gated), cmp.Or(given.Auth, settings.Auth)
 	return &settings, nil
+}
+
+// IsPrivate reports whether the registry at a destination or a URL is meant to be served behind a gate. It is false
+// where there is no registry yet.
+func IsPrivate(ctx context.Context, destination string, opts Options) (isPrivate bool, err error) {
+	defer func() { err = secret.RedactError(err, opts.Env) }()
+	call, err := newInvocation(opts)
+	if err != nil {
+		return false, err
+	}
+	err = call.read(ctx, destination, func(from *published.Reader) error {
+		index, err := from.Index(ctx)
+		isPrivate = err == nil && index.Settings.Gated
+		return err
+	})
+	return isPrivate, err
+}
+
+// noteOpenBranch tells the owner of a private registry on a git branch that git does not ask for its tokens.
+func (r *run) noteOpenBranch(destination string) {
+	if strings.HasPrefix(destination, "git+") && r.writer.State.Settings.Gated {
+		r.call.report.Note("this registry is private, but its git branch is open to whoever can read the repository, " +
+			"without a token; keep the repository private")
+	}
 }
 
 // GatedHandler is [Handler] for a private registry. It reads the file of tokens for each request, so a line that

@@ -42,7 +42,13 @@ func update(ctx context.Context, destination string, opts Options, command func(
 	if err != nil {
 		return nil, err
 	}
-	return updateStore(call, opened, opts, command)
+	return updateStore(call, opened, opts, func(r *run) error {
+		if err := command(r); err != nil {
+			return err
+		}
+		r.noteOpenBranch(destination)
+		return nil
+	})
 }
 
 func updateStore(call *invocation, opened store.Store, opts Options, command func(*run) error) (*Result, error) {

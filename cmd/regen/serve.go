@@ -32,6 +32,8 @@ Terraform and OpenTofu need HTTPS, and trust a test certificate that SSL_CERT_FI
 			handler, err := generator.Handler(dir)
 			if cmd.Flags().Changed("tokens") { // An empty variable in its place must not open the registry.
 				handler, err = generator.GatedHandler(dir, tokens, c.options(ctx, f))
+			} else if err == nil {
+				c.noteIfPrivate(ctx, dir, f)
 			}
 			if err != nil {
 				return err
@@ -46,6 +48,15 @@ Terraform and OpenTofu need HTTPS, and trust a test certificate that SSL_CERT_FI
 	cmd.Flags().StringVar(&tokens, "tokens", "", "let in only those with a token of this `FILE`")
 	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
 	return cmd
+}
+
+// noteIfPrivate is for a registry that is served without a gate.
+func (c *console) noteIfPrivate(ctx context.Context, dir string, f *flags) {
+	// A registry that cannot be read is not served, and each request is told so.
+	if isPrivate, _ := generator.IsPrivate(ctx, dir, c.options(ctx, f)); isPrivate {
+		c.printNotes([]string{"this registry is private, but it is open to whoever can reach this server; " +
+			"add --tokens FILE to require a token"})
+	}
 }
 
 func (c *console) serve(ctx context.Context, handler http.Handler, address, certFile, keyFile string) error {
