@@ -27,7 +27,7 @@ func main() {
 	flag.StringVar(&b.regen, "regen", "bin/regen", "the binary to measure")
 	flag.StringVar(&b.dir, "dir", os.TempDir(), "a folder on the disk to measure")
 	flag.IntVar(&b.runs, "runs", 5, "how often each short measurement is made; the median counts")
-	only := flag.String("only", "large,many,tags,s3,lists,huge,mirror,scale", "the loads to run")
+	only := flag.String("only", "large,many,tags,s3,lists,huge,mirror,scale,history", "the loads to run")
 	flag.Parse()
 	if err := b.run(strings.Split(*only, ",")); err != nil {
 		log.Fatal(err)
@@ -51,18 +51,20 @@ func (b *bench) run(names []string) (err error) {
 	}
 	fmt.Printf("%s/%s, %d cores, RSA-4096, site on, synced to disk, input in the page cache\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0))
 	loads := map[string]func() error{
-		"large":  func() error { return b.compare(load{"large", 1, 8, 6, 19_000_000}) },
-		"many":   func() error { return b.compare(load{"many", 1, 200, 6, 36_000}) },
-		"tags":   b.tags,
-		"s3":     b.upload,
-		"lists":  b.lists,
-		"huge":   b.huge,
-		"mirror": b.mirror,
-		"scale":  b.scale,
+		"large":   func() error { return b.compare(load{"large", 1, 8, 6, 19_000_000}) },
+		"many":    func() error { return b.compare(load{"many", 1, 200, 6, 36_000}) },
+		"tags":    b.tags,
+		"s3":      b.upload,
+		"lists":   b.lists,
+		"huge":    b.huge,
+		"mirror":  b.mirror,
+		"scale":   b.scale,
+		"history": b.history,
 	}
 	for _, name := range names {
 		if loads[name] == nil {
-			return fmt.Errorf("there is no load %q; use large, many, tags, s3, lists, huge, mirror or scale", name)
+			return fmt.Errorf("there is no load %q; "+
+				"use large, many, tags, s3, lists, huge, mirror, scale or history", name)
 		}
 		forgetPeak()
 		if err := loads[name](); err != nil {
