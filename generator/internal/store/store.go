@@ -22,7 +22,8 @@ type Store interface {
 	Stat(ctx context.Context, path string) (Info, error)
 	// Open reads a file. Its errors are those of Stat. It sees all that Apply has done.
 	Open(ctx context.Context, path string) (io.ReadCloser, Info, error)
-	// List returns the files below a folder, which need not exist, in order. It follows no link.
+	// List returns the files and links below a folder, which need not exist, in order. It follows no link. The
+	// folder "" is the whole store.
 	List(ctx context.Context, folder string) ([]Listed, error)
 	// Check says why a path cannot be stored here, if it cannot.
 	Check(path string) error
@@ -93,7 +94,11 @@ type Listed struct {
 	Path string
 	// Modified is zero where runs take turns, since no file there can be a running publisher's.
 	Modified time.Time
+	IsLink   bool
 }
+
+// Prefix is what the paths below a folder start with.
+func Prefix(folder string) string { return strings.TrimPrefix(folder+"/", "/") }
 
 // SortListed puts a listing in order.
 func SortListed(files []Listed) []Listed {
@@ -139,8 +144,11 @@ func CheckPath(path string) error {
 
 // Symlink is the error for a link in the tree.
 func Symlink(path string) error {
-	return fmt.Errorf("%s is a symbolic link, which regen does not follow inside a registry; replace it with what it points to", path)
+	return fmt.Errorf("%s %w, which regen does not follow inside a registry; replace it with what it points to", path, ErrSymlink)
 }
+
+// ErrSymlink is in the errors of [Symlink].
+var ErrSymlink = errors.New("is a symbolic link")
 
 // ErrForeign is in the errors of [Foreign].
 var ErrForeign = errors.New("regen did not write it")

@@ -154,7 +154,7 @@ func (s *Store) page(ctx context.Context, q Query) (page Page, _ error) {
 // List implements [store.Store].
 func (s *Store) List(ctx context.Context, folder string) ([]store.Listed, error) {
 	var files []store.Listed
-	for q := (Query{Prefix: folder + "/", Size: maxKeys}); ; {
+	for q := (Query{Prefix: store.Prefix(folder), Size: maxKeys}); ; {
 		page, err := s.page(ctx, q)
 		if err != nil {
 			return nil, err

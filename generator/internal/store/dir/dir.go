@@ -204,19 +204,26 @@ func (s *Store) List(ctx context.Context, folder string) ([]store.Listed, error)
 	if s.root == nil {
 		return nil, nil
 	}
+	folder = cmp.Or(folder, ".")
 	err := s.folder(folder)
-	if _, isFile := errors.AsType[*store.Obstacle](err); isFile || errors.Is(err, fs.ErrNotExist) {
+	switch _, isFile := errors.AsType[*store.Obstacle](err); {
+	case isFile, errors.Is(err, fs.ErrNotExist):
 		return nil, nil
-	} else if err != nil {
+	case errors.Is(err, store.ErrSymlink):
+		return []store.Listed{{Path: folder, IsLink: true}}, nil
+	case err != nil:
 		return nil, err
 	}
 	var files []store.Listed
 	err = fs.WalkDir(os.DirFS(s.path), folder, func(name string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.Type().IsRegular() {
-			files = append(files, store.Listed{Path: name})
-		}
-		if errors.Is(err, fs.ErrNotExist) { // A reader has no lock.
+		switch {
+		case errors.Is(err, fs.ErrNotExist): // A reader has no lock.
 			return nil
+		case err != nil:
+		case entry.IsDir() && (name == ScratchName || name == ".git"):
+			return fs.SkipDir
+		case !entry.IsDir():
+			files = append(files, store.Listed{Path: name, IsLink: !entry.Type().IsRegular()})
 		}
 		return cmp.Or(err, ctx.Err())
 	})

@@ -194,8 +194,9 @@ func (s *Store) List(_ context.Context, folder string) ([]store.Listed, error) {
 	defer s.mu.Unlock()
 	var files []store.Listed
 	for name, f := range s.files {
-		if strings.HasPrefix(name, folder+"/") && f.mode != "120000" && f.mode != "160000" {
-			files = append(files, store.Listed{Path: name})
+		if strings.HasPrefix(name, store.Prefix(folder)) {
+			// A submodule leads elsewhere, as a link does.
+			files = append(files, store.Listed{Path: name, IsLink: f.mode == "120000" || f.mode == "160000"})
 		}
 	}
 	return store.SortListed(files), nil

@@ -89,7 +89,7 @@ func (s *Store) Open(_ context.Context, path string) (io.ReadCloser, store.Info,
 func (s *Store) List(_ context.Context, folder string) ([]store.Listed, error) {
 	var files []store.Listed
 	for path := range s.tree.Files() {
-		if strings.HasPrefix(path, folder+"/") {
+		if strings.HasPrefix(path, store.Prefix(folder)) {
 			files = append(files, store.Listed{Path: path})
 		}
 	}
