@@ -169,6 +169,13 @@ func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", in.Where, err)
 		}
+		// identify takes the version and the platform of a published image from its record, which proves nothing.
+		if job.Published.Release(c.Version) != nil {
+			err := job.Read(blob, func(file *io.SectionReader) error { return checkIdentity(file, job.At(c.Version), in.Platforms) })
+			if err != nil {
+				return nil, fmt.Errorf("%s: %w", in.Where, err)
+			}
+		}
 		blob.Name = strings.NewReplacer("/", "-", "~", "-").Replace(fmt.Sprintf("%.24s-%s-%s.aci", job.Name(), c.Version, in.Platforms[0]))
 		r.Archives = append(r.Archives, catalog.Archive{Blob: blob, Platforms: in.Platforms})
 		r.Signatures = append(r.Signatures, catalog.Signature{Of: blob.Name, Armored: true})
