@@ -8,9 +8,11 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/commit"
 	"github.com/regen-registry/regen/generator/internal/intake"
-	"github.com/regen-registry/regen/generator/internal/livecopy"
+	"github.com/regen-registry/regen/generator/internal/inventory"
+	"github.com/regen-registry/regen/generator/internal/merge"
 	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/generator/internal/recovery"
+	"github.com/regen-registry/regen/generator/internal/secret"
 	"github.com/regen-registry/regen/generator/internal/store"
 	"github.com/regen-registry/regen/generator/internal/store/dir"
 	"github.com/regen-registry/regen/generator/internal/trust"
@@ -25,8 +27,9 @@ type BuildOptions struct {
 	From string
 	// Restore lists removed releases, as ID@VERSION, that may be published again.
 	Restore []string
-	// Repair compares every file of the tree with what it should be, and writes those that differ. It brings
-	// back the releases that the catalog has lost, and makes a lost index again.
+	// Repair compares every file of the tree with what it should be, writes those that differ, and deletes regen's own
+	// stale documents. It restores a catalog that differs from its history, brings back the releases that the catalog
+	// has lost, and makes a lost index again.
 	Repair bool
 	// NewAddresses moves the archives that a private registry serves without a token, after an address has leaked.
 	NewAddresses bool
@@ -47,32 +50,46 @@ func (r *run) build(ctx context.Context, m *manifest.Manifest, opts BuildOptions
 	if err != nil {
 		return err
 	}
-	startFrom, closeFrom, err := r.readFrom(ctx, opts.From)
+	startFrom, closeFrom, err := r.readFrom(ctx, opts, notary.Keys)
 	if err != nil {
 		return err
 	}
 	defer closeFrom()
-	adoptRecords, adoptFiles := r.recoverySteps(notary.Keys, opts.Repair)
+	repair := r.recoverySteps(notary.Keys, opts.Repair)
 	convertPublished := func(ctx context.Context, d *catalog.Draft) error { return convert(ctx, d, in, notary) }
 	return r.applyInSteps(ctx, in, commit.Change{
 		Edit: commit.Steps(
-			startFrom,        // Copy another registry, with --from.
-			adoptRecords,     // Bring back lost releases by their old records, with --repair.
-			in.Configure,     // Apply the manifest's settings.
-			in.Open,          // Read the records of its packages.
-			in.Take,          // Find, check and stage their new releases and descriptions.
-			adoptFiles,       // Bring back the remaining lost releases by their files.
-			convertPublished, // Give old releases what a newly served protocol needs.
-			in.CheckCopies,   // Hold copies against their lock files.
-			in.Refer,         // Read what the site shows of each module.
+			startFrom,          // Copy another registry, with --from.
+			repair.fromRecords, // Restore the catalog from its history and its old records, with --repair.
+			in.Configure,       // Apply the manifest's settings.
+			r.refuseSecrets,    // Keep gates and tokens out of a private tree.
+			in.Open,            // Read the records of its packages.
+			in.Take,            // Find, check and stage their new releases and descriptions.
+			repair.fromFiles,   // Bring back the remaining lost releases by their files.
+			convertPublished,   // Give old releases what a newly served protocol needs.
+			in.CheckCopies,     // Hold copies against their lock files.
+			in.Refer,           // Read what the site shows of each module.
 			notary.Sign,
 			notary.RenewKeys,
+			repair.settle,
 		),
 		Review:  r.advise,
 		Restage: restage(in),
 		Witness: notary,
 		Repair:  opts.Repair,
+		Tidy:    extraFilesToDelete(opts),
 	})
+}
+
+// extraFilesToDelete returns nil for a build that does not look for extra files.
+func extraFilesToDelete(opts BuildOptions) func(inventory.Extra) bool {
+	switch {
+	case opts.Repair:
+		return inventory.Extra.IsServed
+	case opts.NewAddresses:
+		return func(e inventory.Extra) bool { return secret.TellsAddress(e.Path) }
+	}
+	return nil
 }
 
 // applyInSteps makes a change, and makes it again while copies keep arriving.
@@ -97,7 +114,8 @@ func (r *run) applyInSteps(ctx context.Context, in *intake.Intake, change commit
 }
 
 // readFrom reads another registry, if an address is given, and returns the step that copies it.
-func (r *run) readFrom(ctx context.Context, address string) (_ commit.Step, release func(), err error) {
+func (r *run) readFrom(ctx context.Context, opts BuildOptions, keys *trust.Keyring) (_ commit.Step, release func(), err error) {
+	address := opts.From
 	release = func() {}
 	var from *published.Reader
 	isCarried := isFolder(address)
@@ -115,23 +133,32 @@ func (r *run) readFrom(ctx context.Context, address string) (_ commit.Step, rele
 	if err != nil {
 		return nil, nil, fmt.Errorf("--from: %w", err)
 	}
-	other, err := livecopy.Read(ctx, from, isCarried)
+	other, err := merge.Read(ctx, from, isCarried)
 	if err != nil {
 		release()
 		return nil, nil, err
 	}
-	to := livecopy.Target{Catalog: r.writer.Catalog, Staging: r.writer.Staging, Report: r.call.report}
+	to := merge.Target{Catalog: r.writer.Catalog, Staging: r.writer.Staging, Report: r.call.report, Keys: keys.All, Repair: opts.Repair}
 	return func(ctx context.Context, d *catalog.Draft) error { return other.Merge(ctx, d, to) }, release, nil
 }
 
-// recoverySteps returns the two steps of a repair, which do nothing in another build.
-func (r *run) recoverySteps(keys *trust.Keyring, repair bool) (fromRecords, fromFiles commit.Step) {
-	if !repair {
-		return commit.Steps(), commit.Steps()
+// repairSteps are the steps that mend a catalog.
+type repairSteps struct{ fromRecords, fromFiles, settle commit.Step }
+
+// recoverySteps returns steps that do nothing unless the build is a repair.
+func (r *run) recoverySteps(keys *trust.Keyring, isRepair bool) repairSteps {
+	if !isRepair {
+		return repairSteps{fromRecords: commit.Steps(), fromFiles: commit.Steps(), settle: commit.Steps()}
 	}
-	w := r.writer
-	recovering := &recovery.Repair{Store: w.Store, Catalog: w.Catalog, Staging: w.Staging, Keys: keys, Now: r.call.clock.Stamp}
-	return recovering.FromRecords, recovering.FromFiles
+	repair := &recovery.Repair{
+		Inventory: r.writer.Inventory,
+		Catalog:   r.writer.Catalog,
+		Staging:   r.writer.Staging,
+		Keys:      keys,
+		Log:       &r.call.report.Log,
+		Now:       r.call.clock.Stamp,
+	}
+	return repairSteps{fromRecords: repair.FromRecords, fromFiles: repair.FromFiles, settle: repair.Settle}
 }
 
 // convert makes new files from published ones, which have to be trusted before those may be signed.

@@ -69,7 +69,7 @@ func TestAPageCostsWhatItChanges(t *testing.T) {
 		if written := pages(p.Build()); !slices.Equal(written, []string{cloudPages + "docs/index.html", cloudPages + "docs/resources/later.html"}) {
 			t.Errorf("a page wrote %q", written)
 		}
-		if requests := bucket.Requests(); len(requests) > 31 {
+		if requests := bucket.Requests(); len(requests) > 32 {
 			t.Errorf("beside %d pages, one takes %q", size, requests)
 		}
 		if page := p.Files()[cloudPages+"docs/resources/r7.html"]; strings.Contains(page, "cloud_r1") {

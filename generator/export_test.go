@@ -31,7 +31,7 @@ func (w Wrapped) Build(ctx context.Context, m *manifest.Manifest) error {
 }
 
 func (w Wrapped) Resign(ctx context.Context, m *manifest.Manifest) error {
-	return w.update(ctx, func(r *run) error { return r.resign(ctx, m) })
+	return w.update(ctx, func(r *run) error { return r.resign(ctx, m, nil) })
 }
 
 func (w Wrapped) Remove(ctx context.Context, release string) error {

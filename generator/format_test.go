@@ -139,8 +139,8 @@ func TestFormat2OpensAndGrows(t *testing.T) {
 func TestANewerFormatIsLeftAlone(t *testing.T) {
 	t.Parallel()
 	p := project.Format1(t)
-	p.Write("public/catalog/index.json", strings.Replace(p.Read("public/catalog/index.json"), `"format": 1`, `"format": 3`, 1))
-	p.Refused("catalog format 3", "upgrade regen")
+	p.Write("public/catalog/index.json", strings.Replace(p.Read("public/catalog/index.json"), `"format": 1`, `"format": 4`, 1))
+	p.Refused("catalog format 4", "upgrade regen")
 	p.UnchangedBy(p.TryResign, "upgrade regen")
 	p.UnchangedBy(func() (*generator.Result, error) { return p.TryRemove("acme/aws@1.0.0") }, "upgrade regen")
 }

@@ -32,6 +32,9 @@ type Options struct {
 	// Keys, if set, is the manifest whose key signs the history for a command that takes no manifest. The
 	// environment's key wins over it.
 	Keys *manifest.Manifest
+	// KeysError, if set, says why the manifest for Keys could not be loaded. Such a command goes on, and tells that its
+	// entry in the history is unsigned for this reason.
+	KeysError error
 
 	// DryRun does all but write to the destination.
 	DryRun bool

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/field"
 	"github.com/regen-registry/regen/generator/internal/history"
 	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/generator/internal/secret"
@@ -42,11 +43,17 @@ type Event struct {
 	Facts map[string]string `json:"facts,omitempty"`
 }
 
+// IsHash reports whether the value of one of the event's facts is a hash, such as that of a readme.
+func (e Event) IsHash(fact string) bool {
+	subject := catalog.Subject{Kind: e.Kind, ID: e.ID, Version: catalog.Version(e.Version)}
+	return field.TraitsOf(subject, fact).Form != field.Literal
+}
+
 func newEvent(e catalog.Event) Event {
 	event := Event{Action: string(e.Action), Kind: e.Kind, ID: e.ID, Version: string(e.Version), Facts: e.Facts}
-	if e.ID == "" && e.Facts[history.Salt] != "" {
+	if e.ID == "" && e.Facts[field.Salt] != "" {
 		event.Facts = maps.Clone(e.Facts)
-		event.Facts[history.Salt] = "***"
+		event.Facts[field.Salt] = "***"
 	}
 	for _, digest := range e.Digests {
 		event.Digests = append(event.Digests, string(digest))

@@ -28,7 +28,7 @@ func TestEachRunAddsOneEntry(t *testing.T) {
 		for _, entry := range log {
 			got = append(got, fmt.Sprint(entry.Number, " ", entry.Key == project.Keys()[0].Fingerprint, " ", project.Events(entry.Events)))
 		}
-		want := []string{"3 false removed acme/aws 1.0.0", "2 true added acme/aws 1.1.0", "1 true configured, added acme/aws 1.0.0, added acme/net/aws 1.0.0, keyed"}
+		want := []string{"3 false removed acme/aws 1.0.0", "2 true added acme/aws 1.1.0", "1 true configured, added acme/aws 1.0.0, updated acme/net/aws, added acme/net/aws 1.0.0, keyed"}
 		if !slices.Equal(got, want) {
 			t.Errorf("the log is %q; want %q", got, want)
 		}
@@ -82,7 +82,7 @@ func TestVouchingNeedsASignatureOrTheOriginals(t *testing.T) {
 	if got := project.Events(result.Vouched); got != "vouched acme/aws 1.0.0, vouched acme/cloud 1.0.0, vouched worker 1.0.0" {
 		t.Error(got)
 	}
-	kit.Contains(t, strings.Join(result.Notes, "\n"), "acme/net/aws 1.0.0 and team/app 1.0.0 are not vouched for", "catalog format 2")
+	kit.Contains(t, strings.Join(result.Notes, "\n"), "acme/net/aws 1.0.0 and team/app 1.0.0 are not vouched for", "catalog format 3")
 
 	p.Write("dist/net-1.0.0.tar.gz", kit.Gzip(kit.Tar(project.ModuleFiles("other"))))
 	if result := p.Vouch(); len(result.Written) > 0 {
@@ -120,7 +120,7 @@ func TestOtherBytesRestoredWithoutTheKeyAreAFault(t *testing.T) {
 	p.Build()
 	other := p.Keyless(project.ModuleEntry)
 	other.Succeed(other.TryRemove("acme/net/aws@1.0.0"))
-	p.Faults(p.Audit("", 0), "acme/net/aws 1.0.0 as entry 2 of the history changed it")
+	p.Faults(p.Audit("", 0), "acme/net/aws 1.0.0 as entry 2 of the history changed them")
 
 	other.Write("dist/net-1.0.0.tar.gz", kit.Gzip(kit.Tar(project.ModuleFiles("evil"))))
 	other.Opts.Restore = []string{"acme/net/aws@1.0.0"}

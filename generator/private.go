@@ -3,16 +3,25 @@ package generator
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
+	"io/fs"
 	"net/http"
+	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/host"
+	"github.com/regen-registry/regen/generator/internal/inventory"
 	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/secret"
+	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/store/dir"
 	"github.com/regen-registry/regen/generator/internal/token"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -86,7 +95,8 @@ func IsPrivate(ctx context.Context, destination string, opts Options) (isPrivate
 
 // noteOpenBranch tells the owner of a private registry on a git branch that git does not ask for its tokens.
 func (r *run) noteOpenBranch(destination string) {
-	if strings.HasPrefix(destination, "git+") && r.writer.State.Settings.Gated {
+	written, _ := r.writer.Touched()
+	if strings.HasPrefix(destination, "git+") && r.writer.State.Settings.Gated && len(written) > 0 {
 		r.call.report.Note("this registry is private, but its git branch is open to whoever can read the repository, " +
 			"without a token; keep the repository private")
 	}
@@ -117,4 +127,35 @@ func GatedHandler(folder, tokensFile string, opts Options) (_ http.Handler, err 
 		now = opts.Now
 	}
 	return handler(folder, host.NewGate(tokens, now))
+}
+
+// refuseSecrets looks for a gate or a file of tokens in a private registry's folder, which will be deployed whole.
+// It looks only outside regen's own folders, so that a build does not cost more as the registry grows.
+func (r *run) refuseSecrets(ctx context.Context, d *catalog.Draft) error {
+	folder := r.writer.Store.Describe().Folder
+	if folder == "" || !d.Settings.Gated {
+		return nil
+	}
+	var files []store.Listed
+	err := fs.WalkDir(os.DirFS(folder), ".", func(name string, entry fs.DirEntry, err error) error {
+		switch {
+		case errors.Is(err, fs.ErrNotExist): // A dry run has not made the folder.
+		case err != nil:
+			return err
+		case entry.IsDir() && (treepath.Find(name+"/").IsFolder() || name == dir.ScratchName || name == ".git"):
+			return fs.SkipDir
+		case entry.Type().IsRegular():
+			files = append(files, store.Listed{Path: name})
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	secrets, err := inventory.FindSecrets(ctx, r.writer.Catalog, files)
+	errs := []error{err}
+	for _, s := range secrets {
+		errs = append(errs, fmt.Errorf("%s %s; %s", filepath.Join(folder, s.Path), s.Problem(), s.Fix()))
+	}
+	return errors.Join(errs...)
 }

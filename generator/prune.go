@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/commit"
+	"github.com/regen-registry/regen/generator/internal/inventory"
 )
 
 // PruneOptions are the options of [Prune].
@@ -29,7 +31,7 @@ func Prune(ctx context.Context, destination string, opts PruneOptions) (*Result,
 }
 
 func (r *run) prune(ctx context.Context, opts PruneOptions) error {
-	err := r.withdraw(ctx, func(ctx context.Context, d *catalog.Draft) error {
+	err := r.changeWithoutManifest(ctx, commit.Change{Edit: func(ctx context.Context, d *catalog.Draft) error {
 		if err := r.openAll(ctx, d); err != nil {
 			return err
 		}
@@ -40,7 +42,7 @@ func (r *run) prune(ctx context.Context, opts PruneOptions) error {
 			}
 		}
 		return nil
-	})
+	}})
 	if err != nil {
 		return err
 	}
@@ -49,8 +51,18 @@ func (r *run) prune(ctx context.Context, opts PruneOptions) error {
 		minAge = *opts.MinAge
 	}
 	swept, err := r.writer.Sweep(ctx, r.call.clock.Now.Add(-minAge))
+	log := &r.call.report.Log
 	for _, lost := range swept.Lost {
-		r.call.report.Log.Warn("the catalog has lost {}, whose files stay; `regen build --repair` brings {it|them} back", lost.Subject(lost.Version).String())
+		log.Warn("the catalog has lost {}, whose files stay; `regen build --repair` brings {it|them} back", lost.String())
+	}
+	for _, replaced := range swept.Replaced {
+		log.Warn("the registry " + replaced.Problem() + ", and both stay; " + replaced.Fix())
+	}
+	if swept.IsDisplaced && len(swept.Lost)+len(swept.Replaced) == 0 {
+		log.Warn("the registry has changes that its catalog does not know, so no file is deleted; " + inventory.RepairAdvice)
+	}
+	for _, path := range swept.Foreign {
+		log.Warn(inventory.ForeignFiles, path)
 	}
 	if len(swept.Young) > 0 {
 		r.call.report.Note(fmt.Sprintf("files that nothing names are left while a running publisher may need them, which is for %s (--min-age): %d", minAge, len(swept.Young)))

@@ -9,7 +9,6 @@ import (
 
 	"github.com/regen-registry/regen/generator"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/history"
 	kit "github.com/regen-registry/regen/generator/internal/testkit"
 	"github.com/regen-registry/regen/generator/internal/testkit/project"
 )
@@ -25,8 +24,7 @@ func pick[T any](r *rand.Rand, from []T) T { return from[r.IntN(len(from))] }
 
 // raw changes, drops, swaps or rolls back one file, and mends nothing.
 func (g forger) raw(tree kit.Files) string {
-	// Pages are only looked for.
-	paths := slices.DeleteFunc(tree.Paths(), isPage)
+	paths := tree.Paths()
 	path, other := pick(g.Rand, paths), pick(g.Rand, paths)
 	old, had := pick(g.Rand, g.earlier)[path]
 	switch n := g.IntN(4); {
@@ -40,10 +38,6 @@ func (g forger) raw(tree kit.Files) string {
 		delete(tree, path)
 	}
 	return path
-}
-
-func isPage(path string) bool {
-	return strings.HasPrefix(path, "packages/") || strings.HasPrefix(path, "assets/") || strings.HasSuffix(path, ".html")
 }
 
 // mended does the same to one file of the catalog or of a release, and leaves the digests for the project to mend.
@@ -143,7 +137,7 @@ func TestNoForgeryPasses(t *testing.T) {
 	genuine, state := p.Files(), p.Read("state")
 	facts := func(tree kit.Files) string {
 		f := p.Open(tree)
-		return fmt.Sprint(history.All(f.Index.Settings, f.Records))
+		return fmt.Sprint(f.Facts())
 	}
 	passes := func(opts generator.VerifyOptions) bool {
 		report, err := generator.Verify(t.Context(), p.Dest, opts)

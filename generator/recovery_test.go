@@ -71,10 +71,7 @@ func TestASyncOfAFreshBuildIsFoundAndRepaired(t *testing.T) {
 				t.Errorf("%v", result.Adopted)
 			}
 			servesTheSame(p, both.Files())
-			p.Faults(p.Audit("", 0), "acme/net/aws 1.0.0, which no pinned key vouches for")
-			p.Everything("1.0.0")
-			p.Vouch()
-			p.Proven(0)
+			p.Proven(0) // Its key had signed both histories.
 		})
 	}
 }

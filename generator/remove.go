@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/commit"
 	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -31,7 +32,7 @@ func (r *run) remove(ctx context.Context, name string, kind manifest.Kind) error
 		}
 		return nil
 	}
-	return r.withdraw(ctx, remove)
+	return r.changeWithoutManifest(ctx, commit.Change{Edit: remove, Urgent: true})
 }
 
 // findRelease opens the package that ID@VERSION names. The release is nil if it has been removed.

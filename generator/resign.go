@@ -2,6 +2,9 @@ package generator
 
 import (
 	"context"
+	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/commit"
@@ -15,14 +18,24 @@ import (
 // upstream registry keep their signature, unless its key is among the previous keys. It also does what
 // [Vouch] does, which carries the history over to the current key.
 func Resign(ctx context.Context, m *manifest.Manifest, destination string, opts Options) (*Result, error) {
-	return update(ctx, destination, opts, func(r *run) error { return r.resign(ctx, m) })
+	return ResignPackages(ctx, m, destination, nil, opts)
 }
 
-func (r *run) resign(ctx context.Context, m *manifest.Manifest) error {
+// ResignPackages is [Resign] for the packages with some IDs, so that one team can replace its key in a registry that
+// it shares with others. With no IDs it covers every package.
+func ResignPackages(ctx context.Context, m *manifest.Manifest, destination string, ids []string, opts Options) (*Result, error) {
+	return update(ctx, destination, opts, func(r *run) error { return r.resign(ctx, m, ids) })
+}
+
+func (r *run) resign(ctx context.Context, m *manifest.Manifest, ids []string) error {
 	notary := r.notary(m)
 	notary.MustSign = true
 	in, err := r.newIntake(m, notary.Keys, BuildOptions{})
 	if err != nil {
+		return err
+	}
+	choosePackages := func(_ context.Context, d *catalog.Draft) (err error) {
+		notary.Only, err = r.findPackages(d, ids)
 		return err
 	}
 	signAgain := func(ctx context.Context, d *catalog.Draft) error {
@@ -39,12 +52,26 @@ func (r *run) resign(ctx context.Context, m *manifest.Manifest) error {
 	}
 	// A file of keys cannot change together with the signatures that it is for. So the old keys stay published
 	// through a first change, and a second one retires them.
-	edit := commit.Steps(r.openAll, in.Open, r.vouch(in, notary, nil), signAgain)
+	edit := commit.Steps(r.openAll, choosePackages, in.Open, r.vouch(in, notary, nil, true), signAgain)
 	err = r.writer.Apply(ctx, commit.Change{Edit: edit, Review: r.advise, Restage: restage(in), Witness: notary})
 	if err != nil || r.writer.DryRun {
 		return err
 	}
-	return r.writer.Apply(ctx, commit.Change{Edit: r.openAll, Review: r.advise})
+	return r.writer.Apply(ctx, commit.Change{Edit: r.openAll, Review: r.advise, Witness: notary})
+}
+
+// findPackages finds the packages of every kind that have some IDs.
+func (r *run) findPackages(d *catalog.Draft, ids []string) ([]catalog.Ref, error) {
+	var refs []catalog.Ref
+	for _, id := range ids {
+		isOther := func(ref catalog.Ref) bool { return !strings.EqualFold(ref.ID, id) }
+		found := slices.DeleteFunc(catalog.Refs(d.Base.Packages), isOther)
+		if len(found) == 0 {
+			return nil, fmt.Errorf("%s has no package %s; give its ID without a version or a host, as `regen list` shows it", r.writer.Catalog.Name, id)
+		}
+		refs = append(refs, found...)
+	}
+	return refs, nil
 }
 
 // openAll opens every package of a registry, which must exist.

@@ -28,6 +28,7 @@ type run struct {
 	writer       *commit.Writer
 	passphrase   func() (string, error)
 	keys         *manifest.Manifest
+	keysErr      error
 	repositories gitcmd.Repositories
 }
 
@@ -52,7 +53,7 @@ func update(ctx context.Context, destination string, opts Options, command func(
 }
 
 func updateStore(call *invocation, opened store.Store, opts Options, command func(*run) error) (*Result, error) {
-	r := &run{call: call, writer: commit.NewWriter(opened, call.report, opts.DryRun), passphrase: opts.Passphrase, keys: opts.Keys}
+	r := &run{call: call, writer: commit.NewWriter(opened, call.report, opts.DryRun), passphrase: opts.Passphrase, keys: opts.Keys, keysErr: opts.KeysError}
 	sha, address := call.env.Pipeline()
 	r.writer.Origin = catalog.HistoryEntry{Time: call.clock.Stamp, Commit: Redact(sha, call.env), Run: Redact(address, call.env)}
 	r.guardKeys(trust.NewKeyring(cmp.Or(r.keys, &manifest.Manifest{}), call.env, call.clock.Now, nil))
@@ -93,11 +94,15 @@ func (r *run) notary(m *manifest.Manifest) *trust.Notary {
 	return &trust.Notary{Keys: keys, Catalog: r.writer.Catalog, Staging: r.writer.Staging, Report: r.call.report, Clock: r.call.clock}
 }
 
-// withdraw makes a change that needs no manifest and no key, and signs it if there is one.
-func (r *run) withdraw(ctx context.Context, edit commit.Step) error {
-	witness := r.notary(cmp.Or(r.keys, &manifest.Manifest{}))
+// changeWithoutManifest makes a change that needs no manifest and no key, and signs it if there is a key.
+func (r *run) changeWithoutManifest(ctx context.Context, change commit.Change) error {
+	notary := r.notary(cmp.Or(r.keys, &manifest.Manifest{}))
+	notary.ManifestErr = r.keysErr
 	references := reference.Writer{Catalog: r.writer.Catalog, Staging: r.writer.Staging, Modules: &module.Reader{}}
-	return r.writer.Apply(ctx, commit.Change{Edit: commit.Steps(edit, references.Refresh), Review: r.advise, Witness: witness})
+	change.Edit = commit.Steps(change.Edit, references.Refresh)
+	change.Review = r.advise
+	change.Witness = notary
+	return r.writer.Apply(ctx, change)
 }
 
 func (r *run) newIntake(m *manifest.Manifest, keys *trust.Keyring, opts BuildOptions) (*intake.Intake, error) {

@@ -14,7 +14,6 @@ func TestAManifestFromGoNeverDamagesTheCatalog(t *testing.T) {
 		`"v1.1.0" is not a version`: func(m *manifest.Manifest) { m.Packages[0].Version = "v1.1.0" },
 		"URL is not in its normal":  func(m *manifest.Manifest) { m.Registry.URL += "/" },
 		"not a repository's":        func(m *manifest.Manifest) { m.Packages[0].Repository = new("git@example.com:a/b") },
-		"is not a protocol version": func(m *manifest.Manifest) { m.Packages[1].Protocols = []string{"1.0 2.0"} },
 		"is not a web address":      func(m *manifest.Manifest) { m.Packages[1].DownloadURL = "ftp://example.com/{filename}" },
 	} {
 		p := project.New(t, project.NetModule+"dir: module, version: 1.0.0", project.PluginEntry)

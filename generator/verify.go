@@ -77,7 +77,7 @@ func Verify(ctx context.Context, target string, opts VerifyOptions) (_ *Report, 
 	}
 	report := secret.RedactFields(newReport(outcome, opts.Strict), opts.Env)
 	if opts.StateFile != "" && len(report.Faults) == 0 {
-		err = audit.WriteState(opts.StateFile, outcome.Head)
+		err = audit.WriteState(opts.StateFile, outcome.State)
 	}
 	return report, err
 }

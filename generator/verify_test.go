@@ -31,12 +31,9 @@ func TestVerifyNoticesEveryFile(t *testing.T) {
 		if r := p.Report(); !project.Blames(r, where) {
 			t.Errorf("without %s: %q", path, r.Faults)
 		}
-		// Hosts add to pages, so those are only looked for.
-		if page := strings.HasPrefix(path, "packages/") || strings.HasPrefix(path, "assets/") || strings.HasSuffix(path, ".html"); !page {
-			p.Write("public/"+path, project.Flip(content))
-			if r := p.Report(); !project.Blames(r, where) {
-				t.Errorf("with a bit flipped in %s: %q", path, r.Faults)
-			}
+		p.Write("public/"+path, project.Flip(content))
+		if r := p.Report(); !project.Blames(r, where) {
+			t.Errorf("with a bit flipped in %s: %q", path, r.Faults)
 		}
 		p.Write("public/"+path, content)
 	}

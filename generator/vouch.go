@@ -2,6 +2,7 @@ package generator
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/commit"
@@ -13,8 +14,8 @@ import (
 // VouchOptions are the options of [Vouch].
 type VouchOptions struct {
 	Options
-	// Accept are the numbers of unsigned entries of the history whose changes the user stands for. That covers
-	// yanks, removals, descriptions and settings, and never a release's files.
+	// Accept are the numbers of the entries of the history whose changes the user approves. That covers every fact
+	// that [Log] shows for them, apart from a release's files.
 	Accept []int
 }
 
@@ -28,14 +29,18 @@ func Vouch(ctx context.Context, m *manifest.Manifest, destination string, opts V
 		if err != nil {
 			return err
 		}
-		edit := commit.Steps(r.openAll, in.Open, r.vouch(in, notary, opts.Accept))
+		edit := commit.Steps(r.openAll, in.Open, r.vouch(in, notary, opts.Accept, false))
 		return r.writer.Apply(ctx, commit.Change{Edit: edit, Witness: notary})
 	})
 }
 
-func (r *run) vouch(in *intake.Intake, notary *trust.Notary, accept []int) commit.Step {
+// vouch returns the step that vouches. With warns, an unsigned change that stays unapproved is a warning, not a note.
+func (r *run) vouch(in *intake.Intake, notary *trust.Notary, accept []int, warns bool) commit.Step {
 	return func(ctx context.Context, d *catalog.Draft) error {
-		vouching, err := notary.Vouch(ctx, d, accept)
+		vouching, err := notary.Vouch(ctx, d)
+		if err == nil {
+			err = vouching.Approve(accept)
+		}
 		if err != nil {
 			return err
 		}
@@ -43,6 +48,14 @@ func (r *run) vouch(in *intake.Intake, notary *trust.Notary, accept []int) commi
 		for _, left := range vouching.Record(d, originals) {
 			r.call.report.Log.Note("{} {is|are} not vouched for: no key of yours proves {it|them}, and the manifest's sources do not have the same files",
 				left.Subject(left.Version).String())
+		}
+		for _, entry := range vouching.Unapproved() {
+			tell := r.call.report.Log.Note
+			if warns && entry.Signer == (catalog.Signer{}) {
+				tell = r.call.report.Log.Warn
+			}
+			tell(fmt.Sprintf("entry %d of the history changed {}, and no key of yours stands for that, so it stays unapproved; "+
+				"read it with `regen log`, then undo it or run `regen vouch --accept %[1]d`", entry.Number), entry.Subjects...)
 		}
 		return ctx.Err()
 	}

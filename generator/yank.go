@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/commit"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -29,7 +30,7 @@ func (r *run) setYanked(ctx context.Context, name string, kind manifest.Kind, re
 	if reason == "" {
 		action = catalog.Unyanked
 	}
-	return r.withdraw(ctx, func(ctx context.Context, d *catalog.Draft) error {
+	edit := func(ctx context.Context, d *catalog.Draft) error {
 		e, release, err := r.findRelease(ctx, d, name, kind)
 		switch held := reason != ""; {
 		case err != nil:
@@ -45,5 +46,6 @@ func (r *run) setYanked(ctx context.Context, name string, kind manifest.Kind, re
 			d.Log(action, e.Ref, release)
 		}
 		return nil
-	})
+	}
+	return r.changeWithoutManifest(ctx, commit.Change{Edit: edit, Urgent: action == catalog.Yanked})
 }

@@ -60,9 +60,7 @@ func (c *console) options(ctx context.Context, f *flags) generator.Options {
 // signingOptions are for a command that needs no manifest, and signs the history with the key of one that is here.
 func (c *console) signingOptions(ctx context.Context, f *flags) generator.Options {
 	opts := c.options(ctx, f)
-	if m, err := f.manifest(true); err == nil { // A broken manifest must not hold up an emergency.
-		opts.Keys = m
-	}
+	opts.Keys, opts.KeysError = f.manifest(true) // A broken manifest must not hold up an emergency.
 	return opts
 }
 

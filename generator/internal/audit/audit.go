@@ -9,15 +9,14 @@ import (
 	"net/url"
 	"reflect"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/host"
+	"github.com/regen-registry/regen/generator/internal/inventory"
 	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/probe"
-	"github.com/regen-registry/regen/generator/internal/protocol"
+	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/store"
 	"github.com/regen-registry/regen/generator/internal/web"
@@ -30,8 +29,8 @@ type Options struct {
 	Pinned []*signer.PublicKey
 	// RequireSigned faults all that none of them vouches for.
 	RequireSigned bool
-	// Seen is the last entry of the history that an earlier verification saw, or zero.
-	Seen   catalog.Link
+	// Seen is what an earlier verification saw, or zero.
+	Seen   State
 	Now    time.Time
 	Client web.Client
 	// Step starts a step of some items, and returns the function that counts them.
@@ -45,8 +44,8 @@ type Outcome struct {
 	Unvouched int
 	Findings  []probe.Finding
 	Notes     []string
-	// Head is the last entry of the history.
-	Head catalog.Link
+	// State is what a later verification should remember.
+	State State
 }
 
 // Live checks the registry at a URL. The error is for one that cannot be checked at all, and is
@@ -71,6 +70,7 @@ func Stored(ctx context.Context, s store.Store, opts Options) (Outcome, error) {
 	transport := &storeTransport{store: s, settings: &catalog.Settings{}, rest: opts.Client}
 	v := newVerification(opts)
 	v.Client, v.Origin, v.store = web.Client{Transport: transport}, storeOrigin, s
+	v.stored = published.InStore(s)
 	if err := v.readIndex(ctx); err != nil {
 		return Outcome{}, err
 	}
@@ -85,9 +85,10 @@ type verification struct {
 	*probe.Probe
 	step          func(name string, total int) func(int)
 	requireSigned bool
-	seen          catalog.Link
-	// store is nil for a live registry.
-	store store.Store
+	seen          State
+	// store and stored are nil for a live registry.
+	store  store.Store
+	stored *published.Reader
 	// gate is set for a live registry that is private.
 	gate    *watchedGate
 	index   *catalog.Index
@@ -125,14 +126,15 @@ func (v *verification) fetch(ctx context.Context) catalog.Fetch {
 }
 
 func (v *verification) run(ctx context.Context) Outcome {
-	// Pages are only looked for, since hosts add to them, so no text is ever needed.
-	v.tree = render.NewTree(&v.index.State, func(string, catalog.Text) ([]byte, error) { return nil, errors.ErrUnsupported })
-	if v.index.Previous != nil {
+	v.tree = render.NewTree(&v.index.State, nil)
+	if previous := v.index.Previous; previous != nil {
+		v.KeepDocuments = previous.Exists() && previous.Settings.Renderer != render.Revision
 		v.Warn(v.URL(catalog.IndexPath), "records a change that is not all listed yet", "wait for the run that is making it, or build or publish again to finish it")
 	}
 	if v.index.Settings.Renderer != render.Revision {
 		v.KeepDocuments = true
-		v.note("another version of regen rendered this registry, so its documents were compared with the catalog only in their keys, digests and links")
+		v.note("another version of regen rendered this registry, so its documents were compared with the catalog " +
+			"only in their keys, digests and links, and its pages and host files were not compared; the next build renders them again")
 	}
 	if v.Live {
 		v.checkHost(ctx)
@@ -150,24 +152,31 @@ func (v *verification) run(ctx context.Context) Outcome {
 		advance(1)
 		return nil
 	})
-	v.outcome.Packages, v.outcome.Releases, v.outcome.Head = len(v.index.Offered()), int(releases.Load()), v.index.History.Head
-	if v.store != nil && !slices.Contains(records, nil) {
-		v.checkLost(ctx, records)
-	}
+	v.outcome.Packages = len(v.index.Offered())
+	v.outcome.Releases = int(releases.Load())
+	v.outcome.State = State{History: v.index.History.Head, IsFinished: v.index.Previous == nil}
+	hasAllRecords := !slices.Contains(records, nil)
 	records = slices.DeleteFunc(records, func(p *catalog.Package) bool { return p == nil })
-	v.checkHistory(ctx, records)
-	v.sweep(ctx, records)
+	entries := v.checkHistory(ctx, records)
+	comparison := inventory.Comparison{Current: v.rendering(ctx, &v.index.State, records)}
+	comparison.Previous = v.checkPrevious(ctx, entries, records)
+	v.checkFiles(ctx, comparison)
+	if v.store != nil && hasAllRecords {
+		v.checkStore(ctx, entries, comparison)
+	}
 	if v.gate != nil {
 		v.gate.checkAsStranger(ctx)
 	}
-	v.outcome.Files, v.outcome.Findings = len(v.Read()), v.Findings()
+	v.outcome.Files = len(v.Read())
+	v.outcome.Findings = v.Findings()
 	slices.Sort(v.outcome.Notes)
 	return v.outcome
 }
 
 // record returns nil if a record cannot be read, and with needed reports that.
 func (v *verification) record(ctx context.Context, e catalog.Entry, needed bool) *catalog.Package {
-	doc, err := v.Try(ctx, v.URL(e.RecordPath()), false)
+	// The record of an unfinished change's previous state is read twice.
+	doc, err := v.Try(ctx, v.URL(e.RecordPath()), !needed)
 	var p *catalog.Package
 	if err == nil && doc != nil {
 		p, err = catalog.DecodePackage(e, doc.Body, v.fetch(ctx))
@@ -200,50 +209,4 @@ func (v *verification) walk(ctx context.Context, e catalog.Entry, record *catalo
 		p.Verify(ctx, c, v.tree.Host)
 	}
 	v.checkRecord(ctx, c, e)
-}
-
-// sweep checks all the files that the catalog implies, such as those of yanked releases, and compares
-// documents with what the catalog gives. It fetches only what the walk has not.
-func (v *verification) sweep(ctx context.Context, records []*catalog.Package) {
-	units := []func() []protocol.File{v.tree.RootFiles}
-	for _, p := range records {
-		units = append(units, func() []protocol.File { return v.tree.PackageFiles(p) })
-		for _, r := range p.Releases {
-			units = append(units, func() []protocol.File { return v.tree.ReleaseFiles(p.Ref, r) })
-		}
-	}
-	probe.Each(ctx, units, func(files func() []protocol.File) {
-		probe.Each(ctx, files(), func(f protocol.File) { v.checkFile(ctx, f) })
-	})
-}
-
-func (v *verification) checkFile(ctx context.Context, f protocol.File) {
-	link := v.URL(host.Address(v.tree.Host, f))
-	switch unfinished := v.index.Previous != nil; {
-	case f.Unserved, f.Stage == protocol.Records, unfinished && f.Stage > protocol.Content:
-	case f.Since > v.index.Settings.Renderer:
-	case f.Render == nil:
-		v.Digest(ctx, link, f.SHA256)
-	case strings.Contains(f.MediaType, "json") || strings.HasSuffix(f.Path, ".asc"):
-		v.checkDocument(ctx, link, f)
-	default:
-		v.Stream(ctx, link, nil)
-	}
-}
-
-func (v *verification) checkDocument(ctx context.Context, link string, f protocol.File) {
-	isLoose := v.KeepDocuments && strings.Contains(f.MediaType, "json")
-	if isLoose {
-		_, _ = v.Try(ctx, link, true) // The next line reports its error.
-	}
-	got := v.Stream(ctx, link, nil)
-	want, err := f.Render()
-	switch {
-	case got == "" || err != nil || got == catalog.Sum(want):
-	case v.Live && v.Origin != v.Home && got == catalog.Sum(host.Preview(&v.index.Settings, want)):
-	case isLoose:
-		v.checkLoosely(ctx, link, want)
-	default:
-		v.Fault(link, "is not what the catalog says it should be", "if a CDN holds an old copy, invalidate it; otherwise "+probe.Repair)
-	}
 }

@@ -9,7 +9,9 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/field"
 	"github.com/regen-registry/regen/generator/internal/history"
+	"github.com/regen-registry/regen/generator/internal/inventory"
 	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/trust"
 	"github.com/regen-registry/regen/signer"
@@ -18,11 +20,13 @@ import (
 const (
 	fromBackup = "restore it from a backup or the destination's history"
 	forged     = "someone other than regen has changed the catalog: find out who, and see docs/recovery.md"
+	restore    = inventory.RepairAdvice + ", which restores what the history says; if no accident explains it, " + forged
 	vouch      = "run `regen vouch` with a pinned key, and for a module or an image with its sources at hand"
 )
 
 // checkHistory reads the history, and holds the catalog against it. records has those that could be read.
-func (v *verification) checkHistory(ctx context.Context, records []*catalog.Package) {
+// It returns the entries, or nil if they cannot be read.
+func (v *verification) checkHistory(ctx context.Context, records []*catalog.Package) []history.Stored {
 	entries, err := history.Read(ctx, v.index.History, func(ctx context.Context, path string) ([]byte, error) {
 		doc, err := v.Try(ctx, v.URL(path), true)
 		if err != nil {
@@ -39,16 +43,15 @@ func (v *verification) checkHistory(ctx context.Context, records []*catalog.Pack
 	}
 	if err != nil {
 		v.outcome.Unvouched = v.outcome.Releases
-		return
+		return nil
 	}
 	v.checkSeen(entries)
-	actual := history.All(v.index.Settings, records)
-	if len(entries) > 0 {
-		v.compare(ledger, actual, records)
-	}
+	v.compare(ledger, records)
 	if len(v.Pinned) > 0 {
-		v.checkVouched(ledger, actual, records)
+		v.checkVouched(ledger, records)
+		v.checkApproved(ledger)
 	}
+	return entries
 }
 
 // causeOf is the part of a catalog file's error that says what is wrong with it.
@@ -77,7 +80,7 @@ func (v *verification) trusts(key *signer.PublicKey, keyID string) bool {
 // checkSeen makes sure that the history goes on from the one that an earlier verification saw.
 func (v *verification) checkSeen(entries []history.Stored) {
 	const fix = "find out who restored or replaced the catalog; if that was meant, delete the state file"
-	switch seen := v.seen; {
+	switch seen := v.seen.History; {
 	case seen.Number == 0:
 	case seen.Number > len(entries):
 		v.Fault(v.URL(catalog.IndexPath), fmt.Sprintf("has gone back: its history has %d entries, and had %d", len(entries), seen.Number), fix)
@@ -94,35 +97,26 @@ func (v *verification) placeOf(subject catalog.Subject) string {
 	return v.URL(catalog.IndexPath)
 }
 
-func (v *verification) compare(ledger *history.Ledger, actual map[catalog.Subject]catalog.Facts, records []*catalog.Package) {
+func (v *verification) compare(ledger *history.Ledger, records []*catalog.Package) {
 	read := map[catalog.Ref]bool{}
 	for _, p := range records {
 		read[p.Ref] = true
 	}
-	for _, subject := range ledger.Subjects() {
-		_, listed := v.index.Entry(subject.Ref())
-		if actual[subject] == nil && (!listed || read[subject.Ref()]) && len(ledger.Differences(subject, nil)) > 0 {
-			v.Fault(v.placeOf(subject), "does not have "+subject.String()+", which the history has", "run `regen build --repair`; if no accident explains it, "+forged)
-		}
-	}
-	for subject, facts := range actual {
-		switch differences := ledger.Differences(subject, facts); {
-		case len(differences) == 0:
-		case ledger.Facts(subject) == nil:
-			v.Fault(v.placeOf(subject), "has "+subject.String()+", which the history does not", forged)
-		default:
-			v.Fault(v.placeOf(subject), "differs from the history in the "+remark.List(differences)+" of "+subject.String(), forged)
+	for _, difference := range ledger.Compare(&v.index.State, records) {
+		// A record that cannot be read has been reported already.
+		if _, listed := v.index.Entry(difference.Ref()); !listed || read[difference.Ref()] {
+			v.Fault(v.placeOf(difference.Subject), difference.String(), restore)
 		}
 	}
 }
 
-// checkVouched counts what no pinned key stands for.
-func (v *verification) checkVouched(ledger *history.Ledger, actual map[catalog.Subject]catalog.Facts, records []*catalog.Package) {
+// checkVouched counts the releases that no pinned key stands for.
+func (v *verification) checkVouched(ledger *history.Ledger, records []*catalog.Package) {
 	var unvouched []string
 	owners := trust.OwnersOf(records)
 	for _, p := range records {
 		for _, r := range p.Releases {
-			if subject := p.Subject(r.Version); !v.isVouched(ledger, subject, actual[subject]) {
+			if subject := p.Subject(r.Version); !v.isVouched(ledger, subject, field.OfRelease(r)) {
 				unvouched = append(unvouched, subject.String())
 				v.checkOwner(owners, p.Ref, r)
 			}
@@ -132,18 +126,20 @@ func (v *verification) checkVouched(ledger *history.Ledger, actual map[catalog.S
 	if len(unvouched) > 0 && !v.requireSigned {
 		v.note(fmt.Sprintf("no pinned key vouches for %d {release|releases}: {}; --require-signed makes that a fault", len(unvouched)), unvouched...)
 	}
-	unsigned := map[int][]string{}
-	for _, subject := range ledger.Subjects() {
-		facts := ledger.Facts(subject)
-		for _, fact := range facts {
-			// An unsigned release has been counted as that.
-			if files := facts[history.Files]; fact.Standing == history.Unsigned && (files.Value == "" || files.Standing == history.Vouched) {
-				unsigned[fact.Entry] = append(unsigned[fact.Entry], subject.String())
-			}
+}
+
+// checkApproved names the other changes that no pinned key stands for.
+func (v *verification) checkApproved(ledger *history.Ledger) {
+	for number, subjects := range ledger.Unapproved() {
+		var names []string
+		for _, subject := range subjects {
+			names = append(names, subject.String())
 		}
-	}
-	for number, subjects := range unsigned {
-		problem := remark.Line(fmt.Sprintf("has {} as entry %d of the history changed {it|them}, which no pinned key signed", number), subjects...)
+		reason := "which no pinned key signed"
+		if ledger.SignedBy(number) != "" {
+			reason = "and that run took a part of the change from the store, not from its user"
+		}
+		problem := remark.Line(fmt.Sprintf("has {} as entry %d of the history changed {it|them}, %s", number, reason), names...)
 		if v.requireSigned {
 			v.Fault(v.URL(catalog.IndexPath), problem, fmt.Sprintf("read it in `regen log`, then undo it or run `regen vouch --accept %d`", number))
 		} else {
@@ -160,7 +156,7 @@ func (v *verification) isVouched(ledger *history.Ledger, subject catalog.Subject
 		if fact.Displaced && fact.Entry > files.Entry {
 			files = fact
 		}
-		vouched = vouched && (!history.IsFiles(name) || fact.Standing == history.Vouched && fact.Value == value)
+		vouched = vouched && (!field.IsFiles(name) || fact.Standing == history.Vouched && fact.Value == value)
 	}
 	switch {
 	case files.Displaced:

@@ -23,7 +23,7 @@ func (v *verification) checkKeys() {
 		case err != nil || len(keys) != 1 || keys[0].Fingerprint() != k.Fingerprint:
 			v.Fault(where, "is not one key with that fingerprint in the index", forged)
 		case !slices.ContainsFunc(inUse, func(s catalog.Signer) bool { return s.Fingerprint == k.Fingerprint }):
-			v.Fault(where, "is published, and has signed no release", forged)
+			v.Fault(where, "is published, and has signed no release", restore)
 		case len(v.Pinned) > 0 && !v.IsPinned(keys[0]):
 			v.Fault(where, "is published, and is not a pinned key", probe.Unpinned)
 		}
@@ -34,9 +34,11 @@ func (v *verification) checkKeys() {
 // which some clients install all the same.
 func (v *verification) checkRecord(ctx context.Context, c *probe.Package, e catalog.Entry) {
 	summary := c.Record.Summary(e.Record)
-	summary.Signers = e.Signers // resign keeps the old ones for a while.
+	if slices.ContainsFunc(c.Record.Releases, isResigned) {
+		summary.Signers = e.Signers // resign keeps the old ones for a while.
+	}
 	if !reflect.DeepEqual(summary, e) {
-		v.Fault(v.URL(catalog.IndexPath), "does not sum up the record of "+e.ID, forged)
+		v.Fault(v.URL(catalog.IndexPath), "does not sum up the record of "+e.ID, restore)
 	}
 	probe.Each(ctx, c.Record.Releases, func(r *catalog.Release) {
 		for _, b := range r.Bundles {
@@ -52,6 +54,8 @@ func (v *verification) checkRecord(ctx context.Context, c *probe.Package, e cata
 		v.checkProvenance(ctx, e, r)
 	})
 }
+
+func isResigned(r *catalog.Release) bool { return len(r.Retired) > 0 }
 
 func (v *verification) checkProvenance(ctx context.Context, e catalog.Entry, r *catalog.Release) {
 	isDamaged := false

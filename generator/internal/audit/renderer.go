@@ -6,8 +6,6 @@ import (
 	"encoding/json"
 	"regexp"
 	"slices"
-
-	"github.com/regen-registry/regen/generator/internal/probe"
 )
 
 // proofOrLink is a text in a document that decides what a client fetches or believes.
@@ -27,15 +25,13 @@ func proofsAndLinks(document []byte) []string {
 	}
 }
 
-// checkLoosely is for a document of another renderer, which may be laid out otherwise, but has the same keys,
+// hasSameProofs is for a document of another renderer, which may be laid out otherwise, but has the same keys,
 // digests and links.
-func (v *verification) checkLoosely(ctx context.Context, link string, want []byte) {
+func (v *verification) hasSameProofs(ctx context.Context, link string, want []byte) bool {
 	doc, _ := v.Try(ctx, link, true) // It has been fetched, and kept.
 	if doc == nil {
-		return
+		return true
 	}
 	given := proofsAndLinks(want)
-	if slices.ContainsFunc(proofsAndLinks(doc.Body), func(text string) bool { return !slices.Contains(given, text) }) {
-		v.Fault(link, "has a key, a digest or a link that the catalog does not give", probe.Repair)
-	}
+	return !slices.ContainsFunc(proofsAndLinks(doc.Body), func(text string) bool { return !slices.Contains(given, text) })
 }

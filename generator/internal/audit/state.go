@@ -11,34 +11,37 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 )
 
-// verifyState is what one verification leaves for the next.
-type verifyState struct {
-	History *catalog.Link `json:"history"`
+// State is what one verification leaves for the next.
+type State struct {
+	// History is the last entry that it saw.
+	History catalog.Link `json:"history"`
+	// IsFinished is set if all the documents of that entry's change had been written.
+	IsFinished bool `json:"finished,omitempty"`
 }
 
-// ReadState returns the zero link for a file that is not there yet.
-func ReadState(file string) (catalog.Link, error) {
+// ReadState returns the zero State for a file that is not there yet.
+func ReadState(file string) (State, error) {
 	data, err := os.ReadFile(file)
 	if file == "" || errors.Is(err, fs.ErrNotExist) {
-		return catalog.Link{}, nil
+		return State{}, nil
 	} else if err != nil {
-		return catalog.Link{}, fmt.Errorf("--state: %w", err)
+		return State{}, fmt.Errorf("--state: %w", err)
 	}
-	var state verifyState
-	if json.Unmarshal(data, &state) != nil || state.History == nil || state.History.Number < 0 {
-		return catalog.Link{}, fmt.Errorf("--state: %s was not written by verify; name another file, or delete it to start afresh", file)
+	state := State{History: catalog.Link{Number: -1}}
+	if json.Unmarshal(data, &state) != nil || state.History.Number < 0 {
+		return State{}, fmt.Errorf("--state: %s was not written by verify; name another file, or delete it to start afresh", file)
 	}
-	return *state.History, nil
+	return state, nil
 }
 
 // WriteState replaces the file in one step, since half of one would be refused.
-func WriteState(file string, head catalog.Link) error {
+func WriteState(file string, state State) error {
 	f, err := os.CreateTemp(filepath.Dir(file), ".regen-state-")
 	if err != nil {
 		return fmt.Errorf("--state: %w", err)
 	}
 	defer os.Remove(f.Name())
-	if err := errors.Join(json.NewEncoder(f).Encode(verifyState{History: &head}), f.Sync(), f.Close()); err != nil {
+	if err := errors.Join(json.NewEncoder(f).Encode(state), f.Sync(), f.Close()); err != nil {
 		return fmt.Errorf("--state: %w", err)
 	}
 	return os.Rename(f.Name(), file)

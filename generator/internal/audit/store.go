@@ -1,14 +1,11 @@
 package audit
 
 import (
-	"context"
 	"errors"
 	"io/fs"
 	"net/http"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/inventory"
-	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/store"
 	"github.com/regen-registry/regen/generator/internal/web"
@@ -47,27 +44,4 @@ func (t *storeTransport) RoundTrip(r *http.Request) (*http.Response, error) {
 		return &http.Response{StatusCode: http.StatusOK, Header: header, Body: body, Request: r}, nil
 	}
 	return &http.Response{StatusCode: http.StatusNotFound, Body: http.NoBody, Request: r}, nil
-}
-
-// checkLost looks for releases that the store has and the catalog does not.
-func (v *verification) checkLost(ctx context.Context, records []*catalog.Package) {
-	from := published.InStore(v.store)
-	for i, record := range records {
-		from.Remember(v.index.Packages[i], record)
-	}
-	found, err := inventory.Take(ctx, v.store, from, &v.index.State)
-	if err != nil {
-		v.Fault(v.URL("downloads"), "cannot be listed: "+err.Error(), "let the credentials list the registry")
-		return
-	}
-	if len(found.Lost) == 0 {
-		return
-	}
-	if now, err := from.Index(ctx); err == nil && now.Serial != v.index.Serial {
-		return // They are a running publisher's.
-	}
-	for _, lost := range found.Lost {
-		v.Fault(v.URL(lost.Where), "holds "+lost.Subject(lost.Version).String()+", which was published, and which the catalog has lost",
-			"run `regen build --repair` or `regen publish --repair`, and never sync one registry over another")
-	}
 }

@@ -60,8 +60,7 @@ func (d *Damage) Unwrap() error { return d.Cause }
 // Damaged returns a [Damage].
 func Damaged(path string, cause error) error { return &Damage{Path: path, Cause: cause} }
 
-// DecodeIndex reads and checks an index. Whoever can write to the destination can write the catalog, so
-// everything that becomes part of a path or a header is checked here.
+// DecodeIndex reads and validates an index.
 func DecodeIndex(data []byte, fetch Fetch) (*Index, error) {
 	x := &Index{}
 	err := strict(data).Decode(x)
@@ -79,6 +78,9 @@ func DecodeIndex(data []byte, fetch Fetch) (*Index, error) {
 	}
 	if err != nil {
 		return nil, Damaged(IndexPath, err)
+	}
+	if x.History != (History{}) {
+		x.HistoryFormat = x.Format
 	}
 	if err := x.completeBoth(fetch); err != nil {
 		return nil, err

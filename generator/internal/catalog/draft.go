@@ -21,11 +21,20 @@ type Draft struct {
 	// KeepKeys goes on publishing the keys that a package had, after its releases have moved to another.
 	KeepKeys bool
 
-	// History is what the draft's entry will follow. That knows RecordedSettings and each edit's Recorded, once
-	// Events are added to it; whatever else differs is the run's own doing.
-	History          History
-	RecordedSettings Settings
-	Events           []Event
+	// History is what the draft's entry will follow. With Events, it has the settings and the keys of Recorded, and
+	// each edit's Recorded. Whatever else differs is the run's own doing.
+	History       History
+	HistoryFormat int
+	Recorded      State
+	Events        []Event
+	// IsChecked is set once the draft is known to agree with its history. Then WasSigned says whether any entry has a
+	// signature, and Inherited has the facts that the history is too old for. They alone are no reason for an entry.
+	IsChecked, WasSigned bool
+	Inherited            []Event
+	// Unapproved becomes [HistoryEntry.Unapproved].
+	Unapproved []int
+	// Recovered are the lost releases that a repair has brought back.
+	Recovered []ReleaseRef
 	// Attached are staged files that no state lists, such as the history's.
 	Attached []Stored
 	// Recovering is set where the store has documents of releases that Base does not know.
@@ -72,7 +81,9 @@ const (
 // NewDraft starts from a state.
 func NewDraft(base *State) *Draft {
 	d := &Draft{Base: base, Serial: base.Serial + 1, Settings: base.Settings, Keys: map[string]Key{}, edits: map[Ref]*Edit{}}
-	d.History, d.RecordedSettings = base.History, base.Settings
+	d.History = base.History
+	d.HistoryFormat = base.HistoryFormat
+	d.Recorded = State{Settings: base.Settings, Keys: base.Keys}
 	for _, k := range base.Keys {
 		d.Keys[k.Fingerprint] = k
 	}
@@ -145,6 +156,7 @@ func (d *Draft) Close(e *Edit) (Entry, [][]byte, error) {
 // renderer is the revision of the output that its tree will have.
 func (d *Draft) Next(closed []Entry, renderer int) (*State, error) {
 	next := &State{Serial: d.Serial, Settings: d.Settings, History: d.History, Keys: []Key{}, Base: d.Base.Base}
+	next.HistoryFormat = d.HistoryFormat
 	next.Settings.Renderer = max(next.Settings.Renderer, renderer)
 	next.Packages = slices.DeleteFunc(closed, func(e Entry) bool { return e.ID == "" })
 	for _, e := range d.Base.Packages {
@@ -157,7 +169,7 @@ func (d *Draft) Next(closed []Entry, renderer int) (*State, error) {
 		next.Keys = append(next.Keys, d.Keys[s.Fingerprint])
 	}
 	next.Keys = slices.Compact(next.Keys)
-	if next.sameAs(d.Base) && len(d.Events) == 0 {
+	if next.sameAs(d.Base) && len(d.Events)+len(d.Unapproved) == 0 {
 		return d.Base, nil
 	}
 	next.Settings.Renderer = renderer // A later regen's output is replaced too.
@@ -168,7 +180,7 @@ func (d *Draft) Next(closed []Entry, renderer int) (*State, error) {
 }
 
 func (s *State) sameAs(other *State) bool {
-	sameEntry := func(a, b Entry) bool { return a.Record == b.Record && slices.Equal(a.Signers, b.Signers) }
+	sameEntry := func(a, b Entry) bool { return reflect.DeepEqual(a, b) }
 	return s.History == other.History && s.Settings.Equal(&other.Settings) &&
 		slices.Equal(s.Keys, other.Keys) && slices.EqualFunc(s.Packages, other.Packages, sameEntry)
 }

@@ -62,6 +62,8 @@ func (h History) check() error {
 
 // HistoryEntry is what one run did.
 type HistoryEntry struct {
+	// Format is the catalog format that the entry was written in. Format 2 does not store it.
+	Format int `json:"format,omitempty"`
 	Number int `json:"number"`
 	// After is the history before it.
 	After History   `json:"after,omitzero"`
@@ -70,9 +72,18 @@ type HistoryEntry struct {
 	Commit string `json:"commit,omitempty"`
 	Run    string `json:"run,omitempty"`
 	// Signer is zero for an entry that has no signature.
-	Signer Signer  `json:"signer,omitzero"`
-	Events []Event `json:"events"`
+	Signer Signer `json:"signer,omitzero"`
+	// AfterSigned is set if any earlier entry has a signature.
+	AfterSigned bool `json:"afterSigned,omitempty"`
+	// Catalog is the [State.Digest] of what the run left. It is empty if that differs from the history.
+	Catalog Digest `json:"catalog,omitempty"`
+	// Unapproved lists earlier entries that need approval, for a verifier who trusts only this entry's key.
+	Unapproved []int   `json:"unapproved,omitempty"`
+	Events     []Event `json:"events"`
 }
+
+// CatalogFormat is the catalog format that the entry was written in.
+func (e *HistoryEntry) CatalogFormat() int { return max(2, e.Format) }
 
 // Subject is the registry, a package or a release.
 type Subject struct {
@@ -113,13 +124,16 @@ type Event struct {
 	Digests []Digest `json:"digests,omitempty"`
 	// Facts has only those that the event sets.
 	Facts Facts `json:"facts,omitempty"`
+	// Was has the values that the run found for those facts, where they were not empty.
+	Was Facts `json:"was,omitempty"`
 }
 
 // The actions that only the history has.
 const (
-	// Configured changes settings, and Keyed publishes or renews a key.
+	// Configured changes settings. Keyed publishes or renews a key, and Retired ends that.
 	Configured Action = "configured"
 	Keyed      Action = "keyed"
+	Retired    Action = "retired"
 	// Inherited is what a registry had before its history began, and Adopted what a repair found in the store.
 	Inherited Action = "inherited"
 	Adopted   Action = "adopted"
@@ -136,6 +150,30 @@ func (e *HistoryEntry) Encode() ([]byte, Link, error) {
 	return data, Link{Number: e.Number, SHA256: Sum(data)}, err
 }
 
+func (e *HistoryEntry) check() error {
+	if e.Format > Format {
+		return fmt.Errorf("it has the catalog format %d, which is later than its index's", e.Format)
+	}
+	for _, event := range e.Events {
+		if err := event.check(); err != nil {
+			return err
+		}
+	}
+	return e.After.check()
+}
+
+func (s Subject) check() error {
+	if s == (Subject{}) {
+		return nil
+	}
+	id, idErr := s.Kind.ParseID(s.ID)
+	version, versionErr := ParseVersion(s.Kind, string(s.Version))
+	if idErr != nil || id != s.ID || s.Version != "" && (versionErr != nil || version != s.Version) {
+		return fmt.Errorf("%q is not a package or a release", s)
+	}
+	return nil
+}
+
 // DecodeHistoryEntry reads and checks the entry that a link names.
 func DecodeHistoryEntry(l Link, data []byte) (*HistoryEntry, error) {
 	e := &HistoryEntry{}
@@ -147,7 +185,7 @@ func DecodeHistoryEntry(l Link, data []byte) (*HistoryEntry, error) {
 	case e.Number != l.Number || e.After.Head.Number != l.Number-1:
 		err = errors.New("it has another number")
 	default:
-		err = e.After.check()
+		err = e.check()
 	}
 	if err != nil {
 		return nil, Damaged(l.Path(), err)

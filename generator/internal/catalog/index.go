@@ -23,7 +23,7 @@ import (
 
 const (
 	// Format is the latest version of the stored form. Any new field needs a new one: an older regen would drop it.
-	Format = 2
+	Format = 3
 	// IndexPath is where a tree keeps its index.
 	IndexPath = treepath.Catalog + "index.json"
 	// TemplateDir holds the user's site templates.
@@ -47,12 +47,12 @@ type Index struct {
 	Sweeping string `json:"sweeping,omitempty"`
 }
 
-// NewIndex stores a state in the oldest format that can hold it. A registry gets its history, and with that
-// format 2, from the first run that changes it.
+// NewIndex stores a state in the oldest format that can hold it. A registry moves to the latest format with the first
+// run that adds to its history.
 func NewIndex(state State, previous *State) *Index {
 	x := &Index{Format: 1, State: state, Previous: previous}
 	if state.History != (History{}) {
-		x.Format = 2
+		x.Format = max(2, state.HistoryFormat)
 	}
 	return x
 }
@@ -66,6 +66,17 @@ type State struct {
 	Keys     []Key              `json:"keys"`
 	Base     *Base[packageList] `json:"base,omitempty"`
 	Packages []Entry            `json:"packages"`
+	// HistoryFormat is the latest catalog format among the entries of the history. It is stored as the index's format.
+	HistoryFormat int `json:"-"`
+}
+
+// Digest stands for the settings, the keys and the records. It leaves out the history, which it is stored in.
+func (s *State) Digest() Digest {
+	text, _ := json.Marshal(State{Settings: s.Settings, Keys: append([]Key{}, s.Keys...)}) // They all encode.
+	for _, e := range s.Packages {
+		text = append(text, e.Record.SHA256...)
+	}
+	return Sum(text)
 }
 
 // Exists reports whether anything was ever published.

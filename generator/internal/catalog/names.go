@@ -49,6 +49,8 @@ type ReleaseRef struct {
 	Version Version
 }
 
+func (r ReleaseRef) String() string { return r.ID + " " + string(r.Version) }
+
 // Compare orders releases by package, then as they are listed.
 func (r ReleaseRef) Compare(other ReleaseRef) int {
 	return cmp.Or(r.Ref.Compare(other.Ref), r.Version.Compare(other.Version))

@@ -35,6 +35,8 @@ type Release struct {
 	Provenance *Provenance `json:"provenance,omitempty"`
 	// Calls are the modules outside itself that a copy of a module needs.
 	Calls []Requirement `json:"calls,omitempty"`
+	// Source says where a module lies in its repository, if that is known.
+	Source *Location `json:"source,omitempty"`
 	// Name is the name that an image carries inside, which clients compare with the one that they asked for.
 	Name string `json:"name,omitempty"`
 	Bundle
@@ -47,6 +49,12 @@ type Release struct {
 	// Aliases are the moving tags that an image came with. Attached are its signatures, SBOMs and the like.
 	Aliases  []Version  `json:"aliases,omitempty"`
 	Attached []Artifact `json:"attached,omitempty"`
+}
+
+// Location is a folder of a repository. Tag is empty for a checkout.
+type Location struct {
+	Tag string `json:"tag,omitempty"`
+	Dir string `json:"dir,omitempty"`
 }
 
 // Bundle is a set of archives with what proves them. Its files share a folder.

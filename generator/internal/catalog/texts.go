@@ -33,8 +33,7 @@ type Manual struct {
 	DocsImages  []Text  `json:"docsImages,omitempty"`
 }
 
-// Reference is what the site shows of a module's latest release. It is made from that release's archive, and the
-// history does not cover it.
+// Reference is what the site shows of a module's latest release. It is made from that release's archive.
 type Reference struct {
 	Version Version `json:"version"`
 	Archive Digest  `json:"archive"`

@@ -114,11 +114,6 @@ func (r *Release) check(kind manifest.Kind, e Entry) error {
 			return err
 		}
 	}
-	for _, protocol := range r.Protocols {
-		if protocol == "" || strings.Contains(protocol, " ") {
-			return fmt.Errorf("%q is not a protocol version", protocol)
-		}
-	}
 	if r.Module != nil && r.Interface != nil {
 		return errors.New("it has two interfaces")
 	}

@@ -4,13 +4,16 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"slices"
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/history"
 	"github.com/regen-registry/regen/generator/internal/inventory"
+	"github.com/regen-registry/regen/generator/internal/protocol"
 	"github.com/regen-registry/regen/generator/internal/published"
 	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 )
 
 // A publisher uses any file that a dead run has left under the name it needs, however old. Where runs do not take
@@ -24,7 +27,12 @@ const (
 
 // Swept is what a sweep has left.
 type Swept struct {
-	Lost []*inventory.Lost
+	Lost     []*inventory.Lost
+	Replaced []inventory.Replaced
+	// IsDisplaced is set if the store has a published history that the catalog does not know.
+	IsDisplaced bool
+	// Foreign are the files that clients would use, and that regen cannot prove to be its own.
+	Foreign []string
 	// Young are the files that a running publisher may have just uploaded.
 	Young []string
 }
@@ -57,41 +65,69 @@ func (w *Writer) sweepSome(ctx context.Context, before time.Time) (_ Swept, left
 		return swept, 0, w.unlessMoved(ctx, s, err)
 	}
 	if w.Store.Describe().TakesTurns || w.DryRun {
-		return swept, 0, cmp.Or(w.write(ctx, garbage), w.Store.Commit(ctx, "Delete files that nothing names\n"))
+		if err := w.deleteInOrder(ctx, garbage); err != nil {
+			return swept, 0, err
+		}
+		return swept, 0, w.Store.Commit(ctx, "Delete files that nothing names\n")
 	}
 	now := garbage[:min(len(garbage), sweepBatch)]
 	return swept, len(garbage) - len(now), w.deleteUnderLease(ctx, s, now)
 }
 
-func (w *Writer) findGarbage(ctx context.Context, state *catalog.State, before time.Time) (Swept, []store.Write, error) {
-	inv, err := inventory.Take(ctx, w.Store, w.Catalog, state)
+// findGarbage lists the files to delete, from the last stage to the first.
+func (w *Writer) findGarbage(ctx context.Context, state *catalog.State, before time.Time) (Swept, []inventory.Extra, error) {
+	chain, err := history.Read(ctx, state.History, w.Catalog.Fetch)
 	if err != nil {
 		return Swept{}, nil, err
 	}
-	entries, err := history.Read(ctx, state.History, w.Catalog.Fetch)
-	var chain []catalog.Link
-	for _, entry := range entries {
-		chain = append(chain, entry.Link)
+	if err := w.compareWithHistory(ctx, state, history.Facts(chain)); err != nil {
+		return Swept{}, nil, err
 	}
-	old, young := inv.Garbage(chain, before)
-	var deletes []store.Write
-	for _, path := range old {
-		deletes = append(deletes, store.Write{Path: path})
+	inv, err := inventory.Take(ctx, w.Store, w.Catalog, state, chain)
+	if err != nil {
+		return Swept{}, nil, err
 	}
-	return Swept{Lost: inv.Lost, Young: young}, deletes, err
+	extra, err := inv.Extra(ctx, inv.Rendering())
+	swept := Swept{Lost: inv.Lost, Replaced: inv.Replaced, IsDisplaced: len(inv.Displaced) > 0}
+	var garbage []inventory.Extra
+	for _, e := range extra {
+		switch {
+		case e.IsNeeded:
+		case !e.IsOwn && e.IsServed():
+			swept.Foreign = append(swept.Foreign, e.Path)
+		case !e.IsOwn:
+		case e.Role == treepath.Content && e.Modified.After(before):
+			// A document is written only after its change is published, so only content can be a running publisher's.
+			swept.Young = append(swept.Young, e.Path)
+		default:
+			garbage = append(garbage, e)
+		}
+	}
+	slices.SortStableFunc(garbage, func(a, b inventory.Extra) int { return cmp.Compare(b.Stage, a.Stage) })
+	return swept, garbage, err
 }
 
-func (w *Writer) deleteUnderLease(ctx context.Context, s published.Snapshot, deletes []store.Write) error {
+func (w *Writer) deleteInOrder(ctx context.Context, garbage []inventory.Extra) error {
+	var batches [protocol.Stages][]store.Write
+	for _, e := range garbage {
+		batches[e.Stage] = append(batches[e.Stage], store.Write{Path: e.Path})
+	}
+	slices.Reverse(batches[:])
+	return w.writeAll(ctx, batches[:], func(int) {})
+}
+
+func (w *Writer) deleteUnderLease(ctx context.Context, s published.Snapshot, garbage []inventory.Extra) error {
 	leased, cancel := context.WithTimeout(ctx, w.lease/2)
 	defer cancel()
 	marked := catalog.NewIndex(s.State, nil)
-	marked.Format, marked.Sweeping = catalog.Format, rand.Text()
+	marked.Format = max(marked.Format, 2) // Format 1 has no such mark.
+	marked.Sweeping = rand.Text()
 	marked.Serial++
 	if err := w.writeIndex(leased, marked, s.Tag); err != nil {
 		return err
 	}
 	// A crash here keeps other runs waiting for one lease.
-	if err := w.write(leased, deletes); err != nil {
+	if err := w.deleteInOrder(leased, garbage); err != nil {
 		return err
 	}
 	now, err := w.Catalog.Index(ctx)
@@ -120,7 +156,8 @@ func (w *Writer) settledIndex(ctx context.Context) (published.Snapshot, error) {
 			mark, since = s.Sweeping, time.Now()
 			w.Report.Waiting("waiting for a run of prune")
 		}
-		if time.Since(since) >= w.lease {
+		// Where runs take turns, the mark has come with a copy of a bucket, and no sweep is running.
+		if time.Since(since) >= w.lease || w.Store.Describe().TakesTurns {
 			return s, cmp.Or(w.unmark(ctx, s), store.ErrConflict)
 		}
 		select {

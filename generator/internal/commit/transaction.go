@@ -3,7 +3,6 @@
 package commit
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -46,8 +45,12 @@ type Change struct {
 	Restage func(context.Context, []catalog.ReleaseRef) error
 	// Witness, if set, signs the change's entry in the history.
 	Witness Witness
-	// Repair compares every file of the tree with what it should be.
+	// Repair writes every file of the tree that is not as it should be.
 	Repair bool
+	// Tidy tells the extra files to delete, of those that regen can prove to be its own.
+	Tidy func(inventory.Extra) bool
+	// Urgent lets a withdrawal go on, unsigned, when the catalog disagrees with its history.
+	Urgent bool
 }
 
 // Writer makes changes in one store, one after another.
@@ -71,6 +74,8 @@ type Writer struct {
 	// unused and unlinked are the records and the entries of the history that were stored for an attempt that lost its race.
 	unused   []catalog.Entry
 	unlinked []catalog.Link
+	// inventory is that of the current attempt, once it has been taken.
+	inventory *inventory.Inventory
 	// lease is how long a sweep may keep other runs waiting.
 	lease time.Duration
 }
@@ -110,6 +115,7 @@ func (w *Writer) Apply(ctx context.Context, change Change) error {
 			return err
 		}
 		d := catalog.NewDraft(&before.State)
+		w.inventory = nil
 		next, writes, err := w.prepare(ctx, before, d, change)
 		if err != nil {
 			return w.unlessMoved(ctx, before, err)
@@ -124,7 +130,7 @@ func (w *Writer) Apply(ctx context.Context, change Change) error {
 		w.Staging.Clear() // The store may have moved its files.
 		w.State = next
 		w.Changes = append(w.Changes, d.Changes...)
-		w.Events = append(w.Events, d.Events...)
+		w.Events = append(w.Events, reported(d)...)
 		return nil
 	})
 }
@@ -148,7 +154,7 @@ func (w *Writer) unlessMoved(ctx context.Context, since published.Snapshot, err 
 // prepare checks all input and works out every write. It changes nothing, but to finish an earlier change.
 func (w *Writer) prepare(ctx context.Context, before published.Snapshot, d *catalog.Draft, change Change) (*catalog.State, *plan.Plan, error) {
 	if !d.Base.Exists() && !change.Repair {
-		if err := w.refuseIfLost(ctx, d.Base); err != nil {
+		if err := w.refuseIfLost(ctx, d, false); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -180,7 +186,7 @@ func (w *Writer) prepare(ctx context.Context, before published.Snapshot, d *cata
 		return nil, nil, store.ErrConflict
 	}
 	if next != d.Base {
-		if err := w.record(ctx, d, next, change.Witness); err != nil {
+		if err := w.record(ctx, d, next, change); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -189,32 +195,6 @@ func (w *Writer) prepare(ctx context.Context, before published.Snapshot, d *cata
 		return nil, nil, err
 	}
 	return next, writes, w.Report.Refusal()
-}
-
-// planChange plans a draft's writes. Listing the store takes long, so it looks for lost releases only at a sign of them.
-func (w *Writer) planChange(ctx context.Context, d *catalog.Draft, next *catalog.State, change Change) (*plan.Plan, error) {
-	in := plan.Input{From: d.Base, To: next, Attached: d.Attached, Repair: change.Repair, Recovering: d.Recovering}
-	in.Recheck = map[catalog.Ref]map[catalog.Version]bool{}
-	for _, e := range d.Edits() {
-		in.Recheck[e.Ref] = e.Recheck
-	}
-	writes, err := w.plan(ctx, in, change.Restage)
-	switch {
-	case change.Repair: // It has looked already.
-	case errors.Is(err, store.ErrForeign):
-		err = cmp.Or(w.refuseIfLost(ctx, d.Base), err)
-	case err == nil && writes.Doubtful.Load():
-		err = w.refuseIfLost(ctx, next)
-	}
-	return writes, err
-}
-
-func (w *Writer) refuseIfLost(ctx context.Context, state *catalog.State) error {
-	found, err := inventory.Take(ctx, w.Store, w.Catalog, state)
-	if err != nil {
-		return err
-	}
-	return found.Refusal(w.Catalog.Name)
 }
 
 // close stages the draft's changed records, and returns the next state.

@@ -21,16 +21,16 @@ func Attach(ctx context.Context, d *catalog.Draft, area *staging.Area, entry Sto
 	return attach(entry.Link.SignaturePath(), catalog.OctetStream, entry.Signature)
 }
 
-// OfDraft fetches the history that a draft goes on from, part of which may not be stored yet.
-func OfDraft(ctx context.Context, d *catalog.Draft, area *staging.Area, fetch Fetch) ([]Stored, error) {
+// FetchOfDraft reads the history that a draft goes on from, part of which may not be stored yet.
+func FetchOfDraft(d *catalog.Draft, area *staging.Area, fetch Fetch) Fetch {
 	attached := map[string]catalog.Blob{}
 	for _, file := range d.Attached {
 		attached[file.Path] = file.Blob
 	}
-	return Read(ctx, d.History, func(ctx context.Context, path string) ([]byte, error) {
+	return func(ctx context.Context, path string) ([]byte, error) {
 		if blob, ok := attached[path]; ok {
 			return area.Read(blob)
 		}
 		return fetch(ctx, path)
-	})
+	}
 }

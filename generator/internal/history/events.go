@@ -6,80 +6,68 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/field"
 )
 
-// Changes lists what a draft does that its events do not have yet. settings are those of the next state.
-func Changes(d *catalog.Draft, settings catalog.Settings) []catalog.Event {
+// Key is the name under which an event that publishes or retires a key has its fingerprint. It is not a fact.
+const Key = "key"
+
+// Changes lists what a draft does that its events do not have yet. next is the state that it leads to.
+func Changes(d *catalog.Draft, next *catalog.State) []catalog.Event {
 	var events []catalog.Event
-	if facts := changed(OfSettings(d.RecordedSettings), OfSettings(settings)); len(facts) > 0 {
-		events = append(events, catalog.Event{Action: catalog.Configured, Facts: facts})
+	was := field.OfSettings(d.Recorded.Settings)
+	if e, changed := newEvent(catalog.Subject{}, was, field.OfSettings(next.Settings)); changed {
+		e.Action = catalog.Configured
+		events = append(events, e)
 	}
 	for _, e := range d.Edits() {
 		if len(e.Releases)+len(e.Removed) > 0 { // Otherwise it has no record.
 			events = append(events, between(e.Recorded, e.Package)...)
 		}
 	}
-	return events
+	return append(events, keyEvents(d.Recorded.Keys, next.Keys)...)
 }
 
-// Found makes events of all that a draft has changed so far, as something that came from a store and not from
-// the user.
-func Found(d *catalog.Draft, action catalog.Action) {
-	d.Events = append(d.Events, as(action, Changes(d, d.Settings))...)
-	d.RecordedSettings = d.Settings
-	for _, e := range d.Edits() {
-		e.Recorded = e.Clone()
+// newEvent describes the change of a subject from some facts to others, and reports whether there is any.
+func newEvent(subject catalog.Subject, was, now catalog.Facts) (_ catalog.Event, changed bool) {
+	e := catalog.Event{Action: catalog.Updated, Subject: subject, Facts: field.Changed(was, now)}
+	if removed := e.Facts[field.Removed]; removed != "" {
+		e.Facts = catalog.Facts{field.Removed: removed} // A removal ends every other fact.
 	}
-}
-
-// Adopt adds one release that was found in the store to a draft.
-func Adopt(d *catalog.Draft, e *catalog.Edit, r *catalog.Release) {
-	recorded := e.Recorded.Clone()
-	recorded.Put(r)
-	d.Events = append(d.Events, as(catalog.Adopted, between(e.Recorded, recorded))...)
-	e.Recorded = recorded
-	e.Put(r)
-}
-
-// AdoptPackage does the same for all that an edit has been given so far.
-func AdoptPackage(d *catalog.Draft, e *catalog.Edit) {
-	d.Events = append(d.Events, as(catalog.Adopted, between(e.Recorded, e.Package))...)
-	e.Recorded = e.Clone()
-}
-
-// Inherit lists all that a registry has, for the first entry of one that had no history.
-func Inherit(settings catalog.Settings, records []*catalog.Package) []catalog.Event {
-	events := []catalog.Event{{Facts: OfSettings(settings)}}
-	for _, p := range records {
-		events = append(events, between(&catalog.Package{Ref: p.Ref}, p)...)
-	}
-	return as(catalog.Inherited, events)
-}
-
-// NewKeys lists the keys that a state has gained or renewed. They are no facts: clients believe any key that a
-// registry gives them, so only a verifier's own copy can judge one.
-func NewKeys(before, after *catalog.State) []catalog.Event {
-	var events []catalog.Event
-	for _, k := range after.Keys {
-		if before.Key(k.Fingerprint) != k {
-			events = append(events, catalog.Event{Action: catalog.Keyed, Facts: catalog.Facts{Key: k.Fingerprint}})
+	for name := range e.Facts {
+		if was[name] == "" {
+			continue
 		}
+		if e.Was == nil {
+			e.Was = catalog.Facts{}
+		}
+		e.Was[name] = was[name]
 	}
-	return events
+	return e, len(e.Facts) > 0
 }
 
-func as(action catalog.Action, events []catalog.Event) []catalog.Event {
-	for i := range events {
-		events[i].Action = action
+func keyEvents(before, after []catalog.Key) []catalog.Event {
+	was := field.OfRegistry(&catalog.State{Keys: before})
+	now := field.OfRegistry(&catalog.State{Keys: after})
+	var events []catalog.Event
+	for _, name := range slices.Sorted(maps.Keys(field.Changed(was, now))) {
+		e, _ := newEvent(catalog.Subject{}, catalog.Facts{name: was[name]}, catalog.Facts{name: now[name]})
+		e.Action = catalog.Keyed
+		if now[name] == "" {
+			e.Action = catalog.Retired
+		}
+		e.Facts[Key] = strings.TrimPrefix(name, field.PublicKey+".")
+		events = append(events, e)
 	}
 	return events
 }
 
 func between(before, after *catalog.Package) []catalog.Event {
 	var events []catalog.Event
-	if facts := changed(OfPackage(before), OfPackage(after)); len(facts) > 0 {
-		events = append(events, catalog.Event{Action: catalog.Updated, Subject: after.Subject(""), Facts: facts})
+	if e, changed := newEvent(after.Subject(""), field.OfPackage(before), field.OfPackage(after)); changed {
+		events = append(events, e)
 	}
+	// A release that has not changed is the same value in both records, and its facts need not be computed.
 	untouched := map[*catalog.Release]bool{}
 	for _, r := range before.Releases {
 		untouched[r] = true
@@ -88,28 +76,28 @@ func between(before, after *catalog.Package) []catalog.Event {
 	for _, r := range after.Releases {
 		same[r.Version] = untouched[r]
 	}
-	for _, v := range versions(after, before) {
+	for _, v := range field.Versions(after, before) {
 		if same[v] {
 			continue
 		}
-		was := ofVersion(before, v)
-		if facts := changed(was, ofVersion(after, v)); len(facts) > 0 {
-			events = append(events, releaseEvent(after, v, was, facts))
+		if e, changed := versionEvent(after, v, field.OfVersion(before, v)); changed {
+			events = append(events, e)
 		}
 	}
 	return events
 }
 
-func releaseEvent(p *catalog.Package, v catalog.Version, was, facts catalog.Facts) catalog.Event {
-	e := catalog.Event{Action: catalog.Updated, Subject: p.Subject(v), Facts: facts}
-	reason, yankChanged := facts[yanked]
-	onlySignatures := !slices.ContainsFunc(slices.Collect(maps.Keys(facts)), func(name string) bool { return !strings.HasPrefix(name, signatures) })
+// versionEvent describes how a version has changed from some facts to what a record has.
+func versionEvent(p *catalog.Package, v catalog.Version, was catalog.Facts) (_ catalog.Event, changed bool) {
+	e, changed := newEvent(p.Subject(v), was, field.OfVersion(p, v))
+	names := slices.Collect(maps.Keys(e.Facts))
+	reason, yankChanged := e.Facts[field.Yanked]
+	onlySignatures := !slices.ContainsFunc(names, func(name string) bool { return field.Family(name) != field.Signatures })
+	r := p.Release(v)
 	switch {
-	case p.Release(v) == nil:
+	case r == nil:
 		e.Action = catalog.Removed
-		// A removal ends every other fact, whatever the record had.
-		e.Facts = catalog.Facts{removed: facts[removed]}
-	case was[Files] == "":
+	case was[field.Files] == "":
 		e.Action = catalog.Added
 	case yankChanged && reason != "":
 		e.Action = catalog.Yanked
@@ -118,10 +106,10 @@ func releaseEvent(p *catalog.Package, v catalog.Version, was, facts catalog.Fact
 	case onlySignatures:
 		e.Action = catalog.Resigned
 	}
-	if p.Release(v) != nil && slices.ContainsFunc(slices.Collect(maps.Keys(facts)), IsFiles) {
-		e.Digests = Digests(p.Release(v))
+	if r != nil && slices.ContainsFunc(names, field.IsFiles) {
+		e.Digests = Digests(r)
 	}
-	return e
+	return e, changed
 }
 
 // Digests are those of a release's archives, or of its image.

@@ -1,28 +1,23 @@
 package history
 
 import (
-	"bytes"
-	"context"
-	"encoding/json"
-	"fmt"
 	"maps"
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/parallel"
-	"github.com/regen-registry/regen/signer"
+	"github.com/regen-registry/regen/generator/internal/field"
 )
 
-// Standing is what some trusted keys make of a fact.
+// Standing is how far some trusted keys stand behind a fact.
 type Standing int
 
-// The standings, from the least.
+// The standings, from the weakest.
 const (
-	// Unsigned was set by an entry that none of the keys signed, after one of them had begun to sign.
-	Unsigned Standing = iota
-	// Seen was there before any of the keys signed, or was found in a store by a run that one of them signed.
+	// Unapproved facts were set after signing had begun, and no trusted key stands behind them.
+	Unapproved Standing = iota
+	// Seen facts were there before any trusted key signed, or were found in a store by a run that such a key signed.
 	Seen
-	// Vouched was set by a run that one of the keys signed.
+	// Vouched facts were set by a run that a trusted key signed.
 	Vouched
 )
 
@@ -30,172 +25,113 @@ const (
 type Fact struct {
 	Value    string
 	Standing Standing
-	// Entry is the number of the entry that set it, and By the fingerprint of the key that vouches for it.
+	// Entry is the number of the entry that set it, and By is the fingerprint of the trusted key that signed that.
 	Entry int
 	By    string
 	// Displaced is set for files that have taken the place of vouched ones, and are not vouched for themselves.
 	Displaced bool
+
+	// lastApproved is the latest value whose standing was not Unapproved.
+	lastApproved string
+	// restated is set if the last event was one of `regen vouch` or `regen resign`.
+	restated  bool
+	isImplied bool
 }
 
-// Ledger is every fact of a registry, by its history.
+// IsUnapproved is false for the zero Fact.
+func (f Fact) IsUnapproved() bool { return f.Standing == Unapproved && f.Entry > 0 }
+
+// IsRestatedBy reports whether a key has vouched for the whole value, and not only for a change to it.
+func (f Fact) IsRestatedBy(fingerprint string) bool { return f.restated && f.By == fingerprint }
+
+// Ledger is every fact of a registry, according to its history.
 type Ledger struct {
-	facts map[catalog.Subject]map[string]Fact
+	entries []Stored
+	facts   map[catalog.Subject]map[string]Fact
 	// vouchedFiles remembers the files of each release, even after it is removed.
 	vouchedFiles map[filesOf]Fact
-	// begun is set from the first entry that a trusted key signed.
-	begun bool
+	// signedBy has the trusted key of each entry that one has signed.
+	signedBy map[int]string
+	// format is the latest catalog format among the entries, or 0 if there are none.
+	format int
 }
 
-// filesOf names one fact about files.
-type filesOf struct {
-	catalog.Subject
-	name string
-}
-
-// Keys are those that a replay goes by.
-type Keys struct {
-	// Known are the keys whose signatures are checked. An entry by any other counts as unsigned.
-	Known []*signer.PublicKey
-	// Trusted says whether a good signature counts.
-	Trusted func(key *signer.PublicKey, keyID string) bool
-}
-
-// Replay checks the signatures of a history, and adds up its entries. The error is an [*Unreadable].
-func Replay(ctx context.Context, entries []Stored, keys Keys) (*Ledger, error) {
-	trusted := make([]bool, len(entries))
-	err := parallel.Each(ctx, parallel.Cores(), len(entries), func(_ context.Context, i int) (err error) {
-		trusted[i], err = keys.check(entries[i])
-		return err
-	})
-	if err != nil {
-		return nil, err
+func newLedger() *Ledger {
+	return &Ledger{
+		facts:        map[catalog.Subject]map[string]Fact{},
+		vouchedFiles: map[filesOf]Fact{},
+		signedBy:     map[int]string{},
 	}
-	l := &Ledger{facts: map[catalog.Subject]map[string]Fact{}, vouchedFiles: map[filesOf]Fact{}}
-	for i, entry := range entries {
-		l.begun = l.begun || trusted[i]
-		for _, event := range entry.Events {
-			how := Fact{Entry: entry.Number}
-			switch {
-			case trusted[i] && event.Action.Vouches():
-				how.Standing, how.By = Vouched, entry.Signer.Fingerprint
-			case trusted[i] || !l.begun:
-				how.Standing = Seen
-			}
-			l.apply(event, how)
-		}
-	}
-	return l, nil
 }
 
-func (k Keys) check(entry Stored) (trusted bool, _ error) {
-	known := slices.DeleteFunc(slices.Clone(k.Known), func(key *signer.PublicKey) bool { return key.Fingerprint() != entry.Signer.Fingerprint })
-	if len(known) == 0 {
-		return false, nil
+func (l *Ledger) open(subject catalog.Subject) map[string]Fact {
+	if l.facts[subject] == nil {
+		l.facts[subject] = map[string]Fact{}
 	}
-	key, keyID, err := signer.Verify(known, bytes.NewReader(entry.Data), entry.Signature)
-	if err != nil {
-		path := entry.Link.SignaturePath()
-		return false, &Unreadable{Path: path, Err: catalog.Damaged(path, fmt.Errorf("it does not verify with the key %s (%w)", entry.Signer.Fingerprint, err))}
-	}
-	return k.Trusted(key, keyID), nil
+	return l.facts[subject]
 }
 
-// Add takes in what the current run has found in a store.
+// Add takes in events of the current run that no signature will vouch for.
 func (l *Ledger) Add(events []catalog.Event) {
 	for _, event := range events {
-		if !event.Action.Vouches() {
-			l.apply(event, Fact{Standing: Seen})
-		}
+		l.apply(event, run{format: catalog.Format})
 	}
 }
 
-func (l *Ledger) apply(event catalog.Event, how Fact) {
-	if event.Action == catalog.Keyed {
-		return
-	}
-	facts := l.facts[event.Subject]
-	_, wasRemoved := facts[removed]
-	// A release that comes or goes starts afresh.
-	if facts == nil || event.Facts[removed] != facts[removed].Value && event.Facts[removed] != "" || event.Action == catalog.Added || wasRemoved && event.Facts[Files] != "" {
-		facts = map[string]Fact{}
-		l.facts[event.Subject] = facts
-	}
-	for name, value := range event.Facts {
-		fact := how
-		fact.Value = value
-		if old := facts[name]; old.Value == value && old.Standing > fact.Standing {
-			continue // To say it again takes nothing from it.
-		}
-		if name == removed && value == "" {
-			continue
-		}
-		if IsFiles(name) && value != "" {
-			fact = l.weighFiles(filesOf{Subject: event.Subject, name: name}, fact)
-		}
-		facts[name] = fact
-	}
-}
-
-// weighFiles lets the same bytes come back with their standing, and marks others.
-func (l *Ledger) weighFiles(subject filesOf, files Fact) Fact {
-	switch vouched, was := l.vouchedFiles[subject]; {
-	case files.Standing == Vouched:
-		l.vouchedFiles[subject] = files
-	case was && vouched.Value == files.Value:
-		return vouched
-	case was:
-		files.Displaced = true
-	}
-	return files
-}
-
-// Fact is zero for one that the history does not have.
+// Fact is zero for a fact that the history does not have.
 func (l *Ledger) Fact(subject catalog.Subject, name string) Fact { return l.facts[subject][name] }
 
-// Facts lists those of a subject by name, the ones that have been emptied included.
+// Facts lists the facts of a subject by name, including those that have been ended.
 func (l *Ledger) Facts(subject catalog.Subject) map[string]Fact { return l.facts[subject] }
+
+// Values returns the current facts of a subject.
+func (l *Ledger) Values(subject catalog.Subject) catalog.Facts {
+	values := catalog.Facts{}
+	for name, fact := range l.facts[subject] {
+		if fact.Value != "" {
+			values[name] = fact.Value
+		}
+	}
+	return values
+}
 
 // Subjects lists all that the history knows, in order.
 func (l *Ledger) Subjects() []catalog.Subject {
 	return slices.SortedFunc(maps.Keys(l.facts), catalog.Subject.Compare)
 }
 
-// Differences names the facts of a subject that a catalog has otherwise.
-func (l *Ledger) Differences(subject catalog.Subject, actual catalog.Facts) []string {
-	recorded := catalog.Facts{}
-	for name, fact := range l.facts[subject] {
-		recorded[name] = fact.Value
+// Recorded returns the current facts of every subject.
+func (l *Ledger) Recorded() field.Recorded {
+	recorded := field.Recorded{Facts: map[catalog.Subject]catalog.Facts{}, Format: l.format}
+	for subject := range l.facts {
+		if values := l.Values(subject); len(values) > 0 {
+			recorded.Facts[subject] = values
+		}
 	}
-	return slices.Sorted(maps.Keys(changed(recorded, actual)))
+	return recorded
 }
 
-// Settings are the registry's, as the history has them.
-func (l *Ledger) Settings() (catalog.Settings, error) {
-	fields := map[string]json.RawMessage{}
-	for name, fact := range l.facts[catalog.Subject{}] {
-		if fact.Value != "" {
-			fields[name] = json.RawMessage(fact.Value)
-		}
-	}
-	var settings catalog.Settings
-	data, err := json.Marshal(fields)
-	if err == nil {
-		err = json.Unmarshal(data, &settings)
-	}
-	return settings, err
-}
+// SignedBy returns the fingerprint of the trusted key that signed an entry, or "".
+func (l *Ledger) SignedBy(entry int) string { return l.signedBy[entry] }
 
-// All has the facts of every subject of a catalog.
-func All(settings catalog.Settings, records []*catalog.Package) map[catalog.Subject]catalog.Facts {
-	all := map[catalog.Subject]catalog.Facts{{}: OfSettings(settings)}
-	for _, p := range records {
-		all[p.Subject("")] = OfPackage(p)
-		for _, gone := range p.Removed {
-			all[p.Subject(gone.Version)] = catalog.Facts{removed: string(gone.Content)}
+// Entries are those that were replayed.
+func (l *Ledger) Entries() []Stored { return l.entries }
+
+// Unapproved lists the subjects that have unapproved facts, by the entry that set those. It leaves out a release
+// whose files are not vouched for, since that release is in doubt as a whole.
+func (l *Ledger) Unapproved() map[int][]catalog.Subject {
+	byEntry := map[int][]catalog.Subject{}
+	for _, subject := range l.Subjects() {
+		if files := l.Fact(subject, field.Files); files.Value != "" && files.Standing != Vouched {
+			continue
 		}
-		for _, r := range p.Releases {
-			all[p.Subject(r.Version)] = OfRelease(r)
+		for _, fact := range l.facts[subject] {
+			subjects := byEntry[fact.Entry]
+			isListed := len(subjects) > 0 && subjects[len(subjects)-1] == subject
+			if fact.IsUnapproved() && !isListed {
+				byEntry[fact.Entry] = append(subjects, subject)
+			}
 		}
 	}
-	return all
+	return byEntry
 }

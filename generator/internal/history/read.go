@@ -53,10 +53,8 @@ func Read(ctx context.Context, h catalog.History, fetch Fetch) ([]Stored, error)
 	if err != nil {
 		return nil, err
 	}
-	for i := 1; i < len(entries); i++ {
-		if entries[i].After != entries[i-1].After.With(entries[i-1].Link) {
-			return nil, broken(entries[i].Link.Path())
-		}
+	if i := firstBreak(entries); i >= 0 {
+		return nil, broken(entries[i].Link.Path())
 	}
 	return entries, parallel.Each(ctx, requests, len(entries), func(ctx context.Context, i int) (err error) {
 		if entries[i].Signer != (catalog.Signer{}) {
@@ -65,6 +63,19 @@ func Read(ctx context.Context, h catalog.History, fetch Fetch) ([]Stored, error)
 		return err
 	})
 }
+
+// firstBreak finds the first entry that does not follow those before it, or returns -1.
+func firstBreak(entries []Stored) int {
+	for i, entry := range entries {
+		if entry.After != End(entries[:i]) {
+			return i
+		}
+	}
+	return -1
+}
+
+// IsWhole reports whether some entries are a history from its start.
+func IsWhole(entries []Stored) bool { return firstBreak(entries) < 0 }
 
 func readStretch(ctx context.Context, entry Stored, into []Stored, fetch Fetch) (err error) {
 	for err == nil {

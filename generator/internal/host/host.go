@@ -82,6 +82,9 @@ func (t Routes) find(path string) protocol.Route {
 // extension. No tag has an @.
 func typeSuffix(i int) string { return fmt.Sprintf("@.type%d", i+1) }
 
+// Layouts has one host for each way in which a tree can be laid out.
+var Layouts = []manifest.Host{manifest.Generic, manifest.GitHubPages, manifest.Nginx, manifest.Netlify}
+
 // Lay moves a file to where a host needs it.
 func (t Routes) Lay(name manifest.Host, f protocol.File) protocol.File {
 	switch {

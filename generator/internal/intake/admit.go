@@ -162,6 +162,7 @@ func (in *Intake) forAttempt(ctx context.Context, p *entry, o source.Candidate, 
 	completers := render.Completers(p.job.Settings, p.Kind)
 	r := prepared.Clone()
 	r.Published = in.config.Clock.Stamp
+	r.Source = o.Location
 	if !o.Published.IsZero() {
 		r.Published = catalog.Timestamp(o.Published)
 	}

@@ -12,7 +12,6 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/protocol"
 	"github.com/regen-registry/regen/generator/internal/reference"
-	"github.com/regen-registry/regen/generator/internal/source"
 )
 
 // describe applies what the manifest says of a package and of its published releases.
@@ -62,7 +61,7 @@ func describedAlike(a, b *catalog.Package) bool {
 func (in *Intake) Refer(ctx context.Context, d *catalog.Draft) error {
 	w := reference.Writer{Catalog: in.config.Catalog, Staging: in.config.Staging, Modules: &in.modules, Repair: in.config.Repair}
 	entries := in.byRef()
-	w.Locate = func(ref catalog.ReleaseRef) *source.Location {
+	w.Locate = func(ref catalog.ReleaseRef) *catalog.Location {
 		if p := entries[ref.Ref]; p != nil && p.offer(ref.Version) != nil {
 			return p.offer(ref.Version).Location
 		}

@@ -19,6 +19,10 @@ func (in *Intake) Configure(ctx context.Context, d *catalog.Draft) error {
 		*s = catalog.Settings{Host: manifest.Generic, Site: true, Bluelink: manifest.BluelinkOff, ContainerPull: true}
 	}
 	s.URL = cmp.Or(given.URL, s.URL)
+	if s.URL == "" && d.Recovering {
+		return fmt.Errorf("%s:1:1: the settings of %s are lost with its catalog; repair it with a manifest that has "+
+			"the whole registry section, with url, host, private and mirror as they were", m.File, in.config.Catalog.Name)
+	}
 	if s.URL == "" {
 		return fmt.Errorf("%s:1:1: there is no registry at %s yet, and its first build needs registry.url; "+
 			"add that, or check the destination", m.File, in.config.Catalog.Name)

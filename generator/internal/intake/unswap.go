@@ -35,6 +35,7 @@ func (in *Intake) unswap(ctx context.Context, p *entry, o *offer, published *cat
 			mended := original.Clone()
 			mended.Published, mended.Yanked, mended.Held = published.Published, published.Yanked, published.Held
 			mended.Protocols, mended.Dependencies = published.Protocols, published.Dependencies
+			mended.Source = published.Source
 			mended.Module, mended.Interface = published.Module, published.Interface
 			return mended, nil
 		}

@@ -60,7 +60,7 @@ func (p *Plan) planFile(ctx context.Context, u unit, f protocol.File) error {
 		return err
 	case t.stored():
 		return p.planStored(ctx, t)
-	case u.unchanged && t.exists() && !p.in.Repair:
+	case u.unchanged && t.exists():
 		return nil
 	case f.Render != nil:
 		return p.planRendered(ctx, t)
@@ -87,8 +87,8 @@ func (p *Plan) lack(t *target) {
 // needsNoLook reports whether the two states alone show that a file needs no look.
 func (p *Plan) needsNoLook(t *target) bool {
 	switch {
-	case p.in.Repair:
-		return false
+	case p.in.Mend != nil:
+		return !p.in.Mend[t.Path]
 	case t.unit.unchanged:
 		// A package's docs and texts can be many, and are not worth a request each on every run.
 		return t.unit.release == (catalog.ReleaseRef{}) && (t.stored() || t.Inputs != "" && !t.unit.isRoot)
@@ -112,7 +112,7 @@ func (p *Plan) needsReading(t *target) bool {
 
 // goesByTag reports whether a file is simply written again unless its tag shows that it is the same.
 func (p *Plan) goesByTag(t *target) bool {
-	return p.traits.Matches != nil && t.had && !t.Marked && !isList(t.File) && !p.in.Repair
+	return p.traits.Matches != nil && t.had && !t.Marked && !t.IsList()
 }
 
 // look asks the store about a path.
@@ -195,7 +195,7 @@ func (p *Plan) planRendered(ctx context.Context, t *target) error {
 			return nil
 		case !isOurs:
 			return store.Foreign(t.Path)
-		case isList(t.File) && !p.isAsBefore(ctx, t):
+		case t.IsList() && !p.isAsBefore(ctx, t):
 			p.Doubtful.Store(true)
 		}
 	}
@@ -205,10 +205,6 @@ func (p *Plan) planRendered(ctx context.Context, t *target) error {
 	}
 	p.put(t, store.Write{Source: scratch})
 	return err
-}
-
-func isList(f protocol.File) bool {
-	return f.Stage >= protocol.Lists && strings.Contains(f.MediaType, "json")
 }
 
 func (p *Plan) isAsBefore(ctx context.Context, t *target) bool {
@@ -239,7 +235,7 @@ func (p *Plan) compare(ctx context.Context, t *target, content []byte) (same, ma
 
 // intact reports whether an existing file has the target's stored content. Only with thorough is it read.
 func (p *Plan) intact(ctx context.Context, t *target, thorough bool) (bool, error) {
-	if !t.exists() || t.info.Size >= 0 && t.info.Size != t.Size {
+	if !t.exists() || p.in.Mend[t.Path] || t.info.Size >= 0 && t.info.Size != t.Size {
 		return false, nil
 	}
 	if !thorough {
@@ -252,7 +248,7 @@ func (p *Plan) intact(ctx context.Context, t *target, thorough bool) (bool, erro
 func (p *Plan) planStored(ctx context.Context, t *target) error {
 	// Content that was made again for a published release, such as a signature, is there to replace a bad copy.
 	remade := t.unit.unchanged && p.in.Content.Path(t.SHA256) != ""
-	if intact, err := p.intact(ctx, t, p.in.Repair || remade); intact || err != nil {
+	if intact, err := p.intact(ctx, t, remade); intact || err != nil {
 		p.refreshHeaders(t)
 		return err
 	}
@@ -269,7 +265,7 @@ func (p *Plan) planCopy(ctx context.Context, t *target) error {
 	// Where this run changes what a name stands for, the old content need not be read to know that it differs.
 	repointed := !p.in.Finishing && t.had && t.old.SHA256 != t.SHA256
 	if !repointed {
-		if intact, err := p.intact(ctx, t, !t.Immutable || p.in.Repair); intact || err != nil {
+		if intact, err := p.intact(ctx, t, !t.Immutable); intact || err != nil {
 			p.refreshHeaders(t)
 			return err
 		}

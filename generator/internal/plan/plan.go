@@ -6,9 +6,6 @@ package plan
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"io/fs"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -46,8 +43,11 @@ type Input struct {
 	Recheck map[catalog.Ref]map[catalog.Version]bool
 	// Finishing is set where To is published already, and only its documents are left to write.
 	Finishing bool
-	// Repair compares every file of the tree with what it should be.
-	Repair bool
+	// Mend, if not nil, has the paths of all the files of To that the store does not have as they should be. No other
+	// file is then looked at.
+	Mend map[string]bool
+	// Stale are files of regen's that From does not have. They are deleted unless To has them.
+	Stale []protocol.File
 	// Recovering takes the documents in the store for regen's own, though From does not have them.
 	Recovering bool
 	// DryRun prepares no file for the writes.
@@ -88,7 +88,7 @@ func Make(ctx context.Context, in Input) (*Plan, error) {
 		owned:        map[string]protocol.File{},
 		wanted:       map[string]struct{}{},
 	}
-	text := func(dir string, t catalog.Text) ([]byte, error) { return p.text(ctx, dir, t) }
+	text := Texts(ctx, in.Catalog, in.Content)
 	p.from, p.to = render.NewTree(in.From, text), render.NewTree(in.To, text)
 	if p.reconfigured {
 		if err := p.to.CheckTemplates(); err != nil {
@@ -116,19 +116,14 @@ func Make(ctx context.Context, in Input) (*Plan, error) {
 	return p, err
 }
 
-// text reads a readme, a docs page or a template: a new one, or else the stored one.
-func (p *Plan) text(ctx context.Context, dir string, t catalog.Text) ([]byte, error) {
-	if data, err := p.in.Content.Read(t.File); err == nil {
-		return data, nil
+// Texts returns the function that reads a readme, a docs page or a template: a new one, or else the stored one.
+func Texts(ctx context.Context, stored *published.Reader, content Content) func(string, catalog.Text) ([]byte, error) {
+	return func(dir string, t catalog.Text) ([]byte, error) {
+		if data, err := content.Read(t.File); err == nil {
+			return data, nil
+		}
+		return stored.Text(ctx, dir, t)
 	}
-	path := dir + "/" + t.File.Name
-	data, _, err := p.in.Catalog.Read(ctx, path)
-	if err == nil && catalog.Sum(data) != t.File.SHA256 {
-		err = errors.New("it does not match its digest")
-	} else if !errors.Is(err, fs.ErrNotExist) {
-		return data, err
-	}
-	return nil, fmt.Errorf("the stored copy of %s, %s, is damaged: %w; build with --repair from the manifest that has it", t.Name, path, err)
 }
 
 // Lacking lists the releases that have lost stored content, which their user's input may bring back.

@@ -119,12 +119,14 @@ func TestLostContentIsAskedFor(t *testing.T) {
 	state := b.state("1.0.0", "2.0.0")
 	b.carryOut(b.make(Input{From: &catalog.State{}, To: state}))
 	b.content.Clear()
+	missing := map[string]bool{}
 	for path := range b.tree.Files() {
 		if strings.HasSuffix(path, ".tar.gz") {
+			missing[path] = true
 			b.tree.Set(path, nil)
 		}
 	}
-	p, err := b.make(Input{From: state, To: state, Repair: true})
+	p, err := b.make(Input{From: state, To: state, Mend: missing})
 	kit.Must(t, err)
 	if lacking := p.Lacking(); !slices.Equal(lacking, []catalog.ReleaseRef{net.At("2.0.0"), net.At("1.0.0")}) {
 		t.Errorf("lacking: %v", lacking)
@@ -137,7 +139,7 @@ func TestLostContentIsAskedFor(t *testing.T) {
 	kit.Contains(t, strings.Join(warnings, "\n"), "net.tar.gz is missing or damaged", "2.0.0/module.tar.gz is not written")
 }
 
-func TestRepairReadsWhatARecheckOnlyLooksFor(t *testing.T) {
+func TestARepairMendsWhatARecheckOnlyLooksFor(t *testing.T) {
 	b := newBench(t)
 	state := b.state("1.0.0")
 	b.carryOut(b.make(Input{From: &catalog.State{}, To: state}))
@@ -147,7 +149,7 @@ func TestRepairReadsWhatARecheckOnlyLooksFor(t *testing.T) {
 	if got := b.carryOut(b.make(Input{From: state, To: state, Recheck: recheck})); got != "1.0.0/download" {
 		t.Errorf("a recheck wrote %s", got)
 	}
-	if got := b.carryOut(b.make(Input{From: state, To: state, Repair: true})); got != "versions" {
+	if got := b.carryOut(b.make(Input{From: state, To: state, Mend: map[string]bool{modulePath + "versions": true}})); got != "versions" {
 		t.Errorf("a repair wrote %s", got)
 	}
 }

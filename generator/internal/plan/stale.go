@@ -33,7 +33,7 @@ func (p *Plan) deleteStale(ctx context.Context) error {
 		}
 		deletable, err := p.deletable(ctx, f)
 		if deletable {
-			p.Doubtful.CompareAndSwap(false, isList(f))
+			p.Doubtful.CompareAndSwap(false, f.IsList())
 			p.add(&p.deletes[f.Stage], store.Write{Path: f.Path})
 		}
 		return err
@@ -44,7 +44,7 @@ func (p *Plan) deleteStale(ctx context.Context) error {
 func (p *Plan) wantShared(ctx context.Context) error {
 	for _, e := range p.to.Packages {
 		kindChanged := slices.ContainsFunc(p.NewRecords, func(changed catalog.Entry) bool { return changed.Kind == e.Kind })
-		if !p.reconfigured && !kindChanged {
+		if !p.reconfigured && !kindChanged || p.in.Mend != nil { // A repair has listed every release already.
 			continue
 		}
 		record, err := p.in.Catalog.Record(ctx, e)

@@ -40,13 +40,14 @@ func (p *Plan) own(files []protocol.File) {
 
 // units lists what has to be looked at, and fills in owned.
 func (p *Plan) units(ctx context.Context) ([]unit, error) {
-	units := []unit{{files: p.to.RootFiles, unchanged: p.in.From == p.in.To, isRoot: true}}
+	units := []unit{{files: p.to.RootFiles, unchanged: p.in.From == p.in.To && p.in.Mend == nil, isRoot: true}}
 	units = append(units, unit{files: func() []protocol.File { return render.StoredFiles(p.in.Attached) }})
+	p.own(p.in.Stale)
 	p.own(p.from.RootFiles())
 	var packages []records
 	for _, e := range p.to.Packages {
 		old, _ := p.from.Entry(e.Ref)
-		whole := p.reconfigured || p.in.Repair || slices.ContainsFunc(old.Signers, p.keyRenewed)
+		whole := p.reconfigured || p.in.Mend != nil || slices.ContainsFunc(old.Signers, p.keyRenewed)
 		if old.Record != e.Record {
 			p.NewRecords = append(p.NewRecords, e)
 		}

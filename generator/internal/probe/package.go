@@ -46,7 +46,7 @@ const (
 func (c *Package) Document(ctx context.Context, link string, role Role) *web.Document {
 	doc, err := c.Try(ctx, link, role == Entrance || role == Common)
 	if notYet := c.Changing && (role == List || role == Entrance) && errors.Is(err, fs.ErrNotExist); err != nil && !notYet {
-		c.failed(link, err)
+		c.Failed(link, err)
 	}
 	return doc
 }

@@ -197,8 +197,8 @@ func (p *Probe) Explain(links []string, problem, fix string) {
 	p.Fault(links[0], problem, fix)
 }
 
-// failed reports a fetch's error.
-func (p *Probe) failed(link string, err error) {
+// Failed reports a fetch's error.
+func (p *Probe) Failed(link string, err error) {
 	external := !strings.HasPrefix(p.rehome(link), p.Origin+"/")
 	_, isExplained := p.explained.Load(p.rehome(link))
 	switch code := web.Status(err); {
@@ -227,15 +227,26 @@ func (p *Probe) Stream(ctx context.Context, link string, read func(io.Reader)) c
 		return nil
 	})
 	if f.err != nil {
-		p.failed(link, f.err)
+		p.Failed(link, f.err)
 	}
 	return f.digest
+}
+
+// Sum fetches a file and returns its digest. It reports nothing.
+func (p *Probe) Sum(ctx context.Context, link string) (catalog.Digest, error) {
+	f := p.get(ctx, link, func(*fetch, *http.Response, io.Reader) error { return nil })
+	return f.digest, f.err
+}
+
+// OtherDigest reports a file whose digest is not the one that it should have.
+func (p *Probe) OtherDigest(link string, got, want catalog.Digest) {
+	p.Fault(link, fmt.Sprintf("has the SHA-256 %s, but should have %s", got, want), Repair)
 }
 
 // Digest checks that a file has the digest that something says it has.
 func (p *Probe) Digest(ctx context.Context, link string, want catalog.Digest) {
 	if got := p.Stream(ctx, link, nil); got != "" && got != want {
-		p.Fault(link, fmt.Sprintf("has the SHA-256 %s, but should have %s", got, want), Repair)
+		p.OtherDigest(link, got, want)
 	}
 }
 

@@ -3,6 +3,7 @@ package protocol
 import (
 	"bytes"
 	"encoding/json"
+	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 )
@@ -71,6 +72,9 @@ type File struct {
 	// Since is the first revision of the renderer that wrote the file, if an earlier one did not for the same catalog.
 	Since int
 }
+
+// IsList reports whether the file is a JSON document that names releases, packages or services.
+func (f File) IsList() bool { return f.Stage >= Lists && strings.Contains(f.MediaType, "json") }
 
 // Document is a JSON file with what build returns.
 func Document[T any](path string, stage Stage, build func() T) File {

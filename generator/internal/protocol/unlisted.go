@@ -6,15 +6,9 @@ import (
 	"encoding/hex"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
-
-// UnlistedDir has copies of the files that Terraform fetches without its token, where a gate cannot sign their
-// addresses. A gate lets anyone into it, and only a signed-in caller learns a path there.
-const UnlistedDir = "unlisted/"
-
-// AddressMarker is in the path of the [Marker] that tells nginx such a path.
-const AddressMarker = "@address/"
 
 // Unlists reports whether the downloads of a kind have unlisted copies.
 func (v *View) Unlists(kind manifest.Kind) bool {
@@ -32,7 +26,7 @@ func (v *View) Unlists(kind manifest.Kind) bool {
 func (v *View) Unlisted(file catalog.Stored) File {
 	mac := hmac.New(sha256.New, []byte(v.Settings.Salt))
 	mac.Write([]byte(file.Path + " " + string(file.SHA256)))
-	f := Copy(UnlistedDir+hex.EncodeToString(mac.Sum(nil)[:16])+"/"+file.Name, Aliases, file)
+	f := Copy(treepath.Unlisted+hex.EncodeToString(mac.Sum(nil)[:16])+"/"+file.Name, Aliases, file)
 	f.Immutable = true
 	return f
 }

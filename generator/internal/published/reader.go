@@ -190,6 +190,18 @@ func (r *Reader) Edit(ctx context.Context, d *catalog.Draft, refs ...catalog.Ref
 	return edits, nil
 }
 
+// Text reads a readme, a docs page or a template that is stored in a folder of the catalog.
+func (r *Reader) Text(ctx context.Context, dir string, t catalog.Text) ([]byte, error) {
+	path := dir + "/" + t.File.Name
+	data, err := r.Fetch(ctx, path)
+	if err == nil && catalog.Sum(data) != t.File.SHA256 {
+		err = errors.New("it does not match its digest")
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		return data, err
+	}
+	return nil, fmt.Errorf("the stored copy of %s, %s, is damaged: %w; build with --repair from the manifest that has it", t.Name, path, err)
+}
+
 // File is a path as an input.
 func (r *Reader) File(path string) source.Input {
 	return source.Input{Where: path, Fetch: func(ctx context.Context) (io.ReadCloser, error) {

@@ -2,6 +2,7 @@ package recovery
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/inventory"
+	"github.com/regen-registry/regen/generator/internal/treepath"
 	"github.com/regen-registry/regen/manifest"
 	"github.com/regen-registry/regen/signer"
 )
@@ -21,6 +23,9 @@ type told struct {
 	Protocols          []string          `json:"protocols"`
 	SupportedProtocols []string          `json:"supportedProtocols"`
 	Dependencies       map[string]string `json:"dependencies"`
+	// Archive is a provider's, and Location is a module's.
+	Archive  string `json:"download_url"`
+	Location string `json:"location"`
 }
 
 // describe makes a lost release's record from its folder of downloads and its first document.
@@ -33,9 +38,10 @@ func (r *Repair) describe(ctx context.Context, lost *inventory.Lost) (*catalog.R
 		if err := errors.Join(err, json.Unmarshal(document, &t)); err != nil {
 			return nil, err
 		}
-		release.Protocols, release.Dependencies = slices.Concat(t.Protocols, t.SupportedProtocols), t.Dependencies
+		release.Protocols = slices.Concat(t.Protocols, t.SupportedProtocols)
+		release.Dependencies = t.Dependencies
 		// Dead runs and Bluelink's archives have folders of their own.
-		folders = slices.DeleteFunc(folders, func(folder string) bool { return !bytes.Contains(document, []byte(folder+"/")) })
+		folders = r.foldersOf(ctx, lost, document, t)
 	}
 	if len(folders) != 1 || lost.Kind == manifest.MirroredProvider {
 		return nil, errors.New("no record of it is left, and its files do not tell enough")
@@ -51,6 +57,29 @@ func (r *Repair) describe(ctx context.Context, lost *inventory.Lost) (*catalog.R
 		err = release.CheckProof(lost.Kind)
 	}
 	return release, err
+}
+
+// foldersOf finds the folders that a release's document leads to. In a private registry the document names a copy of
+// the archive, and the folder is the one that has the same bytes.
+func (r *Repair) foldersOf(ctx context.Context, lost *inventory.Lost, document []byte, t told) []string {
+	link := cmp.Or(t.Archive, t.Location)
+	var copied catalog.Digest
+	for _, area := range []string{treepath.Unlisted, treepath.Modules} {
+		if at := strings.LastIndex(link, "/"+area); at >= 0 && !strings.Contains(link, "/"+treepath.Downloads) {
+			copied, _ = r.Catalog.File(link[at+1:]).Digest(ctx) // A copy that cannot be read matches nothing.
+		}
+	}
+	var folders []string
+	for folder, names := range lost.Folders {
+		isOriginal := func(name string) bool {
+			digest, err := r.Catalog.File(folder + "/" + name).Digest(ctx)
+			return err == nil && digest == copied
+		}
+		if bytes.Contains(document, []byte(folder+"/")) || copied != "" && slices.ContainsFunc(names, isOriginal) {
+			folders = append(folders, folder)
+		}
+	}
+	return folders
 }
 
 func (r *Repair) readBundle(ctx context.Context, lost *inventory.Lost, folder string, b *catalog.Bundle) (err error) {

@@ -1,183 +1,238 @@
-// Package recovery brings lost releases back into a draft, and makes a lost index again.
+// Package recovery is the part of `--repair` that mends the catalog. It restores what differs from the history, brings
+// back lost releases and settings, and makes a lost index again.
 //
-// All that it takes comes from the store, so the history has it as adopted, which no signature vouches for. A
-// signed release comes back only under a key that the user or the catalog has.
+// All that it takes comes from the store. So whatever the history does not have already is recorded as adopted, which
+// no signature vouches for. A signed release comes back only under a key that the user, the catalog or its history has.
 package recovery
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"maps"
+	"reflect"
 	"slices"
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/field"
 	"github.com/regen-registry/regen/generator/internal/history"
 	"github.com/regen-registry/regen/generator/internal/inventory"
+	"github.com/regen-registry/regen/generator/internal/merge"
 	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/staging"
-	"github.com/regen-registry/regen/generator/internal/store"
 	"github.com/regen-registry/regen/generator/internal/trust"
 	"github.com/regen-registry/regen/signer"
 )
 
-// Repair is the recovery of one run. Each attempt calls [Repair.FromRecords], and later [Repair.FromFiles].
+// Repair is the recovery of one run. Each attempt calls [Repair.FromRecords], [Repair.FromFiles] and
+// [Repair.Settle], in that order.
 type Repair struct {
-	Store   store.Store
-	Catalog *published.Reader
-	Staging *staging.Area
-	Keys    *trust.Keyring
+	Inventory func(context.Context, *catalog.Draft) (*inventory.Inventory, error)
+	Catalog   *published.Reader
+	Staging   *staging.Area
+	Keys      *trust.Keyring
+	Log       *remark.Log
 	// Now dates a release of which no record is left.
 	Now time.Time
 
 	found    *inventory.Inventory
+	journal  *history.Journal
 	hostname string
 	// keys are those under which a release may come back, and refused says why one has not.
 	keys    []*signer.PublicKey
 	refused map[catalog.ReleaseRef]error
 }
 
-// FromRecords adopts the lost releases that an old record still describes. It goes before the manifest's
+// FromRecords restores the catalog from the histories and the old records in the store. It goes before the manifest's
 // sources, so that those are compared with what was published.
 func (r *Repair) FromRecords(ctx context.Context, d *catalog.Draft) (err error) {
 	r.refused = map[catalog.ReleaseRef]error{}
-	if r.found, err = inventory.Take(ctx, r.Store, r.Catalog, d.Base); err != nil || len(r.found.Lost) == 0 {
+	if r.found, err = r.Inventory(ctx, d); err != nil {
 		return err
 	}
-	d.Recovering = true
-	r.keys = r.Keys.All(ctx)
-	for _, k := range d.Base.Keys {
-		if key, err := trust.ParseKey(k); err == nil {
-			r.keys = append(r.keys, key)
-		}
-	}
-	if !d.Base.Exists() && d.History == (catalog.History{}) {
-		if err := r.resumeHistory(ctx, d); err != nil {
-			return err
-		}
-	}
-	for _, lost := range r.found.Lost {
-		e, err := r.open(ctx, d, lost.Ref)
-		if err != nil {
-			return err
-		}
-		if lost.Release != nil && e.Release(lost.Version) == nil {
-			r.adopt(ctx, d, e, lost, lost.Release)
-		}
-	}
-	return r.recallRemoved(ctx, d)
-}
-
-// open opens a package. One that the index has lost gets the description of its latest stray record.
-func (r *Repair) open(ctx context.Context, d *catalog.Draft, ref catalog.Ref) (*catalog.Edit, error) {
-	if e := d.Edit(ref); e != nil {
-		return e, nil
-	}
-	edits, err := r.Catalog.Edit(ctx, d, ref)
+	entries, err := r.readHistory(ctx, d)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	e := edits[0]
-	if len(r.found.Strays[ref]) == 0 {
-		return e, nil
+	current, err := merge.OfDraft(ctx, d, r.Catalog, entries)
+	if err != nil {
+		return err
 	}
-	stray := r.found.Strays[ref][0]
-	if _, known := d.Base.Entry(ref); !known {
-		*e.Package = *stray.Clone()
-		e.Releases, e.Base, e.Memos, e.Reference = nil, nil, nil, nil
-		history.AdoptPackage(d, e)
+	restartsHistory := len(entries) == 0 && d.History.Head.Number > 0
+	d.Recovering = len(r.found.Lost)+len(r.found.Displaced) > 0
+	main, others, proof := r.chooseHistory(ctx, d, r.restore(d, current))
+	r.gatherKeys(ctx, d, main.History)
+	merged, err := r.join(d, main, others)
+	if err != nil {
+		return err
 	}
-	e.Revision = max(e.Revision, stray.Revision) // No name of a record or a text comes back.
-	return e, nil
+	if err := r.take(ctx, d, merged); err != nil {
+		return err
+	}
+	if d.IsChecked {
+		r.journal = history.Resume(d, entries)
+	} else {
+		state := &catalog.State{Settings: main.Settings, Keys: keysOf(d, main)}
+		r.journal = history.Continue(d, main.History, state, main.List())
+	}
+	if restartsHistory {
+		d.Events = d.Inherited
+		d.Inherited = nil
+	}
+	r.journal.Found(catalog.Adopted, proof)
+	return nil
 }
 
-// recallRemoved keeps, in an index that is made again, the packages whose releases had all been removed.
-func (r *Repair) recallRemoved(ctx context.Context, d *catalog.Draft) error {
-	for _, ref := range slices.SortedFunc(maps.Keys(r.found.Strays), catalog.Ref.Compare) {
-		if !d.Base.Exists() && len(r.found.Strays[ref][0].Removed) > 0 {
-			if _, err := r.open(ctx, d, ref); err != nil {
-				return err
+// restore undoes what differs from the catalog's own history, and tells of it.
+func (r *Repair) restore(d *catalog.Draft, current merge.Side) merge.Side {
+	if d.IsChecked { // The step of --from has done this.
+		return current
+	}
+	restored := current.Restored(func(ref catalog.Ref) []*catalog.Package { return r.found.Strays[ref] })
+	ledger := history.Facts(current.History)
+	left := map[catalog.Subject]bool{}
+	for _, difference := range ledger.Compare(&catalog.State{Settings: restored.Settings, Keys: d.Base.Keys}, restored.List()) {
+		left[difference.Subject] = true
+		if difference.InCatalog {
+			r.Log.Warn("the catalog " + difference.String() + "; the repair records that as it was found, " +
+				"and `regen verify --require-signed` reports it until it is undone or approved")
+		}
+	}
+	for _, difference := range ledger.Compare(d.Base, current.List()) {
+		if !left[difference.Subject] {
+			r.Log.Note("the catalog differed from its history in {}, and the repair restores {it|them}", difference.Subject.String())
+		}
+	}
+	return restored
+}
+
+// join merges every side into the one whose history goes on, and adds the lost releases that no history has.
+func (r *Repair) join(d *catalog.Draft, main merge.Side, others []merge.Side) (merge.Side, error) {
+	var errs []error
+	for _, replaced := range r.found.Replaced {
+		if r.found.HasFiles(replaced.Ref, replaced.Current) {
+			errs = append(errs, fmt.Errorf("%s %s; %s", r.Catalog.Name, replaced.Problem(), replaced.Fix()))
+		}
+	}
+	if len(errs) > 0 {
+		return main, errors.Join(errs...)
+	}
+	merged := r.withoutGivenUp(d, main)
+	for _, other := range others {
+		var err error
+		merged, err = merged.With(r.withoutGivenUp(d, other))
+		for _, part := range remark.Parts(err) {
+			if c, ok := errors.AsType[*field.Conflict](part); ok {
+				replaced := inventory.Replaced{ReleaseRef: c.At(c.Ours.Version), Original: c.Ours, Current: c.Theirs}
+				errs = append(errs, fmt.Errorf("%s has two sets of files for %s; %s", r.Catalog.Name, replaced.ReleaseRef, replaced.Fix()))
 			}
 		}
 	}
-	return nil
+	r.addStrays(d, merged)
+	return merged, errors.Join(errs...)
 }
 
-func (r *Repair) adopt(ctx context.Context, d *catalog.Draft, e *catalog.Edit, lost *inventory.Lost, release *catalog.Release) {
-	r.refused[lost.ReleaseRef] = r.check(ctx, d, lost.ReleaseRef, release)
-	if t := release.Interface; t != nil && !r.found.Has(t.File.In(e.RecordDir()).Path) {
-		release = release.Clone()
-		release.Interface = nil
+// withoutGivenUp leaves out the releases whose files the user has deleted. A release of the catalog itself stays, since
+// its files may only be missing, unless the user has chosen its earlier files instead.
+func (r *Repair) withoutGivenUp(d *catalog.Draft, side merge.Side) merge.Side {
+	kept := merge.NewSide(side.Settings, nil, side.History)
+	for ref, record := range side.Records {
+		inCatalog := &catalog.Package{}
+		if e := d.Edit(ref); e != nil {
+			inCatalog = e.Package
+		}
+		record = record.Clone()
+		record.Releases = slices.DeleteFunc(record.Releases, func(release *catalog.Release) bool {
+			isReplaced := func(replaced inventory.Replaced) bool { return replaced.ReleaseRef == ref.At(release.Version) }
+			have := inCatalog.Release(release.Version)
+			isCurrent := have != nil && field.IsSameRelease(have, release) && !slices.ContainsFunc(r.found.Replaced, isReplaced)
+			isRestored := have != nil && history.End(side.History) == d.History && !field.IsSameRelease(have, release)
+			return !isCurrent && !isRestored && !r.found.HasFiles(ref, release)
+		})
+		kept.Records[ref] = record
 	}
-	if r.refused[lost.ReleaseRef] == nil {
-		history.Adopt(d, e, release)
+	return kept
+}
+
+// addStrays adds what only a stray record tells of. A package that no side has gets the description of its latest one.
+func (r *Repair) addStrays(d *catalog.Draft, to merge.Side) {
+	open := func(ref catalog.Ref) *catalog.Package {
+		if to.Records[ref] == nil {
+			stray := r.found.Strays[ref][0].Clone()
+			stray.Releases = nil
+			to.Records[ref] = stray
+		}
+		return to.Records[ref]
+	}
+	put := func(ref catalog.ReleaseRef, release *catalog.Release) {
+		if release != nil && len(field.OfVersion(open(ref.Ref), ref.Version)) == 0 {
+			open(ref.Ref).Put(release)
+		}
+	}
+	for _, lost := range r.found.Lost {
+		put(lost.ReleaseRef, lost.Release)
+	}
+	for _, replaced := range r.found.Replaced {
+		put(replaced.ReleaseRef, replaced.Original)
+	}
+	for ref, strays := range r.found.Strays {
+		if !d.Base.Exists() && len(to.History) == 0 && d.Recovering && len(strays[0].Removed) > 0 {
+			open(ref)
+		}
 	}
 }
 
-// check verifies a release's signatures, and publishes their keys.
-func (r *Repair) check(ctx context.Context, d *catalog.Draft, ref catalog.ReleaseRef, release *catalog.Release) error {
-	proof := trust.Proof{From: r.Catalog, Staging: r.Staging, Keys: r.keys}
-	for _, b := range release.Bundles {
-		if len(b.Signatures) == 0 {
+// take puts the merged registry into the draft, without the releases whose signatures do not verify.
+func (r *Repair) take(ctx context.Context, d *catalog.Draft, merged merge.Side) error {
+	d.Settings = merged.Settings
+	d.Serial = max(d.Serial, len(merged.History)+1)
+	edits, err := r.Catalog.Edit(ctx, d, merged.Refs()...)
+	if err != nil {
+		return err
+	}
+	for _, e := range edits {
+		before, record := e.Package, merged.Records[e.Ref].Clone()
+		record.Revision = before.Revision
+		record.Base = before.Base
+		record.Memos = before.Memos
+		record.Releases = slices.DeleteFunc(record.Releases, func(release *catalog.Release) bool {
+			return !r.accept(ctx, d, e.At(release.Version), release, before.Release(release.Version))
+		})
+		for i, release := range record.Releases {
+			record.Releases[i] = r.withoutLostText(e.Ref, release, before)
+		}
+		if reflect.DeepEqual(record, before) {
 			continue
 		}
-		if err := cmp.Or(proof.Stage(ctx, ref, b), proof.Check(ctx, ref, b)); err != nil {
-			return err
+		for _, stray := range r.found.Strays[e.Ref] {
+			record.Revision = max(record.Revision, stray.Revision) // No name of a record or a text comes back.
 		}
-	}
-	for _, by := range release.Signers() {
-		i := slices.IndexFunc(r.keys, func(k *signer.PublicKey) bool { return k.Fingerprint() == by.Fingerprint })
-		if i < 0 {
-			return errors.New("its record names another key than the one that signed it")
-		}
-		if _, err := trust.PublishKey(d, r.keys[i]); err != nil {
-			return err
-		}
+		e.Package = record
+		d.Recovering = true
 	}
 	return nil
 }
 
-// FromFiles adopts, by their files alone, the lost releases that neither a record nor the manifest's sources have
-// brought back. It refuses the run if any is left, since the lists would lose it.
-func (r *Repair) FromFiles(ctx context.Context, d *catalog.Draft) error {
-	var errs []error
-	r.hostname = d.Settings.Address().Hostname()
-	for _, lost := range r.found.Lost {
-		e := d.Edit(lost.Ref)
-		_, removed := e.Removal(lost.Version)
-		switch have := e.Release(lost.Version); {
-		case removed, e.MovingTags()[lost.Version] != nil:
-		case have != nil && !isSame(lost, have):
-			errs = append(errs, fmt.Errorf("%s %s was published with other content than its source has now, and a published release never changes; "+
-				"take the source away, or to give the old release up delete %s", lost.ID, lost.Version, lost.Where))
-		case have == nil:
-			errs = append(errs, r.rebuild(ctx, d, e, lost))
-		}
+// accept reports whether a release may be in the catalog. was is what the catalog has for its version, or nil.
+func (r *Repair) accept(ctx context.Context, d *catalog.Draft, ref catalog.ReleaseRef, release, was *catalog.Release) bool {
+	if was != nil && field.IsSameRelease(was, release) && slices.Equal(was.Signers(), release.Signers()) {
+		return true
 	}
-	return errors.Join(errs...)
+	r.refused[ref] = r.check(ctx, d, ref, release)
+	if r.refused[ref] == nil && (was == nil || !field.IsSameRelease(was, release)) {
+		d.Recovered = append(d.Recovered, ref)
+	}
+	return r.refused[ref] == nil
 }
 
-func isSame(lost *inventory.Lost, have *catalog.Release) bool {
-	if lost.Release != nil {
-		return lost.Release.Content() == have.Content()
+// withoutLostText lets a release come back without an interface whose text is gone.
+func (r *Repair) withoutLostText(ref catalog.Ref, release *catalog.Release, before *catalog.Package) *catalog.Release {
+	text := release.Interface
+	if text == nil || before.Release(release.Version) != nil || r.found.Has(text.File.In(ref.RecordDir()).Path) {
+		return release
 	}
-	// A copy's folder depends on the platforms that it began with.
-	return len(lost.Folders) == 0 || have.Origin != "" || lost.Folders[have.Dir(lost.Ref, lost.Version)] != nil
-}
-
-func (r *Repair) rebuild(ctx context.Context, d *catalog.Draft, e *catalog.Edit, lost *inventory.Lost) error {
-	if lost.Release == nil {
-		release, err := r.describe(ctx, lost)
-		r.refused[lost.ReleaseRef] = err
-		if err == nil {
-			r.adopt(ctx, d, e, lost, release)
-		}
-	}
-	if err := r.refused[lost.ReleaseRef]; err != nil {
-		return fmt.Errorf("%s %s cannot be brought back: %w; have its original archives where the manifest finds them, "+
-			"or list the key that signed it under signing.previous_keys, or to give it up delete %s", lost.ID, lost.Version, err, lost.Where)
-	}
-	return nil
+	release = release.Clone()
+	release.Interface = nil
+	return release
 }

@@ -31,7 +31,7 @@ type Writer struct {
 	// Repair stages the texts of references that are up to date too.
 	Repair bool
 	// Locate, if set, says where in its repository a release of this run's sources is.
-	Locate func(catalog.ReleaseRef) *source.Location
+	Locate func(catalog.ReleaseRef) *catalog.Location
 }
 
 // Refresh follows each open module's latest release.
@@ -39,6 +39,7 @@ func (w Writer) Refresh(ctx context.Context, d *catalog.Draft) error {
 	edits := slices.DeleteFunc(d.Edits(), func(e *catalog.Edit) bool { return e.Kind != manifest.TerraformModule })
 	return parallel.Each(ctx, parallel.Cores(), len(edits), func(ctx context.Context, i int) error {
 		e := edits[i]
+		keepSource(e)
 		latest := e.Latest()
 		if latest == nil {
 			e.Reference = nil
@@ -72,19 +73,44 @@ func (w Writer) refresh(ctx context.Context, e *catalog.Edit, latest *catalog.Re
 		return err
 	}
 	ref := &catalog.Reference{Version: latest.Version, Archive: stored.SHA256}
-	if e.Reference != nil {
-		ref.Dir = e.Reference.Dir
-	}
-	if isCurrent {
-		ref.Tag = e.Reference.Tag
-	} else if w.Locate != nil {
-		if at := w.Locate(e.At(latest.Version)); at != nil {
-			ref.Tag, ref.Dir = at.Tag, at.Dir
-		}
-	}
+	at := w.sourceOf(e, latest, isCurrent)
+	ref.Tag = at.Tag
+	ref.Dir = at.Dir
 	r := reading{Reference: ref, repository: e.Repository, texts: w.Staging.Texts(e.Revision+1, e.Original.Texts(), w.Repair)}
 	e.Reference = ref
 	return r.read(ctx, w.Modules, tree.Cached())
+}
+
+// sourceOf says where a module's latest release lies in its repository. Catalog format 2 kept that only in the reference.
+func (w Writer) sourceOf(e *catalog.Edit, latest *catalog.Release, isCurrent bool) catalog.Location {
+	var located *catalog.Location
+	if w.Locate != nil {
+		located = w.Locate(e.At(latest.Version))
+	}
+	switch {
+	case latest.Source != nil:
+		return *latest.Source
+	case isCurrent:
+		return catalog.Location{Tag: e.Reference.Tag, Dir: e.Reference.Dir}
+	case located != nil:
+		return *located
+	case e.Reference != nil:
+		return catalog.Location{Dir: e.Reference.Dir}
+	}
+	return catalog.Location{}
+}
+
+// keepSource moves the location from a reference to its release when that release stops being the latest, so that the
+// page is the same if it becomes the latest again. Only a release from before catalog format 3 lacks its own location.
+func keepSource(e *catalog.Edit) {
+	if e.Reference == nil || e.Reference.Tag+e.Reference.Dir == "" {
+		return
+	}
+	if r := e.Release(e.Reference.Version); r != nil && r.Source == nil && r != e.Latest() {
+		r = r.Clone()
+		r.Source = &catalog.Location{Tag: e.Reference.Tag, Dir: e.Reference.Dir}
+		e.Put(r)
+	}
 }
 
 // reading fills in one reference.

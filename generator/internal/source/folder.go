@@ -43,7 +43,7 @@ func (f *finder) moduleFolder(context.Context) error {
 		return module.Source{Dir: name, Open: c.open, Submodule: c.submodule, Tracked: c.tracked, Ignored: c.ignored}
 	}}
 	fault := remark.At(dir, f.Project.CheckLinks(dir, dir))
-	f.found = append(f.found, Candidate{Version: catalog.Version(p.Version), Inputs: []Input{in}, Fault: fault, Location: &Location{Dir: name}})
+	f.found = append(f.found, Candidate{Version: catalog.Version(p.Version), Inputs: []Input{in}, Fault: fault, Location: &catalog.Location{Dir: name}})
 	return nil
 }
 

@@ -106,7 +106,7 @@ func (f *finder) githubRelease(ctx context.Context, files *githubFiles, r github
 	if !f.hasArchives(r) {
 		files.source(&c, r, folders)
 		if len(folders) == 0 {
-			c.Location = &Location{Tag: r.Tag, Dir: "."}
+			c.Location = &catalog.Location{Tag: r.Tag, Dir: "."}
 		}
 	}
 	claims, err := githubClaims(ctx, files, r.Assets)

@@ -35,7 +35,7 @@ type Candidate struct {
 	// Docs is a plugin's reference, where its release has one.
 	Docs *Input
 	// Location is set for a module from the user's repository.
-	Location *Location
+	Location *catalog.Location
 	// Published is zero where the source does not say.
 	Published time.Time
 	// Origin is set for a copy from another registry.
@@ -56,9 +56,6 @@ type Attachment struct {
 	catalog.Artifact
 	Root Input
 }
-
-// Location is a folder of a repository. Tag is empty for a checkout.
-type Location struct{ Tag, Dir string }
 
 // Metadata is what a plugin's release says of itself.
 type Metadata struct {

@@ -112,7 +112,7 @@ func (f *finder) listTags(ctx context.Context) ([]Candidate, error) {
 			return taggedSource(ctx, revision{git: git, top: top, checkout: ".", commit: "refs/tags/" + tag, objects: objects}, dir)
 		}}
 		in.Identity = object + ":" + dir
-		c := Candidate{Version: version, Inputs: []Input{in}, History: true, Location: &Location{Tag: tag, Dir: dir}}
+		c := Candidate{Version: version, Inputs: []Input{in}, History: true, Location: &catalog.Location{Tag: tag, Dir: dir}}
 		if seconds, err := strconv.ParseInt(date, 10, 64); err == nil {
 			c.Published = time.Unix(seconds, 0)
 		}

@@ -16,7 +16,6 @@ import (
 const (
 	Catalog         = "catalog/"
 	Downloads       = "downloads/"
-	Unlisted        = "unlisted/"
 	WellKnown       = ".well-known/"
 	CelerityPlugins = "v1/plugins/"
 	BluelinkPlugins = "bluelink/v1/plugins/"
@@ -30,6 +29,10 @@ const (
 	Packages        = "packages/"
 	Assets          = "assets/"
 )
+
+// Unlisted has copies of the files that Terraform fetches without its token, where a gate cannot sign their addresses.
+// A gate lets anyone into this folder, and only a signed-in caller learns a path in it.
+const Unlisted = "unlisted/"
 
 // The discovery documents.
 const (
@@ -46,6 +49,10 @@ const (
 	NotFoundPage = "404.html"
 	SearchIndex  = "search.json"
 )
+
+// AddressMarker follows the path of a module's download document on a private nginx. The folder has one empty file,
+// named by the secret part of the archive's address.
+const AddressMarker = "@address/"
 
 // DigestMarker follows the path of an image's tag on nginx. The folder has one empty file, named by the tag's digest.
 const DigestMarker = "@digest/"
@@ -90,6 +97,8 @@ type Area struct {
 	Role  Role
 	// Hosts lists the hosts that need a [HostFile].
 	Hosts []manifest.Host
+	// Setting is the manifest's key that turns the area on, if it is off by default.
+	Setting string
 	// LinksToArchives is set for documents that name files in [Downloads] or [Unlisted].
 	LinksToArchives bool
 }
@@ -108,12 +117,12 @@ var areas = []Area{
 	{Path: CelerityDiscovery, Owner: "celerity", Role: Document},
 	{Path: CelerityPlugins, Owner: "celerity", Role: Document, LinksToArchives: true},
 	{Path: BluelinkDiscovery, Owner: "bluelink", Role: Document},
-	{Path: BluelinkPlugins, Owner: "bluelink", Role: Document, LinksToArchives: true},
+	{Path: BluelinkPlugins, Owner: "bluelink", Role: Document, Setting: "bluelink", LinksToArchives: true},
 	{Path: TerraformDiscovery, Owner: Terraform, Role: Document},
 	{Path: Providers, Owner: Terraform, Role: Document, LinksToArchives: true},
 	{Path: Modules, Owner: Terraform, Role: Document, LinksToArchives: true},
-	{Path: Mirror, Owner: Terraform, Role: Document, LinksToArchives: true},
-	{Path: Unlisted, Owner: Terraform, Role: Document},
+	{Path: Mirror, Owner: Terraform, Role: Document, Setting: "mirror", LinksToArchives: true},
+	{Path: Unlisted, Owner: Terraform, Role: Document, Setting: "private"},
 	{Path: Appc, Owner: "appc", Role: Document},
 	{Path: OCIDiscovery, Owner: "oci", Role: Document},
 	{Path: OCIIndexes, Owner: "oci", Role: Document},

@@ -2,6 +2,7 @@ package trust
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"slices"
 
@@ -22,7 +23,7 @@ func (n *Notary) Outdated(ctx context.Context, d *catalog.Draft) ([]Claim, error
 	for _, e := range d.Edits() {
 		for _, r := range e.Releases {
 			for variant, b := range r.Bundles {
-				if len(b.Signatures) > 0 {
+				if len(b.Signatures) > 0 && n.covers(e.Ref) {
 					claims = append(claims, Claim{Ref: e.Ref, Release: r, Variant: variant, Bundle: b})
 				}
 			}
@@ -41,7 +42,9 @@ func (n *Notary) Outdated(ctx context.Context, d *catalog.Draft) ([]Claim, error
 
 // Resign replaces the signatures of some claims, if all of them can be trusted.
 func (n *Notary) Resign(ctx context.Context, d *catalog.Draft, claims []Claim, originals Originals) error {
-	if err := Accept(claims, originals); err != nil {
+	if err := Accept(claims, originals); err != nil && len(n.Only) == 0 {
+		return fmt.Errorf("%w\nif those are another team's packages, name only your own: `regen resign ID...`", err)
+	} else if err != nil {
 		return err
 	}
 	unsigned := make([]catalog.Bundle, len(claims))

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"sync"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
@@ -30,9 +31,17 @@ type Notary struct {
 	Clock   environ.Clock
 	// MustSign refuses a run whose entry in the history cannot be signed.
 	MustSign bool
+	// Only, if not empty, limits re-signing and vouching to these packages.
+	Only []catalog.Ref
+	// ManifestErr, if set, says why the manifest that names the key could not be read.
+	ManifestErr error
 
 	// signatures are kept across attempts, so that a lost race costs no second touch of a hardware key.
 	signatures sync.Map
+}
+
+func (n *Notary) covers(ref catalog.Ref) bool {
+	return len(n.Only) == 0 || slices.Contains(n.Only, ref)
 }
 
 // request is a signature that a draft asks for.

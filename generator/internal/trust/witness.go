@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/signer"
@@ -19,10 +20,28 @@ func (n *Notary) SignEntry(ctx context.Context, entry *catalog.HistoryEntry) ([]
 		return signature, err
 	}
 	entry.Signer = catalog.Signer{}
-	if !errors.Is(err, errNoKey) {
-		n.Report.Note("this run's entry in the history is not signed: " + err.Error())
-	}
+	n.tellOfUnsigned(entry, err)
 	return nil, nil
+}
+
+// tellOfUnsigned warns when a key was meant to sign a history that is signed, since verifiers will report the entry.
+func (n *Notary) tellOfUnsigned(entry *catalog.HistoryEntry, cause error) {
+	namesNoKey := errors.Is(cause, errNoKey) && n.Keys.manifest.Signing.KeyFile == ""
+	if namesNoKey && n.ManifestErr != nil {
+		namesNoKey = false
+		cause = fmt.Errorf("the manifest cannot be read: %w", n.ManifestErr)
+	}
+	const unsigned = "this run's entry in the history is not signed"
+	approve := fmt.Sprintf("`regen verify --require-signed` reports it until you run `regen vouch --accept %d` with the key", entry.Number)
+	switch {
+	case namesNoKey && entry.AfterSigned:
+		n.Report.Note(unsigned + ", since no key was given; " + approve)
+	case namesNoKey:
+	case entry.AfterSigned:
+		n.Report.Warn(unsigned + ", though earlier entries are; " + approve + ". The cause: " + cause.Error())
+	default:
+		n.Report.Note(unsigned + ": " + cause.Error())
+	}
 }
 
 func (n *Notary) signEntry(ctx context.Context, entry *catalog.HistoryEntry) ([]byte, error) {

@@ -53,7 +53,7 @@ func moduleDownload(v *protocol.View, ref catalog.Ref, r *catalog.Release) []pro
 	case v.Unlists(ref.Kind):
 		archive.Name = moduleAlias
 		unlisted := v.Unlisted(archive)
-		files = append(files, unlisted, protocol.Marker(dir+"download"+protocol.AddressMarker+path.Base(path.Dir(unlisted.Path))))
+		files = append(files, unlisted, protocol.Marker(dir+"download"+treepath.AddressMarker+path.Base(path.Dir(unlisted.Path))))
 		location = v.DownloadLink(unlisted.Path)
 	case v.Settings.Gated: // A gate that cannot read the document writes this one again, signed.
 		location = v.Link(dir + moduleAlias)

@@ -1,0 +1,90 @@
+package trust
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/field"
+	"github.com/regen-registry/regen/generator/internal/history"
+)
+
+// Approve has the current key stand for the changes of some entries, which the user has read. It never covers the
+// files of a release.
+func (v *Vouching) Approve(numbers []int) error {
+	entries := v.ledger.Entries()
+	for _, number := range numbers {
+		if number < 1 || number > len(entries) {
+			return fmt.Errorf("the history has no entry %d to approve; `regen log` shows its %d entries", number, len(entries))
+		}
+		for _, event := range entries[number-1].Events {
+			for name, fact := range v.ledger.Facts(event.Subject) {
+				if v.isApprovedBy(event, name, fact, numbers) {
+					v.say(v.vouched, event.Subject, name)
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// isApprovedBy reports whether approving some entries, one of which has an event, covers a fact of its subject.
+func (v *Vouching) isApprovedBy(event catalog.Event, name string, fact history.Fact, numbers []int) bool {
+	isSaidAlready := fact.Standing == history.Vouched && fact.IsRestatedBy(v.current)
+	if field.IsFiles(name) && fact.Value != "" || isSaidAlready || fact.Value != v.actual[event.Subject][name] {
+		return false
+	}
+	if slices.Contains(numbers, fact.Entry) {
+		return true
+	}
+	// A later run may have changed a part of the value. A verifier who does not trust this entry then still doubts it.
+	_, isSet := event.Facts[name]
+	isCumulative := field.TraitsOf(event.Subject, name).Form == field.Cumulative
+	return isSet && isCumulative && fact.Standing == history.Vouched
+}
+
+// Unapproved is an entry whose changes no key of the user's stands for.
+type Unapproved struct {
+	history.Stored
+	Subjects []string
+}
+
+// Unapproved lists the entries that will still need approval, in order.
+func (v *Vouching) Unapproved() []Unapproved {
+	byEntry := map[int][]string{}
+	for _, subject := range v.subjects() {
+		for name, fact := range v.ledger.Facts(subject) {
+			_, isApproved := v.vouched[subject][name]
+			if fact.IsUnapproved() && !isApproved && !field.IsFiles(name) {
+				byEntry[fact.Entry] = append(byEntry[fact.Entry], subject.String())
+			}
+		}
+	}
+	var all []Unapproved
+	for _, number := range slices.Sorted(maps.Keys(byEntry)) {
+		all = append(all, Unapproved{Stored: v.ledger.Entries()[number-1], Subjects: byEntry[number]})
+	}
+	return all
+}
+
+// entriesToFlag lists the unapproved entries from before the current key's first signature. A verifier who trusts only
+// that key would otherwise take their changes for what the registry had when signing began.
+func (v *Vouching) entriesToFlag() []int {
+	first := math.MaxInt
+	var flagged []int
+	for _, entry := range v.ledger.Entries() {
+		if v.ledger.SignedBy(entry.Number) == v.current {
+			first = min(first, entry.Number)
+			flagged = append(flagged, entry.Unapproved...)
+		}
+	}
+	var numbers []int
+	for _, entry := range v.Unapproved() {
+		if entry.Number < first && !slices.Contains(flagged, entry.Number) {
+			numbers = append(numbers, entry.Number)
+		}
+	}
+	return numbers
+}
