@@ -6,7 +6,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -58,29 +57,35 @@ func (c *console) printHistory(h *generator.History) {
 		if entry.Run != "" {
 			fmt.Fprintln(c.out, "  run", printable(entry.Run))
 		}
-		table := tabwriter.NewWriter(c.out, 0, 0, 2, ' ', 0)
 		for _, event := range entry.Events {
-			fmt.Fprintf(table, "  %s\t%s\n", printable(event.Action), printable(describeEvent(event)))
+			fmt.Fprintf(c.out, "  %s  %s\n", printable(event.Action), printable(subjectOf(event)))
+			c.printFacts("    ", event)
 		}
-		_ = table.Flush()
 	}
 }
 
-// describeEvent names an event's subject, and what a reader of the log would ask about it.
-func describeEvent(e generator.Event) string {
-	names := slices.Sorted(maps.Keys(e.Facts))
-	subject := strings.TrimSpace(e.ID+" "+e.Version) + " (" + string(e.Kind) + ")"
-	switch {
-	case e.ID == "":
-		var settings []string
-		for _, name := range names {
-			settings = append(settings, fmt.Sprintf("%s=%.60s", name, strings.Trim(e.Facts[name], `"`)))
-		}
-		return strings.Join(settings, " ")
-	case e.Facts["yanked"] != "":
-		return subject + ": " + e.Facts["yanked"]
-	case e.Action == string(generator.Updated):
-		return subject + ": " + strings.Join(names, ", ")
+func subjectOf(e generator.Event) string {
+	if e.ID == "" {
+		return "the registry"
 	}
-	return subject
+	return strings.TrimSpace(e.ID+" "+e.Version) + " (" + string(e.Kind) + ")"
+}
+
+// printFacts shows all that an event sets, so that nobody approves a change without having seen it. A hash tells a
+// reader nothing, so those facts are only named.
+func (c *console) printFacts(indent string, e generator.Event) {
+	var hashed []string
+	for _, name := range slices.Sorted(maps.Keys(e.Facts)) {
+		switch value := e.Facts[name]; {
+		case value == "":
+			fmt.Fprintln(c.out, indent+printable(name)+" is cleared")
+		case e.IsHash(name):
+			hashed = append(hashed, name)
+		default:
+			fmt.Fprintln(c.out, indent+printable(name+": "+value))
+		}
+	}
+	if len(hashed) > 0 {
+		fmt.Fprintln(c.out, indent+"new "+printable(strings.Join(hashed, ", ")))
+	}
 }

@@ -3,6 +3,10 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -29,11 +33,25 @@ release only if one of your keys has signed it, or if the manifest's sources hav
 			if err != nil {
 				return err
 			}
-			return show(c, f, result, c.printResult)
+			return show(c, f, result, c.printVouched)
 		}),
 	}
 	f.addWriting(cmd)
 	f.addOutput(cmd, anyDestination)
-	cmd.Flags().IntSliceVar(&opts.Accept, "accept", nil, "also stand for the yanks, removals and settings of the unsigned entry `N`")
+	cmd.Flags().IntSliceVar(&opts.Accept, "accept", nil, "also approve the changes of entry `N`, as regen log shows them")
 	return cmd
+}
+
+// printVouched also shows every value that the key now stands for, apart from the files of releases.
+func (c *console) printVouched(r *generator.Result) {
+	for _, event := range r.Vouched {
+		onlyFiles := !slices.ContainsFunc(slices.Collect(maps.Keys(event.Facts)), func(name string) bool {
+			return !strings.HasPrefix(name, "files")
+		})
+		if !onlyFiles {
+			fmt.Fprintln(c.out, printable(subjectOf(event))+":")
+			c.printFacts("  ", event)
+		}
+	}
+	c.printResult(r)
 }
