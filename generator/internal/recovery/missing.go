@@ -58,9 +58,9 @@ func (r *Repair) FromFiles(ctx context.Context, d *catalog.Draft) error {
 func (r *Repair) takeFromSource(e *catalog.Edit, lost *inventory.Lost, recorded field.Recorded) error {
 	fresh, subject := e.Release(lost.Version), lost.Subject(lost.Version)
 	files := recorded.Facts[subject][field.Files]
-	// The files of a copy depend on the platforms that it began with.
-	differsFromHistory := files != "" && fresh.Origin == "" && files != field.OfRelease(fresh)[field.Files]
-	if differsFromHistory || !isSame(lost, fresh) {
+	differsFromHistory := files != "" && files != field.OfRelease(fresh)[field.Files]
+	// The folder of a copy depends on the platforms that it began with, so that may differ for the same archives.
+	if differsFromHistory && fresh.Origin == "" || !isSame(lost, fresh) {
 		fix := "take the source away"
 		if lost.Where != "" && files == "" {
 			fix += ", or to give the old release up delete " + lost.Where
@@ -74,6 +74,9 @@ func (r *Repair) takeFromSource(e *catalog.Edit, lost *inventory.Lost, recorded 
 			restored.Yanked = fresh.Yanked // The manifest decides that.
 		}
 		e.Put(restored)
+	}
+	if differsFromHistory {
+		r.journal.Settle(e, lost.Version, catalog.Adopted)
 	}
 	return nil
 }
