@@ -302,3 +302,13 @@ func (s Signature) FileName(content []byte) string {
 	}
 	return s.Of + "." + string(Sum(content)[:8]) + extension
 }
+
+// IsSignatureName reports whether a path or a URL ends in a name that [Signature.FileName] gives.
+func IsSignatureName(name string) bool {
+	parts := strings.Split(path.Base(name), ".")
+	if len(parts) < 3 || parts[0] == "key" { // A copy's public key is named in the same way.
+		return false
+	}
+	hash, extension := parts[len(parts)-2], parts[len(parts)-1]
+	return len(hash) == 8 && (extension == "sig" || extension == "asc")
+}

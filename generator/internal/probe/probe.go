@@ -22,8 +22,17 @@ import (
 // The usual fixes.
 const (
 	Repair  = "run `regen build --repair` or `regen publish --repair` with the original archives at hand, and deploy the whole tree"
+	Resign  = "restore the release's files, or run `regen resign` with the original archives at hand"
 	Headers = "have the host send the headers that docs/hosts.md lists for it"
 )
+
+// fixForDamaged is the fix for a file that is missing or has other content.
+func fixForDamaged(link string) string {
+	if catalog.IsSignatureName(link) {
+		return Resign // A repair cannot make the same signature again.
+	}
+	return Repair
+}
 
 // Finding is a fault or a warning.
 type Finding struct {
@@ -208,7 +217,7 @@ func (p *Probe) Failed(link string, err error) {
 	case external:
 		p.Fault(link, "cannot be fetched: "+err.Error(), "upload the archive to that address, and make it readable")
 	case code == http.StatusNotFound:
-		p.Fault(link, "is missing", Repair)
+		p.Fault(link, "is missing", fixForDamaged(link))
 	case code == http.StatusUnauthorized, code == http.StatusForbidden:
 		p.Fault(link, fmt.Sprintf("is refused with status %d", code), "set REGEN_TOKEN for a private registry; "+
 			"on S3 this is also how a missing file looks without s3:ListBucket")
@@ -240,7 +249,7 @@ func (p *Probe) Sum(ctx context.Context, link string) (catalog.Digest, error) {
 
 // OtherDigest reports a file whose digest is not the one that it should have.
 func (p *Probe) OtherDigest(link string, got, want catalog.Digest) {
-	p.Fault(link, fmt.Sprintf("has the SHA-256 %s, but should have %s", got, want), Repair)
+	p.Fault(link, fmt.Sprintf("has the SHA-256 %s, but should have %s", got, want), fixForDamaged(link))
 }
 
 // Digest checks that a file has the digest that something says it has.

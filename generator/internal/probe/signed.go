@@ -93,8 +93,7 @@ func (c *Package) Signature(signature *web.Document, message io.Reader, keys []*
 	c.Require(signer.IsArmored(signature.Body) == armored, signature, "is armored where the client needs it binary, or the reverse")
 	key, keyID, err := signer.Verify(keys, message, signature.Body)
 	if err != nil {
-		c.Fault(link, "does not verify with the published keys: "+err.Error(),
-			"restore the release's files, or run `regen resign` with the original archives at hand")
+		c.Fault(link, "does not verify with the published keys: "+err.Error(), Resign)
 		return
 	}
 	c.Key(link, key, keyID)
