@@ -17,8 +17,8 @@ import (
 	"github.com/regen-registry/regen/generator"
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/store"
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 var (

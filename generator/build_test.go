@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/regen-registry/regen/generator"
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 func TestBuildsAddUp(t *testing.T) {

@@ -16,8 +16,8 @@ import (
 	"sync/atomic"
 	"testing"
 
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 // eachCloud runs a test on a real server of each protocol.

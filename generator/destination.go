@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/catalog/published"
 	"github.com/regen-registry/regen/generator/internal/store"
 	"github.com/regen-registry/regen/generator/internal/store/azure"
 	"github.com/regen-registry/regen/generator/internal/store/bucket"
@@ -19,7 +19,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/store/gcs"
 	"github.com/regen-registry/regen/generator/internal/store/git"
 	"github.com/regen-registry/regen/generator/internal/store/s3"
-	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/generator/internal/sys/web"
 	"github.com/regen-registry/regen/manifest"
 )
 

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 // fieldEdit is one way to change one stored field, found by reflection.

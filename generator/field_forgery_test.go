@@ -12,9 +12,9 @@ import (
 
 	"github.com/regen-registry/regen/generator"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
-	"github.com/regen-registry/regen/generator/internal/treepath"
+	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 var forgerySeed = flag.Uint64("forgery.seed", 1, "chooses the cover and the owner's command for each forged field")

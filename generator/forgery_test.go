@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 // eachCover runs a test on a registry with 1.0.0 of every kind, for each thing that a forger can do about its history.

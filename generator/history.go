@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/field"
-	"github.com/regen-registry/regen/generator/internal/history"
-	"github.com/regen-registry/regen/generator/internal/published"
-	"github.com/regen-registry/regen/generator/internal/secret"
+	"github.com/regen-registry/regen/generator/internal/catalog/field"
+	"github.com/regen-registry/regen/generator/internal/catalog/history"
+	"github.com/regen-registry/regen/generator/internal/catalog/published"
+	"github.com/regen-registry/regen/generator/internal/sys/secret"
 	"github.com/regen-registry/regen/manifest"
 )
 

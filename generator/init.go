@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/regen-registry/regen/generator/internal/scaffold"
-	"github.com/regen-registry/regen/generator/internal/secret"
+	"github.com/regen-registry/regen/generator/internal/sys/secret"
 	"github.com/regen-registry/regen/manifest"
 )
 

@@ -3,9 +3,9 @@ package generator
 import (
 	"time"
 
-	"github.com/regen-registry/regen/generator/internal/environ"
-	"github.com/regen-registry/regen/generator/internal/remark"
-	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/generator/internal/sys/environ"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
+	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
 // invocation is one call's view of the world: the environment, the clock, the network and the user.
@@ -13,7 +13,7 @@ type invocation struct {
 	env    environ.Env
 	clock  environ.Clock
 	web    web.Client
-	report *remark.Reporter
+	report *report.Reporter
 }
 
 func newInvocation(opts Options) (*invocation, error) {
@@ -29,7 +29,7 @@ func newInvocation(opts Options) (*invocation, error) {
 	if err != nil {
 		return nil, err
 	}
-	report := &remark.Reporter{OnProgress: opts.Progress, OnWarning: opts.Warn, OnDownload: opts.Downloaded, Strict: opts.Strict, Env: opts.Env}
+	report := &report.Reporter{OnProgress: opts.Progress, OnWarning: opts.Warn, OnDownload: opts.Downloaded, Strict: opts.Strict, Env: opts.Env}
 	waiting := func(wait time.Duration) {
 		report.Waiting("waiting " + wait.Round(time.Second).String() + " for a rate limit")
 	}

@@ -8,8 +8,8 @@ import (
 	"sync"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/published"
-	"github.com/regen-registry/regen/generator/internal/secret"
+	"github.com/regen-registry/regen/generator/internal/catalog/published"
+	"github.com/regen-registry/regen/generator/internal/sys/secret"
 	"github.com/regen-registry/regen/generator/internal/trust"
 )
 

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/catalog/published"
 	"github.com/regen-registry/regen/generator/internal/render"
-	"github.com/regen-registry/regen/generator/internal/secret"
+	"github.com/regen-registry/regen/generator/internal/sys/secret"
 	"github.com/regen-registry/regen/generator/internal/trust"
 	"github.com/regen-registry/regen/manifest"
 )

@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/regen-registry/regen/generator"
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 // withSecretAddresses builds a private registry with two releases of each package. The function that it returns

@@ -11,8 +11,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/regen-registry/regen/generator"
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 // modelled is what a registry should remember of one version, of every kind of package alike.

@@ -12,16 +12,16 @@ import (
 	"strings"
 	"time"
 
+	"github.com/regen-registry/regen/generator/internal/audit/inventory"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/host"
-	"github.com/regen-registry/regen/generator/internal/inventory"
-	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/catalog/published"
+	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
 	"github.com/regen-registry/regen/generator/internal/render"
-	"github.com/regen-registry/regen/generator/internal/secret"
+	"github.com/regen-registry/regen/generator/internal/render/host"
+	"github.com/regen-registry/regen/generator/internal/render/host/token"
 	"github.com/regen-registry/regen/generator/internal/store"
 	"github.com/regen-registry/regen/generator/internal/store/dir"
-	"github.com/regen-registry/regen/generator/internal/token"
-	"github.com/regen-registry/regen/generator/internal/treepath"
+	"github.com/regen-registry/regen/generator/internal/sys/secret"
 	"github.com/regen-registry/regen/manifest"
 )
 

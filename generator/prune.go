@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/regen-registry/regen/generator/internal/audit/inventory"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/commit"
-	"github.com/regen-registry/regen/generator/internal/inventory"
+	"github.com/regen-registry/regen/generator/internal/publish/commit"
 )
 
 // PruneOptions are the options of [Prune].

@@ -9,8 +9,8 @@ import (
 
 	"github.com/regen-registry/regen/generator"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 // forger makes random changes to a registry, of which it has earlier copies.

@@ -7,10 +7,10 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/regen-registry/regen/generator"
-	"github.com/regen-registry/regen/generator/internal/host"
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
-	"github.com/regen-registry/regen/generator/internal/token"
+	"github.com/regen-registry/regen/generator/internal/render/host"
+	"github.com/regen-registry/regen/generator/internal/render/host/token"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 	"github.com/regen-registry/regen/manifest"
 )
 

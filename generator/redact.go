@@ -1,6 +1,6 @@
 package generator
 
-import "github.com/regen-registry/regen/generator/internal/secret"
+import "github.com/regen-registry/regen/generator/internal/sys/secret"
 
 // Redact returns a message without the credentials in its URLs, without private keys, without the addresses of a
 // private registry that need no token, and without the values of the secret variables in env. The errors, warnings,

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/commit"
-	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/catalog/published"
+	"github.com/regen-registry/regen/generator/internal/publish/commit"
 	"github.com/regen-registry/regen/manifest"
 )
 

@@ -7,8 +7,8 @@ import (
 	"sync"
 	"testing"
 
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 func TestS3WithoutConditionalWrites(t *testing.T) {

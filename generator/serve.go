@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"os"
 
-	"github.com/regen-registry/regen/generator/internal/host"
 	"github.com/regen-registry/regen/generator/internal/render"
+	"github.com/regen-registry/regen/generator/internal/render/host"
 )
 
 // Handler serves the registry in a folder with the media types and headers that its clients need, whatever

@@ -5,8 +5,8 @@ import (
 	"testing"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 // Each forgery keeps the owner's true signature, and lists the signed files as something that they are not.

@@ -3,9 +3,9 @@ package generator_test
 import (
 	"testing"
 
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
-	"github.com/regen-registry/regen/generator/internal/treepath"
+	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 func TestTheTableOfPathsOwnsEveryFileAndNothingMore(t *testing.T) {

@@ -5,8 +5,8 @@ import (
 	"testing"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 func TestTamperingEarnsNoSignature(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/regen-registry/regen/generator"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 	"github.com/regen-registry/regen/manifest"
 )
 

@@ -5,8 +5,8 @@ import (
 	"fmt"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/commit"
 	"github.com/regen-registry/regen/generator/internal/intake"
+	"github.com/regen-registry/regen/generator/internal/publish/commit"
 	"github.com/regen-registry/regen/generator/internal/trust"
 	"github.com/regen-registry/regen/manifest"
 )

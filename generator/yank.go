@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/commit"
+	"github.com/regen-registry/regen/generator/internal/publish/commit"
 	"github.com/regen-registry/regen/manifest"
 )
 

@@ -12,14 +12,14 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/regen-registry/regen/generator/internal/audit/inventory"
+	"github.com/regen-registry/regen/generator/internal/audit/probe"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/inventory"
-	"github.com/regen-registry/regen/generator/internal/parallel"
-	"github.com/regen-registry/regen/generator/internal/probe"
-	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/catalog/published"
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/store"
-	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/generator/internal/sys/parallel"
+	"github.com/regen-registry/regen/generator/internal/sys/web"
 	"github.com/regen-registry/regen/signer"
 )
 

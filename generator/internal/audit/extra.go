@@ -4,12 +4,12 @@ import (
 	"context"
 	"slices"
 
+	"github.com/regen-registry/regen/generator/internal/audit/inventory"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/history"
-	"github.com/regen-registry/regen/generator/internal/inventory"
+	"github.com/regen-registry/regen/generator/internal/catalog/history"
+	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/store"
-	"github.com/regen-registry/regen/generator/internal/treepath"
 )
 
 // checkStore looks at what a store has beyond its catalog. A live registry cannot be listed, so it has no such check.

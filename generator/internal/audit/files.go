@@ -7,12 +7,12 @@ import (
 	"io/fs"
 	"strings"
 
+	"github.com/regen-registry/regen/generator/internal/audit/inventory"
+	"github.com/regen-registry/regen/generator/internal/audit/probe"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/host"
-	"github.com/regen-registry/regen/generator/internal/inventory"
-	"github.com/regen-registry/regen/generator/internal/probe"
-	"github.com/regen-registry/regen/generator/internal/protocol"
 	"github.com/regen-registry/regen/generator/internal/render"
+	"github.com/regen-registry/regen/generator/internal/render/host"
+	"github.com/regen-registry/regen/generator/internal/render/protocol"
 )
 
 // rendering reads its texts from the store. Those of a live registry are never needed, since its pages are not compared.

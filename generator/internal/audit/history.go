@@ -8,11 +8,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/regen-registry/regen/generator/internal/audit/inventory"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/field"
-	"github.com/regen-registry/regen/generator/internal/history"
-	"github.com/regen-registry/regen/generator/internal/inventory"
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/catalog/field"
+	"github.com/regen-registry/regen/generator/internal/catalog/history"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/generator/internal/trust"
 	"github.com/regen-registry/regen/signer"
 )
@@ -139,7 +139,7 @@ func (v *verification) checkApproved(ledger *history.Ledger) {
 		if ledger.SignedBy(number) != "" {
 			reason = "and that run took a part of the change from the store, not from its user"
 		}
-		problem := remark.Line(fmt.Sprintf("has {} as entry %d of the history changed {it|them}, %s", number, reason), names...)
+		problem := report.Line(fmt.Sprintf("has {} as entry %d of the history changed {it|them}, %s", number, reason), names...)
 		if v.requireSigned {
 			v.Fault(v.URL(catalog.IndexPath), problem, fmt.Sprintf("read it in `regen log`, then undo it or run `regen vouch --accept %d`", number))
 		} else {
@@ -169,5 +169,5 @@ func (v *verification) isVouched(ledger *history.Ledger, subject catalog.Subject
 }
 
 func (v *verification) note(text string, subjects ...string) {
-	v.outcome.Notes = append(v.outcome.Notes, remark.Line(text, subjects...))
+	v.outcome.Notes = append(v.outcome.Notes, report.Line(text, subjects...))
 }

@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/host"
-	"github.com/regen-registry/regen/generator/internal/treepath"
-	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
+	"github.com/regen-registry/regen/generator/internal/render/host"
+	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
 // checkHost looks for the faults of a host's set-up, which no repair of the tree would mend.

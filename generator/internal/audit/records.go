@@ -7,8 +7,8 @@ import (
 	"reflect"
 	"slices"
 
+	"github.com/regen-registry/regen/generator/internal/audit/probe"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/probe"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/trust"
 	"github.com/regen-registry/regen/signer"

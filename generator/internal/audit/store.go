@@ -8,7 +8,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/store"
-	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
 // storeOrigin stands for a store. No request for it reaches the network.

@@ -11,11 +11,11 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/regen-registry/regen/generator/internal/audit/probe"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/host"
-	"github.com/regen-registry/regen/generator/internal/probe"
-	"github.com/regen-registry/regen/generator/internal/treepath"
-	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
+	"github.com/regen-registry/regen/generator/internal/render/host"
+	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
 const deployGate = "deploy what `regen gate` prints, as docs/private.md says, and let no cache or other route stand before it"

@@ -4,9 +4,9 @@ import (
 	"context"
 	"slices"
 
+	"github.com/regen-registry/regen/generator/internal/audit/inventory"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/history"
-	"github.com/regen-registry/regen/generator/internal/inventory"
+	"github.com/regen-registry/regen/generator/internal/catalog/history"
 )
 
 const finishIt = "build or publish again, which finishes the change; if no run was interrupted, " + forged

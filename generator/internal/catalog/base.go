@@ -8,7 +8,7 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/regen-registry/regen/generator/internal/treepath"
+	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
 )
 
 // The index and a record are written again at each change. So one with a long list keeps the bulk of it in a base,

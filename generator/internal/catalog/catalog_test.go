@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
 	"github.com/regen-registry/regen/manifest"
 )
 

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/regen-registry/regen/generator/internal/treepath"
+	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 

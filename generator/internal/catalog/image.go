@@ -12,7 +12,7 @@ import (
 
 	"github.com/Masterminds/semver/v3"
 
-	"github.com/regen-registry/regen/generator/internal/treepath"
+	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 

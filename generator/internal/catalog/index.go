@@ -17,7 +17,7 @@ import (
 
 	"golang.org/x/net/idna"
 
-	"github.com/regen-registry/regen/generator/internal/treepath"
+	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
 	"github.com/regen-registry/regen/manifest"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/regen-registry/regen/generator/internal/treepath"
+	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
 )
 
 // Media types of stored files.

@@ -8,10 +8,10 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/parallel"
-	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/sys/parallel"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -61,7 +61,7 @@ func (in *Intake) review(ctx context.Context, a *admission) error {
 		return nil
 	}
 	job := *a.entry.job
-	job.Log = &remark.Log{}
+	job.Log = &report.Log{}
 	err := a.entry.kind.Review(ctx, &job, a.offer.Candidate, a.published)
 	// Nothing is said of a yanked release, so it may have flaws that are not known.
 	a.flawed = a.entry.job.Log.Absorb(job.Log) || a.published.Yanked != ""
@@ -138,7 +138,7 @@ func checkVersions(e *catalog.Edit) error {
 
 // unlessHistory turns the refusal of an old tag into a warning, since its user cannot change it.
 func (p *entry) unlessHistory(o source.Candidate, refusal error) error {
-	cause := remark.Cause(refusal)
+	cause := report.Cause(refusal)
 	if cause == "" || !o.Old {
 		return refusal
 	}

@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/module"
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/intake/module"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -52,7 +52,7 @@ func (in *Intake) tellOfCalls(ctx context.Context, d *catalog.Draft) error {
 	for _, address := range slices.Sorted(maps.Keys(lacking)) {
 		m := lacking[address]
 		versions := strings.Join(slices.Compact(slices.Sorted(slices.Values(m.constraints))), " || ")
-		in.config.Report.Warn(remark.Line("{} {calls|call} a module that is not here; add to packages: ", m.callers...) +
+		in.config.Report.Warn(report.Line("{} {calls|call} a module that is not here; add to packages: ", m.callers...) +
 			fmt.Sprintf("{id: %s, kind: terraform-module, upstream: %s, versions: %q}", m.id, address, versions))
 	}
 	return nil

@@ -6,10 +6,10 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/parallel"
-	"github.com/regen-registry/regen/generator/internal/protocol"
-	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/catalog/published"
 	"github.com/regen-registry/regen/generator/internal/render"
+	"github.com/regen-registry/regen/generator/internal/render/protocol"
+	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 )
 
 func complete(ctx context.Context, job *protocol.Job, r *catalog.Release, completers []protocol.Completer) error {

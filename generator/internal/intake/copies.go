@@ -8,16 +8,16 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/copies"
-	"github.com/regen-registry/regen/generator/internal/parallel"
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/mirror"
+	"github.com/regen-registry/regen/generator/internal/mirror/upstream"
+	"github.com/regen-registry/regen/generator/internal/sys/parallel"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/generator/internal/trust"
-	"github.com/regen-registry/regen/generator/internal/upstream"
 	"github.com/regen-registry/regen/manifest"
 )
 
-func (in *Intake) query(ctx context.Context, p *entry) copies.Query {
-	return copies.Query{
+func (in *Intake) query(ctx context.Context, p *entry) mirror.Query {
+	return mirror.Query{
 		Package:   p.Package,
 		Address:   p.origin,
 		Requests:  p.requests,
@@ -45,7 +45,7 @@ func (in *Intake) findCopies(ctx context.Context, d *catalog.Draft) error {
 		if _, id, _ := strings.Cut(p.origin, "/"); p.Kind == manifest.TerraformModule && id != p.ID {
 			p.job.Log.Note("{} cannot be installed by its original address, which takes the id "+id, p.ID)
 		}
-		found, err := copies.Find(ctx, in.query(ctx, p))
+		found, err := mirror.Find(ctx, in.query(ctx, p))
 		errs := []error{err}
 		transfers := []*transfer{}
 		for _, c := range found {
@@ -82,7 +82,7 @@ func (in *Intake) takeCopies(ctx context.Context, d *catalog.Draft) error {
 				withheld = append(withheld, string(t.Version))
 			case !t.arrived:
 			case t.err == nil:
-				errs = append(errs, remark.At(p.origin+" "+string(t.Version), in.enterCopy(ctx, d, p, t)))
+				errs = append(errs, report.At(p.origin+" "+string(t.Version), in.enterCopy(ctx, d, p, t)))
 			case upstream.IsUnavailable(t.err) && !t.Old:
 				in.copying.missing = append(in.copying.missing, t.err)
 			default:
@@ -110,7 +110,7 @@ func (in *Intake) Missing() error {
 	if len(in.copying.missing) == 0 {
 		return nil
 	}
-	return errors.Join(remark.Join(in.copying.missing...),
+	return errors.Join(report.Join(in.copying.missing...),
 		errors.New("check the network, and TF_TOKEN_host_name for a private registry, and run again; or use another version, or a mirror_folder that has this one"))
 }
 
@@ -182,7 +182,7 @@ func (in *Intake) checkSigned(ctx context.Context, ref catalog.Ref, r *catalog.R
 
 // copyAgain stages the files of a published copy once more. It returns nil if its source no longer has them.
 func (in *Intake) copyAgain(ctx context.Context, p *entry, published *catalog.Release) *catalog.Release {
-	c, err := copies.Again(ctx, in.query(ctx, p), published)
+	c, err := mirror.Again(ctx, in.query(ctx, p), published)
 	if err != nil || len(c.Inputs) == 0 {
 		return nil
 	}

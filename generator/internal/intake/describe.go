@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/protocol"
-	"github.com/regen-registry/regen/generator/internal/reference"
+	"github.com/regen-registry/regen/generator/internal/intake/reference"
+	"github.com/regen-registry/regen/generator/internal/render/protocol"
 )
 
 // describe applies what the manifest says of a package and of its published releases.

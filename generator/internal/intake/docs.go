@@ -14,13 +14,13 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/markdown"
-	"github.com/regen-registry/regen/generator/internal/parallel"
-	"github.com/regen-registry/regen/generator/internal/picture"
-	"github.com/regen-registry/regen/generator/internal/remark"
-	"github.com/regen-registry/regen/generator/internal/site"
+	"github.com/regen-registry/regen/generator/internal/intake/staging"
+	"github.com/regen-registry/regen/generator/internal/render/site"
+	"github.com/regen-registry/regen/generator/internal/render/site/markdown"
+	"github.com/regen-registry/regen/generator/internal/render/site/picture"
 	"github.com/regen-registry/regen/generator/internal/source"
-	"github.com/regen-registry/regen/generator/internal/staging"
+	"github.com/regen-registry/regen/generator/internal/sys/parallel"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
 // docsPage is a page that has been read, and not yet kept.
@@ -215,10 +215,10 @@ func (in *Intake) generateDocs(ctx context.Context, p *entry, s *shelf, describe
 		generated, err := readReference(ctx, p, rules, *file, texts)
 		switch {
 		case errors.Is(err, fs.ErrNotExist):
-		case remark.Cause(err) != "": // It is no reason to hold back a release.
+		case report.Cause(err) != "": // It is no reason to hold back a release.
 			p.job.Log.Note(fmt.Sprintf("%s is not shown: %v; write it again with bluelink-plugin-docgen", file.Where, err))
 		case err != nil:
-			return remark.At(file.Where, err)
+			return report.At(file.Where, err)
 		case len(generated) > 0:
 			m := s.open(o.Version)
 			m.Docs = joinPages(only(m.Docs, false), generated)
@@ -234,7 +234,7 @@ func readReference(ctx context.Context, p *entry, rules source.Rules, file sourc
 	}
 	pages, err := rules.ParseDocs(bytes.TrimPrefix(data, []byte("\ufeff")))
 	if err != nil {
-		return nil, remark.Unusable("it cannot be read", err)
+		return nil, report.Unusable("it cannot be read", err)
 	}
 	var generated []catalog.Text
 	for _, name := range slices.Sorted(maps.Keys(pages)) {

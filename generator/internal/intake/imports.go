@@ -9,8 +9,8 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/copies"
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/mirror"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -18,8 +18,8 @@ import (
 // has a release.
 func (in *Intake) checkImports(d *catalog.Draft) error {
 	var errs []error
-	for _, err := range remark.Parts(in.importsErr) {
-		if _, isEmpty := errors.AsType[copies.Empty](err); isEmpty && len(d.Base.Offered(manifest.MirroredProvider)) > 0 {
+	for _, err := range report.Parts(in.importsErr) {
+		if _, isEmpty := errors.AsType[mirror.Empty](err); isEmpty && len(d.Base.Offered(manifest.MirroredProvider)) > 0 {
 			in.config.Report.Warn(err.Error())
 		} else {
 			errs = append(errs, err)

@@ -13,21 +13,21 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/regen-registry/regen/generator/internal/archive"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/copies"
-	"github.com/regen-registry/regen/generator/internal/environ"
-	"github.com/regen-registry/regen/generator/internal/gitcmd"
-	"github.com/regen-registry/regen/generator/internal/module"
-	"github.com/regen-registry/regen/generator/internal/parallel"
-	"github.com/regen-registry/regen/generator/internal/protocol"
-	"github.com/regen-registry/regen/generator/internal/published"
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/catalog/published"
+	"github.com/regen-registry/regen/generator/internal/intake/archive"
+	"github.com/regen-registry/regen/generator/internal/intake/module"
+	"github.com/regen-registry/regen/generator/internal/intake/staging"
+	"github.com/regen-registry/regen/generator/internal/mirror"
+	"github.com/regen-registry/regen/generator/internal/mirror/upstream"
 	"github.com/regen-registry/regen/generator/internal/render"
+	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
-	"github.com/regen-registry/regen/generator/internal/staging"
-	"github.com/regen-registry/regen/generator/internal/upstream"
-	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/generator/internal/sys/environ"
+	"github.com/regen-registry/regen/generator/internal/sys/gitcmd"
+	"github.com/regen-registry/regen/generator/internal/sys/parallel"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
+	"github.com/regen-registry/regen/generator/internal/sys/web"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -47,7 +47,7 @@ type Config struct {
 
 	Catalog      *published.Reader
 	Staging      *staging.Area
-	Report       *remark.Reporter
+	Report       *report.Reporter
 	Clock        environ.Clock
 	Env          environ.Env
 	Web          web.Client
@@ -64,7 +64,7 @@ type Intake struct {
 	modules  module.Reader
 	pieces   archive.Pieces
 	// imports are those that have no entry yet.
-	imports    copies.Imports
+	imports    mirror.Imports
 	importsErr error
 	upstream   *upstream.Client
 	copying    copying
@@ -87,7 +87,7 @@ type entry struct {
 
 	// origin is the address that the package's copies come from, and requests are what imports ask of that.
 	origin   string
-	requests copies.Requests
+	requests mirror.Requests
 	copies   []*transfer
 	// imported is set for a package that only imports name, of which the manifest says nothing else.
 	imported bool
@@ -111,7 +111,7 @@ func New(config Config) (*Intake, error) {
 		}
 		in.packages = append(in.packages, newEntry(m.Packages[i]))
 	}
-	in.imports, in.importsErr = copies.ReadImports(m, in.project, &config.Report.Log)
+	in.imports, in.importsErr = mirror.ReadImports(m, in.project, &config.Report.Log)
 	in.upstream = &upstream.Client{Web: config.Web.ForArchives(), Env: config.Env, Received: config.Report.Received}
 	known := in.refs()
 	for address := range in.imports {

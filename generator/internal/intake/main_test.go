@@ -3,7 +3,7 @@ package intake_test
 import (
 	"testing"
 
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 func TestMain(m *testing.M) { project.Main(m) }

@@ -7,8 +7,8 @@ import (
 	"io/fs"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/remark"
 	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -51,15 +51,15 @@ func (p *entry) setMetadata(ctx context.Context, m *manifest.Manifest, o source.
 			return err
 		case !disputed:
 			take(inRepository)
-		case len(inRepository.Protocols) > 0 && remark.List(inRepository.Protocols) != remark.List(p.Protocols):
+		case len(inRepository.Protocols) > 0 && report.List(inRepository.Protocols) != report.List(p.Protocols):
 			p.job.Log.Warn(fmt.Sprintf("%s: %s has the protocols %s, and %s says %s; remove protocols from the package, or correct one of them",
-				p.At, p.ID, remark.List(p.Protocols), name, remark.List(inRepository.Protocols)))
+				p.At, p.ID, report.List(p.Protocols), name, report.List(inRepository.Protocols)))
 		}
 	}
 	if len(r.Protocols) == 0 && o.Origin == nil {
 		err := fmt.Errorf("it does not say which plugin protocols it speaks; "+
 			"add protocols to the package at %s, or release a *%s with the archives", p.At, rules.MetadataSuffix)
-		return remark.At(p.ID+" "+string(o.Version), err)
+		return report.At(p.ID+" "+string(o.Version), err)
 	}
 	return nil
 }

@@ -7,7 +7,7 @@ import (
 	"reflect"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/host"
+	"github.com/regen-registry/regen/generator/internal/render/host"
 	"github.com/regen-registry/regen/manifest"
 )
 

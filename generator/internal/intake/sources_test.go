@@ -3,8 +3,8 @@ package intake_test
 import (
 	"testing"
 
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
-	"github.com/regen-registry/regen/generator/internal/testkit/project"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
+	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
 func TestModulesFromFoldersAndTags(t *testing.T) {

@@ -13,12 +13,12 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/markdown"
-	"github.com/regen-registry/regen/generator/internal/picture"
-	"github.com/regen-registry/regen/generator/internal/remark"
-	"github.com/regen-registry/regen/generator/internal/site"
+	"github.com/regen-registry/regen/generator/internal/intake/staging"
+	"github.com/regen-registry/regen/generator/internal/render/site"
+	"github.com/regen-registry/regen/generator/internal/render/site/markdown"
+	"github.com/regen-registry/regen/generator/internal/render/site/picture"
 	"github.com/regen-registry/regen/generator/internal/source"
-	"github.com/regen-registry/regen/generator/internal/staging"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/signer"
 )
 
@@ -55,7 +55,7 @@ func readMarkdown(file string, texts *staging.Texts) ([]byte, error) {
 	if err != nil || texts.IsPublished(content) {
 		return content, err
 	}
-	return content, remark.At(file, markdown.Check(content))
+	return content, report.At(file, markdown.Check(content))
 }
 
 // describeReadme leaves that of a later major version alone.
@@ -73,7 +73,7 @@ func (in *Intake) describeReadme(ctx context.Context, p *entry, described catalo
 	}
 	file := in.config.Manifest.Path(*p.Readme)
 	if err := in.project.CheckLinks(file, file); err != nil {
-		return remark.At(file, err)
+		return report.At(file, err)
 	}
 	content, err := readMarkdown(file, texts)
 	if err != nil {
@@ -133,11 +133,11 @@ func (in *Intake) filesIn(folder string, wanted func(name string) bool) ([]strin
 			return fs.SkipDir
 		case !hidden && !entry.IsDir() && wanted(name):
 			file := filepath.Join(dir, name)
-			names, strays = append(names, name), append(strays, remark.At(file, in.project.CheckLinks(file, dir)))
+			names, strays = append(names, name), append(strays, report.At(file, in.project.CheckLinks(file, dir)))
 		}
 		return nil
 	})
-	return names, remark.Join(append(strays, err)...)
+	return names, report.Join(append(strays, err)...)
 }
 
 func (in *Intake) readTemplates(ctx context.Context, d *catalog.Draft, folder string) (texts []catalog.Text, _ error) {

@@ -6,12 +6,12 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/parallel"
-	"github.com/regen-registry/regen/generator/internal/protocol"
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/mirror/upstream"
 	"github.com/regen-registry/regen/generator/internal/render"
+	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
-	"github.com/regen-registry/regen/generator/internal/upstream"
+	"github.com/regen-registry/regen/generator/internal/sys/parallel"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
 // Copies are downloaded beside the attempts, and an attempt takes those that are there when it has waited for a
@@ -52,7 +52,7 @@ func (t *transfer) run(ctx context.Context, kind protocol.Kind) {
 		t.err = complete(ctx, &t.job, t.release, render.Completers(t.job.Settings, kind.Name))
 	}
 	if _, differs := errors.AsType[*source.Mismatch](t.err); differs {
-		t.err = remark.Unusable("an archive does not have its stated digest", t.err)
+		t.err = report.Unusable("an archive does not have its stated digest", t.err)
 	}
 }
 
@@ -68,7 +68,7 @@ func (in *Intake) startTransfers(ctx context.Context) {
 			t.job.Settings, t.job.Staging = new(*p.job.Settings), in.config.Staging.Beside()
 			t.job.Published = &catalog.Package{Ref: p.edit.Ref} // A further platform is judged as a new release is.
 			if p.imported {
-				t.job.Log = &remark.Log{} // How a provider was built is its publisher's matter.
+				t.job.Log = &report.Log{} // How a provider was built is its publisher's matter.
 			}
 			work = append(work, t)
 		}
@@ -95,7 +95,7 @@ func (in *Intake) startTransfers(ctx context.Context) {
 
 // isRefusal reports whether a transfer's error ends the run.
 func (t *transfer) isRefusal() bool {
-	return t.err != nil && !upstream.IsUnavailable(t.err) && (!t.Old || remark.Cause(t.err) == "")
+	return t.err != nil && !upstream.IsUnavailable(t.err) && (!t.Old || report.Cause(t.err) == "")
 }
 
 func (c *copying) receive(t *transfer) {

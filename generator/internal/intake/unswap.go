@@ -7,8 +7,8 @@ import (
 	"io"
 	"slices"
 
-	"github.com/regen-registry/regen/generator/internal/archive"
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/archive"
 	"github.com/regen-registry/regen/generator/internal/render"
 )
 

@@ -6,13 +6,13 @@ import (
 	"sync"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/host"
-	"github.com/regen-registry/regen/generator/internal/protocol"
-	"github.com/regen-registry/regen/generator/internal/protocol/appc"
-	"github.com/regen-registry/regen/generator/internal/protocol/celerity"
-	"github.com/regen-registry/regen/generator/internal/protocol/oci"
-	"github.com/regen-registry/regen/generator/internal/protocol/terraform"
-	"github.com/regen-registry/regen/generator/internal/site"
+	"github.com/regen-registry/regen/generator/internal/render/host"
+	"github.com/regen-registry/regen/generator/internal/render/protocol"
+	"github.com/regen-registry/regen/generator/internal/render/protocol/appc"
+	"github.com/regen-registry/regen/generator/internal/render/protocol/celerity"
+	"github.com/regen-registry/regen/generator/internal/render/protocol/oci"
+	"github.com/regen-registry/regen/generator/internal/render/protocol/terraform"
+	"github.com/regen-registry/regen/generator/internal/render/site"
 	"github.com/regen-registry/regen/manifest"
 )
 

@@ -4,9 +4,9 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/host"
-	"github.com/regen-registry/regen/generator/internal/protocol"
-	"github.com/regen-registry/regen/generator/internal/site"
+	"github.com/regen-registry/regen/generator/internal/render/host"
+	"github.com/regen-registry/regen/generator/internal/render/protocol"
+	"github.com/regen-registry/regen/generator/internal/render/site"
 	"github.com/regen-registry/regen/manifest"
 )
 

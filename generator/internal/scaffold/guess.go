@@ -8,13 +8,13 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/scaffold/detect"
 	"github.com/regen-registry/regen/generator/internal/source"
-	"github.com/regen-registry/regen/generator/internal/survey"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/manifest"
 )
 
-func guess(project survey.Project, opts Options) (data scaffolding, next []string, _ error) {
+func guess(project detect.Project, opts Options) (data scaffolding, next []string, _ error) {
 	data = scaffolding{Host: opts.Host, GuessedURL: opts.URL == ""}
 	address := "https://registry.example.com"
 	if pages := strings.ToLower(project.Owner) + ".github.io"; project.Host == "github.com" && opts.Host == manifest.GitHubPages {
@@ -37,7 +37,7 @@ func guess(project survey.Project, opts Options) (data scaffolding, next []strin
 		next = append(next, "Found nothing to publish here: no module, no image, no lock file, and no archives named like dist/plugin_1.0.0_linux_amd64.zip. Fill in packages.")
 	}
 	has := func(kinds ...manifest.Kind) bool {
-		return slices.ContainsFunc(data.Packages, func(p survey.Package) bool { return slices.Contains(kinds, p.Kind) })
+		return slices.ContainsFunc(data.Packages, func(p detect.Package) bool { return slices.Contains(kinds, p.Kind) })
 	}
 	data.Plugins = has(manifest.CelerityProvider, manifest.CelerityTransformer)
 	signs := data.Plugins || has(manifest.TerraformProvider, manifest.AppcImage)
@@ -68,7 +68,7 @@ var hookBuckets = map[manifest.Host]struct{ destination, variables string }{
 }
 
 // startAtLatest keeps a long history of GitHub releases out of a site that may have 1 GB.
-func startAtLatest(packages []survey.Package, tags []string) {
+func startAtLatest(packages []detect.Package, tags []string) {
 	var versions []catalog.Version
 	for _, name := range tags {
 		tag := source.ParseTag(name)
@@ -84,9 +84,9 @@ func startAtLatest(packages []survey.Package, tags []string) {
 	}
 }
 
-func findings(packages []survey.Package, imports []survey.Import) (found, guesses []string) {
+func findings(packages []detect.Package, imports []detect.Import) (found, guesses []string) {
 	found = []string{}
-	var log remark.Log
+	var log report.Log
 	for _, p := range packages {
 		line := fmt.Sprintf("%s %s", p.Kind, p.ID)
 		if p.Tags > 0 {

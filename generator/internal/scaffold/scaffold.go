@@ -13,9 +13,9 @@ import (
 	"strings"
 	"text/template"
 
-	"github.com/regen-registry/regen/generator/internal/environ"
-	"github.com/regen-registry/regen/generator/internal/gitcmd"
-	"github.com/regen-registry/regen/generator/internal/survey"
+	"github.com/regen-registry/regen/generator/internal/scaffold/detect"
+	"github.com/regen-registry/regen/generator/internal/sys/environ"
+	"github.com/regen-registry/regen/generator/internal/sys/gitcmd"
 	"github.com/regen-registry/regen/manifest"
 	"github.com/regen-registry/regen/templates"
 )
@@ -43,8 +43,8 @@ type File struct{ Path, Content string }
 type scaffolding struct {
 	URL      string
 	Host     manifest.Host
-	Packages []survey.Package
-	Imports  []survey.Import
+	Packages []detect.Package
+	Imports  []detect.Import
 
 	GuessedURL, Plugins, Terraform, Signs bool
 	// Destination and HookVariables are the hook's, and Target is the workflow's.
@@ -96,19 +96,19 @@ func Make(ctx context.Context, file string, opts Options) (*Plan, error) {
 	return plan, err
 }
 
-func readProject(ctx context.Context, dir string, env environ.Env) survey.Project {
+func readProject(ctx context.Context, dir string, env environ.Env) detect.Project {
 	git := gitcmd.New(env.ForChild()).In(dir)
 	ask := func(args ...string) string {
 		out, _ := git.Output(ctx, args...) // A project need not be in git.
 		return out
 	}
-	project := survey.Project{
+	project := detect.Project{
 		Files:  os.DirFS(dir),
 		Folder: strings.TrimSuffix(ask("rev-parse", "--show-prefix"), "/"),
 		Tags:   strings.Fields(ask("tag")),
 	}
 	for _, remote := range append([]string{"origin"}, strings.Fields(ask("remote"))...) {
-		project.Remote = cmp.Or(project.Remote, survey.ParseRemote(ask("config", "remote."+remote+".url")))
+		project.Remote = cmp.Or(project.Remote, detect.ParseRemote(ask("config", "remote."+remote+".url")))
 	}
 	project.Name = cmp.Or(project.Name, filepath.Base(dir))
 	return project

@@ -10,7 +10,7 @@ import (
 
 	"gopkg.in/yaml.v3"
 
-	"github.com/regen-registry/regen/generator/internal/survey"
+	"github.com/regen-registry/regen/generator/internal/scaffold/detect"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -92,7 +92,7 @@ func onlyCalled(on *yaml.Node) bool {
 }
 
 // planWorkflow fits the workflow to a manifest, the user's or the guessed one.
-func planWorkflow(m *manifest.Manifest, project survey.Project, repository fs.FS, revision string) (w workflow, next []string) {
+func planWorkflow(m *manifest.Manifest, project detect.Project, repository fs.FS, revision string) (w workflow, next []string) {
 	//nolint:gosec // These are the names of secrets.
 	w = workflow{Revision: revision, KeySecret: "secrets.REGEN_SIGNING_KEY", PassphraseSecret: "secrets.REGEN_SIGNING_PASSPHRASE"}
 	w.Folder = strings.TrimPrefix(project.Folder+"/", "/")

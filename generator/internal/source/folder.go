@@ -11,11 +11,11 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/regen-registry/regen/generator/internal/archive"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/gitcmd"
-	"github.com/regen-registry/regen/generator/internal/module"
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/intake/archive"
+	"github.com/regen-registry/regen/generator/internal/intake/module"
+	"github.com/regen-registry/regen/generator/internal/sys/gitcmd"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
 // moduleFolder offers a module's folder as it is now.
@@ -42,7 +42,7 @@ func (f *finder) moduleFolder(context.Context) error {
 		}
 		return module.Source{Dir: name, Open: c.open, Submodule: c.submodule, Tracked: c.tracked, Ignored: c.ignored}
 	}}
-	fault := remark.At(dir, f.Project.CheckLinks(dir, dir))
+	fault := report.At(dir, f.Project.CheckLinks(dir, dir))
 	f.found = append(f.found, Candidate{Version: catalog.Version(p.Version), Inputs: []Input{in}, Fault: fault, Location: &catalog.Location{Dir: name}})
 	return nil
 }

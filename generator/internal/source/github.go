@@ -12,7 +12,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
 // github offers the GitHub Releases that the registry lacks.

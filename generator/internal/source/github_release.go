@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/remark"
-	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
+	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
 type githubRelease struct {
@@ -189,7 +189,7 @@ func (f *finder) warnOfMorePlatforms(v catalog.Version, offered []catalog.Platfo
 		return slices.Contains(published.Platforms(), p) || f.Rules.Supports != nil && !f.Rules.Supports(p)
 	})
 	if len(more) > 0 {
-		f.Log.Warn(f.Package.ID+" {} {is|are} published without "+remark.List(catalog.PlatformNames(more))+", which {its|their} source has now; "+
+		f.Log.Warn(f.Package.ID+" {} {is|are} published without "+report.List(catalog.PlatformNames(more))+", which {its|their} source has now; "+
 			"a release never changes, so release a new version, or use `regen remove` and --restore", string(v))
 	}
 }

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
 // plainSubject is a tag's prefix that names no part of a repository.
@@ -65,7 +65,7 @@ func (f *finder) ownReleases(releases []githubRelease) (own []githubRelease, sha
 	}
 	return nil, false, fmt.Errorf("its tags start with %s, and none is named after %s; "+
 		"correct the id, pick the archives with assets, or for a module use git_tags and dir",
-		remark.List(prefixes), f.packageName())
+		report.List(prefixes), f.packageName())
 }
 
 func tagsOf(releases []githubRelease) []string {

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -64,7 +64,7 @@ func (f *finder) match(glob string) ([]string, error) {
 // itself, as build tools make one.
 func (f *finder) checkLinks(path, folder string) {
 	if err := f.Project.checkLinks(path, folder); err != nil {
-		f.strays[path] = remark.At(path, err)
+		f.strays[path] = report.At(path, err)
 	}
 }
 

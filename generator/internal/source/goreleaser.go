@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
 // goreleaserRun is dist/metadata.json. It exists when a publisher runs; artifacts.json does not yet, so the
@@ -60,7 +60,7 @@ func (f *finder) goreleaser(context.Context) error {
 	c := Candidate{Version: version, Inputs: inputs, Metadata: f.goreleaserMetadata(dist, run, version)}
 	c.Docs = f.goreleaserDocs(dist, run, version)
 	for _, in := range inputs {
-		c.Fault = errors.Join(c.Fault, remark.At(in.Path, f.Project.checkLinks(in.Path, dist)))
+		c.Fault = errors.Join(c.Fault, report.At(in.Path, f.Project.checkLinks(in.Path, dist)))
 	}
 	f.found = append(f.found, c)
 	return nil
@@ -84,7 +84,7 @@ func (f *finder) goreleaserArchives(dist string) ([]Input, error) {
 			err = errors.New("no SHA-256 checksum file of goreleaser's lists it; run goreleaser with --clean, and with its default checksum algorithm and name")
 		}
 		if err != nil {
-			errs = append(errs, remark.At(in.Where, err))
+			errs = append(errs, report.At(in.Where, err))
 		}
 		inputs = append(inputs, in)
 	}

@@ -14,9 +14,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/regen-registry/regen/generator/internal/archive"
-	"github.com/regen-registry/regen/generator/internal/environ"
-	"github.com/regen-registry/regen/generator/internal/gitcmd"
+	"github.com/regen-registry/regen/generator/internal/intake/archive"
+	"github.com/regen-registry/regen/generator/internal/sys/environ"
+	"github.com/regen-registry/regen/generator/internal/sys/gitcmd"
 )
 
 // A folder of a tag is what `git archive` makes of it. That is just its objects, unless an attribute says otherwise,

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/regen-registry/regen/generator/internal/secret"
+	"github.com/regen-registry/regen/generator/internal/sys/secret"
 	"github.com/regen-registry/regen/manifest"
 )
 

@@ -16,8 +16,8 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"github.com/regen-registry/regen/generator/internal/archive"
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/archive"
 )
 
 // chunk fits a core's cache, so that what was read is still there when it is hashed and written.

@@ -10,10 +10,10 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/regen-registry/regen/generator/internal/archive"
-	"github.com/regen-registry/regen/generator/internal/gitcmd"
-	"github.com/regen-registry/regen/generator/internal/module"
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/intake/archive"
+	"github.com/regen-registry/regen/generator/internal/intake/module"
+	"github.com/regen-registry/regen/generator/internal/sys/gitcmd"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
 // revision is one commit of the user's repository, or of a git submodule in it.
@@ -78,7 +78,7 @@ func (r revision) folder(ctx context.Context, dir string) archive.Tree {
 			return err
 		}
 		if kind, _, listErr := r.entry(ctx, dir); listErr == nil && kind != "tree" {
-			return remark.Unusable("no folder "+dir, fmt.Errorf("it has no folder %q; set dir to the module's folder, or versions to those that have it", dir))
+			return report.Unusable("no folder "+dir, fmt.Errorf("it has no folder %q; set dir to the module's folder, or versions to those that have it", dir))
 		}
 		return err
 	}
@@ -142,6 +142,6 @@ func (r revision) submodule(ctx context.Context, folder string) (*revision, erro
 		}
 	}
 	const fetch = "`git submodule update --init --recursive`"
-	return nil, remark.Unusable("a git submodule's commit is missing, which "+fetch+" at that tag fetches",
+	return nil, report.Unusable("a git submodule's commit is missing, which "+fetch+" at that tag fetches",
 		errors.New("its git submodule "+folder+" is not here at the commit "+commit+"; check out the tag, and run "+fetch))
 }

@@ -14,11 +14,11 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/environ"
-	"github.com/regen-registry/regen/generator/internal/gitcmd"
-	"github.com/regen-registry/regen/generator/internal/module"
-	"github.com/regen-registry/regen/generator/internal/remark"
-	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/generator/internal/intake/module"
+	"github.com/regen-registry/regen/generator/internal/sys/environ"
+	"github.com/regen-registry/regen/generator/internal/sys/gitcmd"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
+	"github.com/regen-registry/regen/generator/internal/sys/web"
 	"github.com/regen-registry/regen/manifest"
 	"github.com/regen-registry/regen/signer"
 )
@@ -177,7 +177,7 @@ type Query struct {
 	Web      web.Client
 	// Repositories is closed by the caller, once no input is read any more.
 	Repositories *gitcmd.Repositories
-	Log          *remark.Log
+	Log          *report.Log
 }
 
 // Find returns the package's releases in listing order, and every fault that it met.
@@ -244,7 +244,7 @@ type finder struct {
 }
 
 func (f *finder) fail(where string, err error) {
-	f.errs = append(f.errs, remark.At(where, err))
+	f.errs = append(f.errs, report.At(where, err))
 }
 
 func (f *finder) foundNothing(message string) {

@@ -15,9 +15,9 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/gitcmd"
-	"github.com/regen-registry/regen/generator/internal/module"
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/intake/module"
+	"github.com/regen-registry/regen/generator/internal/sys/gitcmd"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
 // Tag is what a git tag's name says.
@@ -138,7 +138,7 @@ func oneTagAVersion(found []Candidate) []Candidate {
 		if len(claims[c.Version.Claim()]) > 1 {
 			err := errors.New("another tag's version differs only in its +build part or in case, which clients and disks ignore; " +
 				"narrow git_tags to one of them")
-			joined[i].Fault = remark.At(c.Inputs[0].Where, remark.Unusable("versions differ only in their +build part or in case", err))
+			joined[i].Fault = report.At(c.Inputs[0].Where, report.Unusable("versions differ only in their +build part or in case", err))
 		}
 	}
 	return joined

@@ -20,7 +20,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/store/git"
 	"github.com/regen-registry/regen/generator/internal/store/memory"
 	"github.com/regen-registry/regen/generator/internal/store/s3"
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
 )
 
 // place is a destination: how to open it, and how to read it without the store.

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	kit "github.com/regen-registry/regen/generator/internal/testkit"
+	kit "github.com/regen-registry/regen/generator/internal/test/testkit"
 )
 
 // startIsCached reports whether a file's first page is in the page cache.

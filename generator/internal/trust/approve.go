@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/field"
-	"github.com/regen-registry/regen/generator/internal/history"
+	"github.com/regen-registry/regen/generator/internal/catalog/field"
+	"github.com/regen-registry/regen/generator/internal/catalog/history"
 )
 
 // Approve has the current key stand for the changes of some entries, which the user has read. It never covers the

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/environ"
 	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/sys/environ"
 	"github.com/regen-registry/regen/manifest"
 	"github.com/regen-registry/regen/signer"
 )

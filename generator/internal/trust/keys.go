@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/regen-registry/regen/generator/internal/audit/probe"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/probe"
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/signer"
 )
 
@@ -87,7 +87,7 @@ func (n *Notary) RenewKeys(ctx context.Context, d *catalog.Draft) error {
 }
 
 // WarnOfExpiry warns of those keys of some packages that have run out or soon will.
-func WarnOfExpiry(report *remark.Reporter, state *catalog.State, packages []catalog.Entry, now time.Time) {
+func WarnOfExpiry(report *report.Reporter, state *catalog.State, packages []catalog.Entry, now time.Time) {
 	for _, used := range catalog.Signers(packages) {
 		key, err := ParseKey(state.Key(used.Fingerprint))
 		if err == nil {

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/field"
-	"github.com/regen-registry/regen/generator/internal/history"
+	"github.com/regen-registry/regen/generator/internal/catalog/field"
+	"github.com/regen-registry/regen/generator/internal/catalog/history"
 )
 
 // ledger is the draft's history, as the user's current and previous keys see it.

@@ -9,11 +9,11 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/parallel"
-	"github.com/regen-registry/regen/generator/internal/published"
+	"github.com/regen-registry/regen/generator/internal/catalog/published"
+	"github.com/regen-registry/regen/generator/internal/intake/staging"
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/source"
-	"github.com/regen-registry/regen/generator/internal/staging"
+	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 	"github.com/regen-registry/regen/signer"
 )
 

@@ -7,9 +7,9 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/parallel"
-	"github.com/regen-registry/regen/generator/internal/published"
-	"github.com/regen-registry/regen/generator/internal/staging"
+	"github.com/regen-registry/regen/generator/internal/catalog/published"
+	"github.com/regen-registry/regen/generator/internal/intake/staging"
+	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 )
 
 // Outdated examines the bundles of all open packages, and returns those that lack a good signature by the current

@@ -14,11 +14,11 @@ import (
 	"sync"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/environ"
-	"github.com/regen-registry/regen/generator/internal/parallel"
-	"github.com/regen-registry/regen/generator/internal/published"
-	"github.com/regen-registry/regen/generator/internal/remark"
-	"github.com/regen-registry/regen/generator/internal/staging"
+	"github.com/regen-registry/regen/generator/internal/catalog/published"
+	"github.com/regen-registry/regen/generator/internal/intake/staging"
+	"github.com/regen-registry/regen/generator/internal/sys/environ"
+	"github.com/regen-registry/regen/generator/internal/sys/parallel"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/signer"
 )
 
@@ -27,7 +27,7 @@ type Notary struct {
 	Keys    *Keyring
 	Catalog *published.Reader
 	Staging *staging.Area
-	Report  *remark.Reporter
+	Report  *report.Reporter
 	Clock   environ.Clock
 	// MustSign refuses a run whose entry in the history cannot be signed.
 	MustSign bool

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/field"
-	"github.com/regen-registry/regen/generator/internal/history"
+	"github.com/regen-registry/regen/generator/internal/catalog/field"
+	"github.com/regen-registry/regen/generator/internal/catalog/history"
 )
 
 // Vouching is what the current key may say again of a registry.

@@ -16,9 +16,9 @@ import (
 	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/blockblob"
 	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/container"
 
-	"github.com/regen-registry/regen/generator/internal/environ"
 	"github.com/regen-registry/regen/generator/internal/store"
 	"github.com/regen-registry/regen/generator/internal/store/bucket"
+	"github.com/regen-registry/regen/generator/internal/sys/environ"
 )
 
 type service struct{ container *container.Client }

@@ -12,8 +12,8 @@ import (
 	"github.com/Azure/azure-sdk-for-go/sdk/azidentity"
 	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/container"
 
-	"github.com/regen-registry/regen/generator/internal/environ"
 	"github.com/regen-registry/regen/generator/internal/store/bucket"
+	"github.com/regen-registry/regen/generator/internal/sys/environ"
 )
 
 const signInAdvice = "run `az login` or azure/login, or set AZURE_STORAGE_KEY, AZURE_STORAGE_SAS_TOKEN or AZURE_STORAGE_CONNECTION_STRING"

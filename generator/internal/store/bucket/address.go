@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/regen-registry/regen/generator/internal/remark"
+	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
 // Address is a destination, taken apart.
@@ -32,7 +32,7 @@ func ParseAddress(written string, known ...string) (Address, error) {
 	}
 	for option := range a.Options {
 		if !slices.Contains(known, option) {
-			return a, fmt.Errorf("the destination has the unknown option %q; %s:// takes %s", option, a.Scheme, cmp.Or(remark.List(known), "none"))
+			return a, fmt.Errorf("the destination has the unknown option %q; %s:// takes %s", option, a.Scheme, cmp.Or(report.List(known), "none"))
 		}
 	}
 	a.Prefix = strings.TrimPrefix(a.Prefix+"/", "/")

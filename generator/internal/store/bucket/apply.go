@@ -13,8 +13,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 )
 
 // Apply implements [store.Store].

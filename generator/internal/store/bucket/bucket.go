@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/store"
-	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
 // Requests is how many are under way at once.

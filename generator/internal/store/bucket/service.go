@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/store"
-	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
 // Service is one bucket. Each call is one try, and its error is a [*Failure] where the service has answered.

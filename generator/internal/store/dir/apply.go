@@ -11,8 +11,8 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 )
 
 // syncOneByOne is the most files that are synced singly. Past it, one sync of the whole file system is

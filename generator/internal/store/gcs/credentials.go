@@ -11,7 +11,7 @@ import (
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/google"
 
-	"github.com/regen-registry/regen/generator/internal/environ"
+	"github.com/regen-registry/regen/generator/internal/sys/environ"
 )
 
 const (

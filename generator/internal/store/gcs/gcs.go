@@ -16,9 +16,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/regen-registry/regen/generator/internal/environ"
 	"github.com/regen-registry/regen/generator/internal/store"
 	"github.com/regen-registry/regen/generator/internal/store/bucket"
+	"github.com/regen-registry/regen/generator/internal/sys/environ"
 )
 
 type service struct {

@@ -20,8 +20,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/regen-registry/regen/generator/internal/gitcmd"
 	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/sys/gitcmd"
 )
 
 // Store is a branch.

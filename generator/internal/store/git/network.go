@@ -6,8 +6,8 @@ import (
 	"io"
 	"strings"
 
-	"github.com/regen-registry/regen/generator/internal/gitcmd"
-	"github.com/regen-registry/regen/generator/internal/web"
+	"github.com/regen-registry/regen/generator/internal/sys/gitcmd"
+	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
 // talk runs a command that may reach the server, once.

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/regen-registry/regen/generator/internal/environ"
-	"github.com/regen-registry/regen/generator/internal/secret"
+	"github.com/regen-registry/regen/generator/internal/sys/environ"
+	"github.com/regen-registry/regen/generator/internal/sys/secret"
 )
 
 // remote is a branch on a server. Its url has no credentials, since git shows it in its arguments and errors.

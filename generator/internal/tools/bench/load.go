@@ -15,7 +15,7 @@ import (
 	"runtime"
 	"syscall"
 
-	"github.com/regen-registry/regen/generator/internal/parallel"
+	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 )
 
 // load is some packages, each with some releases of some platforms of an archive of about some size.

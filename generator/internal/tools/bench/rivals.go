@@ -14,9 +14,9 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/regen-registry/regen/generator/internal/parallel"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 	"github.com/regen-registry/regen/signer"
 )
 

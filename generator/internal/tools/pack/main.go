@@ -11,8 +11,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/regen-registry/regen/generator/internal/archive"
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/archive"
 )
 
 func main() {

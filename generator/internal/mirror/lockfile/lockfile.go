@@ -1,0 +1,120 @@
+// Package lockfile reads .terraform.lock.hcl, and holds archives against it.
+package lockfile
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/hashicorp/hcl/v2"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/module"
+	"github.com/regen-registry/regen/manifest"
+)
+
+// Lock is one provider of a lock file.
+type Lock struct {
+	// File is how a message points to the lock file.
+	File    string
+	Address string
+	Version catalog.Version
+	Hashes  []string
+}
+
+var (
+	fileSchema     = &hcl.BodySchema{Blocks: []hcl.BlockHeaderSchema{{Type: "provider", LabelNames: []string{"address"}}}}
+	providerSchema = &hcl.BodySchema{Attributes: []hcl.AttributeSchema{{Name: "version", Required: true}, {Name: "hashes"}}}
+)
+
+// Parse reads a lock file's text.
+func Parse(file string, text []byte) ([]Lock, error) {
+	const fix = "mend it, which after a merge means resolving its conflicts, or narrow lock_files to the files that `init` wrote"
+	body, err := module.ParseHCL(file, text)
+	if err != nil {
+		return nil, fmt.Errorf("%w; %s", err, fix)
+	}
+	content, _, problems := body.PartialContent(fileSchema)
+	if problems.HasErrors() {
+		return nil, fmt.Errorf("%w; %s", problems, fix)
+	}
+	var locks []Lock
+	for _, block := range content.Blocks {
+		lock, err := parseProvider(block)
+		if err != nil {
+			return nil, fmt.Errorf("%s:%d: %w; %s", file, block.DefRange.Start.Line, err, fix)
+		}
+		lock.File = file
+		locks = append(locks, lock)
+	}
+	return locks, nil
+}
+
+func parseProvider(block *hcl.Block) (lock Lock, err error) {
+	if lock.Address, err = ParseAddress(block.Labels[0]); err != nil {
+		return lock, err
+	}
+	content, _, problems := block.Body.PartialContent(providerSchema)
+	if problems.HasErrors() {
+		return lock, errors.New("the provider has no version")
+	}
+	if lock.Version, err = catalog.ParseVersion(manifest.MirroredProvider, module.Literal(content.Attributes["version"].Expr)); err != nil {
+		return lock, err
+	}
+	if content.Attributes["hashes"] == nil {
+		return lock, nil
+	}
+	hashes, problems := hcl.ExprList(content.Attributes["hashes"].Expr)
+	for _, hash := range hashes {
+		lock.Hashes = append(lock.Hashes, module.Literal(hash))
+	}
+	if problems.HasErrors() || slices.Contains(lock.Hashes, "") {
+		return lock, errors.New("the provider's hashes are not a list of texts")
+	}
+	return lock, nil
+}
+
+// ParseAddress writes a provider's address as clients ask a mirror for it.
+func ParseAddress(written string) (string, error) {
+	host, id, _ := strings.Cut(written, "/")
+	if u, err := manifest.ParseURL(host); err == nil {
+		written = u.Host + "/" + id
+	}
+	return manifest.MirroredProvider.ParseID(written)
+}
+
+// HashesOf lists all that a client would accept an archive by.
+func HashesOf(a catalog.Archive) []string {
+	return append(slices.Clone(a.Hashes), "zh:"+string(a.SHA256))
+}
+
+// Matches reports whether a client with some hashes takes an archive.
+func Matches(a catalog.Archive, hashes []string) bool {
+	return slices.ContainsFunc(HashesOf(a), func(hash string) bool { return slices.Contains(hashes, hash) })
+}
+
+// Check holds some of a release's archives against the lock, and returns those that it says nothing of. A lock does
+// not say which platform a hash is for. So an archive that matches none is merely not locked only if each hash
+// is known to be another's: an archive's of the release, or a line's of its signed checksum file.
+func (l Lock) Check(r *catalog.Release, archives []catalog.Archive, signedList func() []byte) (unlocked []catalog.Archive, _ error) {
+	unlocked = slices.DeleteFunc(slices.Clone(archives), func(a catalog.Archive) bool { return Matches(a, l.Hashes) })
+	if len(unlocked) == 0 {
+		return nil, nil
+	}
+	var known []string
+	for _, a := range r.Archives {
+		known = append(known, HashesOf(a)...)
+	}
+	sums, _ := catalog.ParseChecksums(string(signedList())) // What is no checksum file explains nothing.
+	for _, digests := range sums {
+		known = append(known, "zh:"+string(digests[0]))
+	}
+	if !slices.ContainsFunc(l.Hashes, func(hash string) bool { return !slices.Contains(known, hash) }) {
+		return unlocked, nil
+	}
+	a := unlocked[0]
+	return nil, fmt.Errorf("%s: %s %s for %s has the hashes %s, and the lock file has none of them; if it was never locked for that platform, "+
+		"run `terraform providers lock -platform=%[4]s` or narrow platforms; otherwise the archive or the lock file was changed, so find out by whom",
+		l.File, l.Address, l.Version, a.Platforms[0].Target(), strings.Join(HashesOf(a), " "))
+}

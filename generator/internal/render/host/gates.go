@@ -1,0 +1,77 @@
+package host
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+
+	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
+	"github.com/regen-registry/regen/generator/internal/render/host/token"
+	"github.com/regen-registry/regen/manifest"
+)
+
+// gates has the template of each host's gate.
+var gates = map[manifest.Host]string{
+	manifest.Nginx:           "nginx-gate.conf",
+	manifest.S3:              "cloudfront-gate.js",
+	manifest.CloudflarePages: "cloudflare-gate.js",
+}
+
+// HasGate reports whether a host can check tokens.
+func HasGate(name manifest.Host) bool { return gates[name] != "" }
+
+// gateRules is what the template of a gate gets beside [rules].
+type gateRules struct {
+	Tokens token.Set
+	// Open is the expression for the paths that need no token, and Documents and Links are those for what is signed.
+	Open, Documents, Links string
+	// KeyHeader is in lowercase, and KeyVariable is its name in nginx.
+	KeyHeader, KeyVariable string
+	// Key signs addresses, for Seconds.
+	Key     string
+	Seconds int
+}
+
+var plainHeader = regexp.MustCompile(`^[A-Za-z0-9-]+$`)
+
+// maxFunction is CloudFront's limit on a function's text.
+const maxFunction = 10 << 10
+
+// Gate writes the check of some tokens for a registry's host.
+func (t Routes) Gate(settings *catalog.Settings, tokens token.Set) ([]byte, error) {
+	switch {
+	case !settings.Gated:
+		return nil, errors.New("the registry is not private, so its tree is not laid out for a gate; set registry.private to true, and build")
+	case !HasGate(settings.Host):
+		return nil, fmt.Errorf("there is no gate for the host %s; set registry.host to nginx, s3 or cloudflare-pages, or use `regen serve --tokens`", settings.Host)
+	case !plainHeader.MatchString(settings.KeyHeader()):
+		return nil, errors.New("a gate takes an api_key_header of letters, digits and dashes; rename it")
+	}
+	address, header := settings.Address(), strings.ToLower(settings.KeyHeader())
+	var open []string
+	for _, path := range Discovery(address.Prefix) {
+		open = append(open, regexp.QuoteMeta(path))
+	}
+	if Abilities(settings.Host).UnlistsProviders && len(tokens) > 0 {
+		open = append(open, regexp.QuoteMeta(address.Prefix)+"/"+treepath.Unlisted+`[0-9a-f]{32}/[A-Za-z0-9_][A-Za-z0-9._+-]*`)
+	}
+	data := t.rules(settings)
+	data.Gate = &gateRules{
+		Tokens:      tokens,
+		Open:        "^(" + strings.Join(open, "|") + ")$",
+		Documents:   "^" + data.PrefixExpression + "/" + terraformPaths,
+		Links:       linksOf(address),
+		KeyHeader:   header,
+		KeyVariable: "$http_" + strings.ReplaceAll(header, "-", "_"),
+		Key:         rand.Text(),
+		Seconds:     int(signedFor.Seconds()),
+	}
+	text, err := render(gates[settings.Host], data)
+	if settings.Host == manifest.S3 && len(text) > maxFunction {
+		return nil, fmt.Errorf("with %d tokens the function passes CloudFront's limit of 10 kB; delete some, and let a team share one", len(tokens))
+	}
+	return text, err
+}

@@ -1,0 +1,47 @@
+package detect
+
+import (
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/regen-registry/regen/manifest"
+)
+
+// bucketPackages finds the modules and providers in a download of boring-registry's bucket, which may lie under a
+// prefix. What it has mirrored is a mirror folder.
+func (p Project) bucketPackages() []Package {
+	var packages []Package
+	add := func(guess Package) {
+		id, err := guess.Kind.ParseID(guess.ID)
+		isKnown := slices.ContainsFunc(packages, func(have Package) bool { return have.ID == id && have.Kind == guess.Kind })
+		if guess.ID = id; err == nil && !isKnown {
+			packages = append(packages, guess)
+		}
+	}
+	for _, file := range p.find("{,*/,*/*/}providers/*/*/terraform-provider-*_*_*_*.zip") {
+		dir := path.Dir(file)
+		if !p.has(path.Join(dir, "../signing-keys.json")) {
+			continue
+		}
+		guess := Package{ID: lastParts(dir, 2), Kind: manifest.TerraformProvider, Source: []string{"archives: " + strconv.Quote(dir+"/*.zip")}, Protocol: "5.0"}
+		guess.Guesses = []string{
+			"The bucket does not tell the plugin protocol of {}, so that is a guess: 5.0.",
+			"Your key will sign {} anew. The archives stay the same, so lock files go on working while the host's name does.",
+		}
+		add(guess)
+	}
+	for _, file := range p.find("{,*/,*/*/}modules/*/*/*/*.{tar.gz,tgz,zip}") {
+		dir := path.Dir(file)
+		if id := lastParts(dir, 3); strings.HasPrefix(path.Base(file), strings.ReplaceAll(id, "/", "-")+"-") {
+			add(Package{ID: id, Kind: manifest.TerraformModule, Source: []string{"archives: " + strconv.Quote(dir+"/*")}})
+		}
+	}
+	return packages
+}
+
+func lastParts(name string, n int) string {
+	parts := strings.Split(name, "/")
+	return path.Join(parts[len(parts)-n:]...)
+}

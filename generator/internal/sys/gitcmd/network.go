@@ -1,0 +1,49 @@
+package gitcmd
+
+import (
+	"context"
+	"io"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/regen-registry/regen/generator/internal/sys/web"
+)
+
+// A server may work in silence on a large push, so git gets twice the time of other transfers.
+const patience = 2
+
+// Talk is [Git.Stream] for a command that may reach a server, and ends it with [web.Stalled] if nothing moves. Over
+// HTTP git itself sees every byte. Over other protocols, what it prints is the only sign.
+func (g Git) Talk(ctx context.Context, stall time.Duration, overHTTP bool, in io.Reader, out io.Writer, args ...string) error {
+	stalled := web.Stalled{For: patience * stall}
+	seconds := strconv.Itoa(max(1, int(stalled.For.Seconds())))
+	g.options = slices.Concat(g.options, []string{"-c", "http.lowSpeedLimit=1", "-c", "http.lowSpeedTime=" + seconds})
+	if !overHTTP {
+		var cancel context.CancelCauseFunc
+		ctx, cancel = context.WithCancelCause(ctx)
+		defer cancel(nil)
+		timer := time.AfterFunc(stalled.For, func() { cancel(stalled) })
+		defer timer.Stop()
+		g.moved = func() { timer.Reset(stalled.For) }
+	}
+	err := g.Stream(ctx, in, out, args...)
+	if err != nil && strings.Contains(err.Error(), "Operation too slow") {
+		return stalled
+	}
+	return err
+}
+
+var cutOff = regexp.MustCompile(`(?i)connection reset|early EOF|RPC failed|empty reply|unexpected disconnect|transfer closed|returned error: 5\d\d`)
+
+// Again repeats a download that was cut off.
+func Again(download func() error) error {
+	for try := 1; ; try++ {
+		err := download()
+		if err == nil || try == web.Tries || !cutOff.MatchString(err.Error()) {
+			return err
+		}
+	}
+}
