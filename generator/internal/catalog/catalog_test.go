@@ -98,8 +98,8 @@ func TestDecodeRefusesWhatCouldLeaveTheTree(t *testing.T) {
 }
 
 func TestDecodeNamesANewerFormat(t *testing.T) {
-	_, err := DecodeIndex([]byte(`{"packages": {"shaped": "otherwise"}, "format": 3}`), kit.Files{}.Fetch)
-	kit.Fails(t, err, "format 3", "upgrade regen")
+	_, err := DecodeIndex([]byte(`{"packages": {"shaped": "otherwise"}, "format": 99}`), kit.Files{}.Fetch)
+	kit.Fails(t, err, "format 99", "upgrade regen")
 }
 
 func TestReadDocumentLimit(t *testing.T) {
