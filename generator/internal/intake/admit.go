@@ -42,7 +42,7 @@ func (in *Intake) admit(ctx context.Context, d *catalog.Draft) error {
 			return in.review(ctx, a)
 		}
 		a.fresh, err = in.newRelease(ctx, a.entry, a.offer)
-		return a.entry.unlessHistory(a.offer.Candidate, err)
+		return a.entry.skipIfOldTag(a.offer.Candidate, err)
 	})}
 	for _, a := range work {
 		in.enter(d, a)
@@ -69,7 +69,7 @@ func (in *Intake) review(ctx context.Context, a *admission) error {
 		err = in.restageInterface(ctx, a)
 	}
 	if err == nil && in.config.Repair {
-		a.fresh, err = in.unswap(ctx, a.entry, a.offer, a.published)
+		a.fresh, err = in.restoreTamperedRelease(ctx, a.entry, a.offer, a.published)
 	}
 	if err != nil || a.entry.kind.Extend == nil {
 		return err
@@ -136,8 +136,8 @@ func checkVersions(e *catalog.Edit) error {
 	return nil
 }
 
-// unlessHistory turns the refusal of an old tag into a warning, since its user cannot change it.
-func (p *entry) unlessHistory(o source.Candidate, refusal error) error {
+// skipIfOldTag turns the refusal of an old tag into a warning, since its user cannot change it.
+func (p *entry) skipIfOldTag(o source.Candidate, refusal error) error {
 	cause := report.Cause(refusal)
 	if cause == "" || !o.Old {
 		return refusal

@@ -86,7 +86,7 @@ func (in *Intake) takeCopies(ctx context.Context, d *catalog.Draft) error {
 			case upstream.IsUnavailable(t.err) && !t.Old:
 				in.copying.missing = append(in.copying.missing, t.err)
 			default:
-				errs = append(errs, p.unlessHistory(t.Candidate, t.err))
+				errs = append(errs, p.skipIfOldTag(t.Candidate, t.err))
 			}
 		}
 		p.tellOfWithheld(withheld)

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/docs"
 	"github.com/regen-registry/regen/generator/internal/intake/reference"
 	"github.com/regen-registry/regen/generator/internal/render/protocol"
 )
@@ -21,7 +22,7 @@ func (in *Intake) describe(ctx context.Context, d *catalog.Draft, p *entry) erro
 	set(&e.Description, p.Description)
 	e.Deprecated = p.Deprecated
 	set(&e.Repository, p.Repository)
-	if err := in.describeTexts(ctx, p); err != nil {
+	if err := in.docs.Describe(ctx, p.forDocs()); err != nil {
 		return fmt.Errorf("%s: %w", p.At, err)
 	}
 	if len(e.Original.Releases) > 0 && !describedAlike(&before, e.Package) {
@@ -49,6 +50,14 @@ func (in *Intake) describe(ctx context.Context, d *catalog.Draft, p *entry) erro
 		}
 	}
 	return nil
+}
+
+func (p *entry) forDocs() *docs.Package {
+	described := &docs.Package{Package: p.Package, Edit: p.edit, Rules: p.kind.Rules(p.job)}
+	for _, o := range p.offers {
+		described.Offered = append(described.Offered, o.Candidate)
+	}
+	return described
 }
 
 func describedAlike(a, b *catalog.Package) bool {

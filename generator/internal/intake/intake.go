@@ -16,6 +16,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/catalog/published"
 	"github.com/regen-registry/regen/generator/internal/intake/archive"
+	"github.com/regen-registry/regen/generator/internal/intake/docs"
 	"github.com/regen-registry/regen/generator/internal/intake/module"
 	"github.com/regen-registry/regen/generator/internal/intake/staging"
 	"github.com/regen-registry/regen/generator/internal/mirror"
@@ -59,6 +60,7 @@ type Config struct {
 type Intake struct {
 	config   Config
 	project  source.Project
+	docs     docs.Reader
 	packages []*entry
 	restore  map[catalog.ReleaseRef]bool
 	modules  module.Reader
@@ -105,6 +107,13 @@ type offer struct {
 func New(config Config) (*Intake, error) {
 	m := config.Manifest
 	in := &Intake{config: config, project: source.ProjectOf(m), restore: map[catalog.ReleaseRef]bool{}, salt: rand.Text()}
+	in.docs = docs.Reader{
+		Manifest: m,
+		Project:  in.project,
+		Staging:  config.Staging,
+		Log:      &config.Report.Log,
+		Repair:   config.Repair,
+	}
 	for i, p := range m.Packages {
 		if id, err := p.Kind.ParseID(p.ID); err != nil || id != p.ID {
 			return nil, fmt.Errorf("%q is not the ID of a %q; read the manifest with manifest.Load or manifest.Parse", p.ID, p.Kind)

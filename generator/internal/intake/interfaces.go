@@ -13,7 +13,7 @@ const maxInlineInterface = 1 << 10
 
 // storeInterfaces moves the longer ones to texts of their own, which releases with the same interface share.
 func (in *Intake) storeInterfaces(ctx context.Context, e *catalog.Edit) error {
-	texts := in.newTexts(e.Revision+1, e.Original.Texts())
+	texts := in.config.Staging.Texts(e.Revision+1, e.Original.Texts(), in.config.Repair)
 	for i, r := range e.Releases {
 		if r.Module == nil {
 			continue

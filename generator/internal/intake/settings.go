@@ -48,7 +48,7 @@ func (in *Intake) Configure(ctx context.Context, d *catalog.Draft) error {
 		return nil
 	}
 	var err error
-	s.Templates, err = in.readTemplates(ctx, d, *given.Templates)
+	s.Templates, err = in.docs.Templates(ctx, d, *given.Templates)
 	return err
 }
 

@@ -8,8 +8,8 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 )
 
-// archName is "all" for a macOS universal binary.
-func archName(platforms []catalog.Platform) string {
+// ArchName is "all" for a macOS universal binary.
+func ArchName(platforms []catalog.Platform) string {
 	if len(platforms) > 1 {
 		return "all"
 	}
@@ -23,7 +23,7 @@ func HostedURL(pattern string, v catalog.Version, filename string, platforms []c
 		"{version}", escape(string(v)),
 		"{filename}", escape(filename),
 		"{os}", platforms[0].OS,
-		"{arch}", archName(platforms),
+		"{arch}", ArchName(platforms),
 	).Replace(pattern)
 }
 

@@ -102,7 +102,7 @@ func (Bluelink) Complete(ctx context.Context, job *protocol.Job, r *catalog.Rele
 		}
 		b.Archives = append(b.Archives, catalog.Archive{Blob: blob, Platforms: a.Platforms})
 	}
-	err := plugin.Seal(ctx, job, r.Version, &b, true)
+	err := pluginRules.Seal(ctx, job, r.Version, &b, true)
 	r.SetBundle(variant, b)
 	return err
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/plugin"
 	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/render/protocol/celerity/plugindocs"
 	"github.com/regen-registry/regen/generator/internal/source"
@@ -17,11 +18,11 @@ import (
 
 // The kinds of plugin.
 var (
-	Provider    = protocol.Kind{Name: manifest.CelerityProvider, Title: "Celerity provider", Rules: rules, Admit: admit, Review: plugin.Review}
-	Transformer = protocol.Kind{Name: manifest.CelerityTransformer, Title: "Celerity transformer", Rules: rules, Admit: admit, Review: plugin.Review}
+	Provider    = protocol.Kind{Name: manifest.CelerityProvider, Title: "Celerity provider", Rules: rules, Admit: admit, Review: pluginRules.Review}
+	Transformer = protocol.Kind{Name: manifest.CelerityTransformer, Title: "Celerity transformer", Rules: rules, Admit: admit, Review: pluginRules.Review}
 )
 
-var plugin = protocol.Plugin{
+var pluginRules = plugin.Rules{
 	Project: func(ref catalog.Ref) string { return string(ref.Kind) + "-" + ref.Name() },
 	IsExecutable: func(_ catalog.Ref, entry, os string) bool {
 		return entry == "plugin" || entry == "plugin.exe" && os == "windows"
@@ -70,5 +71,5 @@ func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog
 		err := fmt.Errorf("%s: the Bluelink CLI cannot parse the version %s; publish it without its +build part", c.Inputs[0].Where, c.Version)
 		return nil, report.Unusable("the Bluelink CLI cannot parse +build versions", err)
 	}
-	return plugin.Admit(ctx, job, c)
+	return pluginRules.Admit(ctx, job, c)
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/plugin"
 	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/manifest"
@@ -40,7 +41,7 @@ var (
 
 func executableName(ref catalog.Ref) string { return "terraform-provider-" + ref.Name() }
 
-var provider = protocol.Plugin{
+var provider = plugin.Rules{
 	Project: executableName,
 	// Terraform takes the type, then nothing, a version after _, or an extension.
 	IsExecutable: func(ref catalog.Ref, entry, _ string) bool {

@@ -1,4 +1,8 @@
-package protocol
+// Package plugin checks and prepares the releases of plugins, for Celerity and for Terraform.
+//
+// A plugin's release is one zip for each platform, with one signed checksum file. A release is accepted only if each
+// archive has an executable that can start on its platform, and holds no signing key.
+package plugin
 
 import (
 	"context"
@@ -13,24 +17,25 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/intake/archive"
+	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/manifest"
 )
 
-// Plugin takes in releases that are a zip for each platform under one signed checksum file.
-type Plugin struct {
+// Rules say how one client's plugins are named.
+type Rules struct {
 	// Project starts the names of the files that regen names.
 	Project func(catalog.Ref) string
 	// IsExecutable reports whether an entry has a name under which the client on some system looks for it.
 	IsExecutable func(ref catalog.Ref, entry, os string) bool
 	// Missing is called for an archive without it, with an entry that would be it at the root, or "".
-	Missing func(job *Job, in source.Input, nested string) error
+	Missing func(job *protocol.Job, in source.Input, nested string) error
 }
 
-// Admit is a [Kind.Admit].
-func (p Plugin) Admit(ctx context.Context, job *Job, c source.Candidate) (*catalog.Release, error) {
+// Admit is a [protocol.Kind.Admit].
+func (p Rules) Admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
 	r := &catalog.Release{Version: c.Version}
 	r.Archives = make([]catalog.Archive, len(c.Inputs))
 	workers := parallel.Cores()
@@ -56,7 +61,7 @@ func (p Plugin) Admit(ctx context.Context, job *Job, c source.Candidate) (*catal
 }
 
 // keepProof gives a copy its origin's checksum file and signature.
-func (p Plugin) keepProof(ctx context.Context, job *Job, origin *source.Origin, r *catalog.Release) error {
+func (p Rules) keepProof(ctx context.Context, job *protocol.Job, origin *source.Origin, r *catalog.Release) error {
 	checksums, err := job.Staging.Keep(ctx, p.checksumsName(job, r.Version), origin.Checksums)
 	if err != nil {
 		return err
@@ -78,24 +83,24 @@ func (p Plugin) keepProof(ctx context.Context, job *Job, origin *source.Origin, 
 	return err
 }
 
-func (p Plugin) checksumsName(job *Job, v catalog.Version) string {
+func (p Rules) checksumsName(job *protocol.Job, v catalog.Version) string {
 	return p.prefix(job, v) + "_SHA256SUMS"
 }
 
 // prefix leaves room in a file name for the longest version, a platform and a signature's suffix.
-func (p Plugin) prefix(job *Job, v catalog.Version) string {
+func (p Rules) prefix(job *protocol.Job, v catalog.Version) string {
 	project := p.Project(job.Ref)
 	return project[:min(len(project), 80)] + "_" + string(v)
 }
 
 // Seal gives a bundle its checksum file, and asks for a signature over it.
-func (p Plugin) Seal(ctx context.Context, job *Job, v catalog.Version, b *catalog.Bundle, armored bool) error {
+func (p Rules) Seal(ctx context.Context, job *protocol.Job, v catalog.Version, b *catalog.Bundle, armored bool) error {
 	checksums, err := job.Staging.Keep(ctx, p.checksumsName(job, v), b.ChecksumText())
 	b.Checksums, b.Signatures = &checksums, []catalog.Signature{{Of: checksums.Name, Armored: armored}}
 	return err
 }
 
-func (p Plugin) admitArchive(ctx context.Context, job *Job, c source.Candidate, in source.Input) (catalog.Archive, error) {
+func (p Rules) admitArchive(ctx context.Context, job *protocol.Job, c source.Candidate, in source.Input) (catalog.Archive, error) {
 	hostedAt := job.DownloadURL(c.Version)
 	given, err := job.Staging.TakeUnchecked(ctx, in, hostedAt == "") // readContents searches its files.
 	if err != nil {
@@ -119,16 +124,16 @@ func (p Plugin) admitArchive(ctx context.Context, job *Job, c source.Candidate, 
 	if c.Origin != nil {
 		a.Name = in.Name
 	} else if !catalog.SafeName(stem+".tar.gz") || !source.ParseName(a.Name).Says(c.Version, in.Platforms) {
-		a.Name = p.prefix(job, c.Version) + "_" + in.Platforms[0].OS + "_" + archName(in.Platforms) + ".zip"
+		a.Name = p.prefix(job, c.Version) + "_" + in.Platforms[0].OS + "_" + protocol.ArchName(in.Platforms) + ".zip"
 	}
 	if hostedAt != "" {
-		a.URL = HostedURL(hostedAt, c.Version, in.Name, in.Platforms)
+		a.URL = protocol.HostedURL(hostedAt, c.Version, in.Name, in.Platforms)
 	}
 	return a, err
 }
 
 // open reads what a plugin's archive holds.
-func (p Plugin) open(job *Job, in source.Input, file *io.SectionReader) (*contents, archive.Format, error) {
+func (p Rules) open(job *protocol.Job, in source.Input, file *io.SectionReader) (*contents, archive.Format, error) {
 	tree, format, err := archive.Open(file)
 	if err != nil {
 		return nil, format, report.Unusable("an archive cannot be unpacked", err)
@@ -138,7 +143,7 @@ func (p Plugin) open(job *Job, in source.Input, file *io.SectionReader) (*conten
 }
 
 // makeZip judges a new archive, and returns the zip that clients get: the given one, if that will do.
-func (p Plugin) makeZip(ctx context.Context, job *Job, in source.Input, file *io.SectionReader, given catalog.Blob, mayRepack bool) (catalog.Blob, error) {
+func (p Rules) makeZip(ctx context.Context, job *protocol.Job, in source.Input, file *io.SectionReader, given catalog.Blob, mayRepack bool) (catalog.Blob, error) {
 	c, format, err := p.open(job, in, file)
 	if err == nil {
 		err = c.fault(in.Platforms)
@@ -175,14 +180,14 @@ func (c *contents) toMakeExecutable(in source.Input) string {
 	return ""
 }
 
-func repack(ctx context.Context, job *Job, file *io.SectionReader, executable string) (catalog.Blob, error) {
+func repack(ctx context.Context, job *protocol.Job, file *io.SectionReader, executable string) (catalog.Blob, error) {
 	return job.Staging.Make(ctx, "", func(w io.Writer) error { return archive.Rezip(w, file, executable) })
 }
 
 // remake gives the zip of a published release again. That is not judged anew, and may be older than the mending
 // of execute bits.
-func (p Plugin) remake(
-	ctx context.Context, job *Job, in source.Input, file *io.SectionReader, given catalog.Blob, published *catalog.Release,
+func (p Rules) remake(
+	ctx context.Context, job *protocol.Job, in source.Input, file *io.SectionReader, given catalog.Blob, published *catalog.Release,
 ) (catalog.Blob, error) {
 	was, _ := published.Archive(in.Platforms[0])
 	if was.Input == "" {
@@ -199,9 +204,9 @@ func (p Plugin) remake(
 	return repack(ctx, job, file, "")
 }
 
-// Review is a [Kind.Review]. Looking into a tar takes unpacking it, so of those only the latest release's are read.
-func (p Plugin) Review(ctx context.Context, job *Job, c source.Candidate, published *catalog.Release) error {
-	if err := Compare(ctx, job, c, published); err != nil || published.Yanked != "" {
+// Review is a [protocol.Kind.Review]. Looking into a tar takes unpacking it, so of those only the latest release's are read.
+func (p Rules) Review(ctx context.Context, job *protocol.Job, c source.Candidate, published *catalog.Release) error {
+	if err := protocol.Compare(ctx, job, c, published); err != nil || published.Yanked != "" {
 		return err
 	}
 	for _, in := range c.Inputs {
@@ -218,7 +223,7 @@ func (p Plugin) Review(ctx context.Context, job *Job, c source.Candidate, publis
 }
 
 // publishedFault says what is wrong with the archive that was published from an input, or returns "".
-func (p Plugin) publishedFault(job *Job, in source.Input, was catalog.Archive) string {
+func (p Rules) publishedFault(job *protocol.Job, in source.Input, was catalog.Archive) string {
 	f, err := os.Open(in.Path)
 	if err != nil {
 		return ""

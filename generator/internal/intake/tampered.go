@@ -12,10 +12,10 @@ import (
 	"github.com/regen-registry/regen/generator/internal/render"
 )
 
-// unswap returns a published release with the archives that its input makes, where the stored ones hold other
+// restoreTamperedRelease returns a published release with the archives that its input makes, where the stored ones hold other
 // files, and else nil. An input that regen repacked is known again by a digest in the record, which says nothing
 // of the archive beside it.
-func (in *Intake) unswap(ctx context.Context, p *entry, o *offer, published *catalog.Release) (*catalog.Release, error) {
+func (in *Intake) restoreTamperedRelease(ctx context.Context, p *entry, o *offer, published *catalog.Release) (*catalog.Release, error) {
 	if !slices.ContainsFunc(published.Archives, func(a catalog.Archive) bool { return a.Input != "" }) {
 		return nil, nil
 	}

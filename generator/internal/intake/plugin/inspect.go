@@ -1,4 +1,4 @@
-package protocol
+package plugin
 
 import (
 	"bytes"
@@ -13,6 +13,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/intake/archive"
 	"github.com/regen-registry/regen/generator/internal/intake/staging"
+	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/generator/internal/sys/secret"
@@ -39,7 +40,7 @@ type entryHead struct {
 // maxSearched bounds the small files of one archive that are searched for keys, taken together.
 const maxSearched = 16 << 20
 
-func (p Plugin) readContents(job *Job, in source.Input, tree archive.Tree) (*contents, error) {
+func (p Rules) readContents(job *protocol.Job, in source.Input, tree archive.Tree) (*contents, error) {
 	c := &contents{executables: map[string]entryHead{}}
 	var searched int64
 	err := tree(func(e archive.Entry) (err error) {
@@ -70,7 +71,7 @@ func (p Plugin) readContents(job *Job, in source.Input, tree archive.Tree) (*con
 	return c, report.Unusable("an archive cannot be unpacked", err)
 }
 
-func (c *contents) search(job *Job, e archive.Entry) error {
+func (c *contents) search(job *protocol.Job, e archive.Entry) error {
 	content, err := e.Read(staging.MaxKeyFile)
 	if secret.Named(e.Name) || secret.Held(content) {
 		c.secrets = append(c.secrets, e.Name)
@@ -79,7 +80,7 @@ func (c *contents) search(job *Job, e archive.Entry) error {
 	return err
 }
 
-func (c *contents) checkKey(job *Job, name string, content []byte) {
+func (c *contents) checkKey(job *protocol.Job, name string, content []byte) {
 	if c.signingKey == nil {
 		c.signingKey = job.KeyCheck.File(name, content)
 	}
