@@ -2,10 +2,13 @@ package audit
 
 import (
 	"context"
+	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/audit/inventory"
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/field"
 	"github.com/regen-registry/regen/generator/internal/catalog/history"
 )
 
@@ -17,8 +20,11 @@ func (v *verification) checkPrevious(ctx context.Context, entries []history.Stor
 	if v.index.Previous == nil {
 		return nil
 	}
+	if !v.index.Previous.Exists() { // There was nothing before the first change, whatever the index says.
+		v.index.Previous = &catalog.State{}
+	}
 	state, before, replaced := v.readPrevious(ctx, records)
-	if problem := v.judgePrevious(entries, state, before, replaced); problem != "" {
+	if problem := v.judgePrevious(ctx, entries, state, before, replaced); problem != "" {
 		v.Fault(v.URL(catalog.IndexPath), "records an unfinished change from a state that "+problem, finishIt)
 		return nil
 	}
@@ -62,7 +68,11 @@ func (v *verification) readPrevious(
 // With pinned keys it has to be the state before the last entry, or someone could roll the documents back to any
 // earlier time. Without keys, a run may also be one that changes to another history, as --from and --repair can.
 func (v *verification) judgePrevious(
-	entries []history.Stored, state *catalog.State, records []*catalog.Package, replaced map[catalog.Ref]bool,
+	ctx context.Context,
+	entries []history.Stored,
+	state *catalog.State,
+	records []*catalog.Package,
+	replaced map[catalog.Ref]bool,
 ) string {
 	length := state.History.Head.Number
 	isInHistory := length <= len(entries) && history.End(entries[:length]) == state.History
@@ -82,6 +92,31 @@ func (v *verification) judgePrevious(
 	for _, difference := range history.Facts(earlier).Compare(state, records) {
 		if !replaced[difference.Ref()] {
 			return difference.String()
+		}
+	}
+	return v.findUnapproved(ctx, entries[:length], history.Facts(entries))
+}
+
+// findUnapproved looks for a value of the previous state that the last entry has replaced, and that no pinned key
+// stands behind. Without this check, one unsigned entry could make a change and a second could undo it, while the
+// tree still serves the change. It returns "" if there is no such value.
+func (v *verification) findUnapproved(ctx context.Context, earlier []history.Stored, now *history.Ledger) string {
+	if len(v.Pinned) == 0 {
+		return ""
+	}
+	before, err := history.Replay(ctx, earlier, history.Keys{Known: v.knownKeys(), Trusted: v.trusts})
+	if err != nil {
+		return "has a history that cannot be checked"
+	}
+	for _, subject := range before.Subjects() {
+		facts := before.Facts(subject)
+		for _, name := range slices.Sorted(maps.Keys(facts)) {
+			fact := facts[name]
+			hasUnvouchedFiles := field.IsFiles(name) && fact.Value != "" && fact.Standing != history.Vouched
+			isFault := fact.Displaced || v.requireSigned && (fact.IsUnapproved() || hasUnvouchedFiles)
+			if isFault && fact.Value != now.Fact(subject, name).Value {
+				return fmt.Sprintf("has a change to %s from entry %d, which no pinned key vouches for", subject, fact.Entry)
+			}
 		}
 	}
 	return ""
