@@ -94,14 +94,14 @@ func (c *Copy) join(ctx context.Context, d *catalog.Draft, to Target, local Side
 		return err
 	}
 	ours, theirs, state := live, local, c.state
-	var proof *history.Ledger
 	if c.keepsLocalHistory(d, local, live) {
 		ours, theirs, state = local, live, d.Base
 		missing = nil
 	} else {
 		d.Serial = max(d.Serial, c.state.Serial+1)
-		proof, _ = history.Replay(ctx, local.History, history.Keys{Known: to.Keys(ctx)}) // A bad signature proves nothing.
 	}
+	// What the user's keys have signed in the history that is given up is vouched for again.
+	proof, _ := history.Replay(ctx, theirs.History, history.Keys{Known: to.Keys(ctx)}) // A bad signature proves nothing.
 	merged, err := ours.With(theirs)
 	if err != nil {
 		return c.explain(err, to)
