@@ -146,10 +146,46 @@ func (inv *Inventory) wasPublished(ctx context.Context, b Branch) (bool, error) 
 	if !inv.state.Exists() {
 		return inv.hasDocuments(ctx)
 	}
+	if !b.looksLikeADeadRun() && inv.hasForgottenWithdrawal(b) {
+		return true, nil
+	}
 	if b.Shared == len(inv.chain) && inv.hasOtherLists(ctx, b) {
 		return true, nil
 	}
 	return inv.hasDocumentsOf(ctx, b)
+}
+
+// hasForgottenWithdrawal reports whether a branch ends with a release yanked or removed, while the catalog lists that
+// release and its history has never withdrawn it. A synced build that has every release leaves no other sign.
+func (inv *Inventory) hasForgottenWithdrawal(b Branch) bool {
+	withdraws := func(facts catalog.Facts) bool { return facts[field.Yanked] != "" || facts[field.Removed] != "" }
+	everWithdrawn := map[catalog.Subject]bool{}
+	for _, entry := range inv.chain {
+		for _, event := range entry.Events {
+			everWithdrawn[event.Subject] = everWithdrawn[event.Subject] || withdraws(event.Facts)
+		}
+	}
+	for subject, facts := range history.Facts(b.Entries).Recorded().Facts {
+		isByCommand := facts[field.Held] == "true" || facts[field.Removed] != "" // A manifest's yank is the manifest's to undo.
+		record := inv.records[subject.Ref()]
+		isListed := record != nil && record.Release(subject.Version) != nil
+		if isByCommand && withdraws(facts) && isListed && !everWithdrawn[subject] {
+			return true
+		}
+	}
+	return false
+}
+
+// separateHistories lists the entries of the histories that have another beginning than the catalog's, and more than
+// one entry. No dead run leaves those, and they may be the only proof of what was published, so they are never deleted.
+func (inv *Inventory) separateHistories() []history.Stored {
+	var entries []history.Stored
+	for _, b := range inv.branches {
+		if b.Shared == 0 && len(b.Entries) > 1 {
+			entries = append(entries, b.Entries...)
+		}
+	}
+	return entries
 }
 
 // hasDocuments reports whether regen has ever finished a run in a store that has no index.

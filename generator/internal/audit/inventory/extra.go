@@ -6,11 +6,11 @@ import (
 	"maps"
 	"path"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/field"
 	"github.com/regen-registry/regen/generator/internal/catalog/history"
 	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
 	"github.com/regen-registry/regen/generator/internal/render/host"
@@ -34,10 +34,17 @@ type Extra struct {
 
 // IsServed reports whether clients or readers would use the file, though nothing links to it.
 func (e Extra) IsServed() bool {
-	return e.Role == treepath.Document || e.Role == treepath.Page || e.Role == treepath.HostFile && e.IsOwn
+	switch e.Role {
+	case treepath.Document, treepath.Page:
+		return e.IsOwn || e.IsLink || treepath.IsRequested(e.Path)
+	case treepath.HostFile:
+		return e.IsOwn
+	default:
+		return false
+	}
 }
 
-// ForeignFiles is the warning about extra files that clients would use, in the form of package remark.
+// ForeignFiles is the warning about extra files that clients would use, in the form of package report.
 const ForeignFiles = "{} {is|are} served as a part of the registry, but {is|are} not in its catalog. " +
 	"regen cannot prove that it wrote {it|them}, so it leaves {it|them} in place; delete {it|them} unless you put {it|them} there"
 
@@ -56,7 +63,7 @@ func (inv *Inventory) Extra(ctx context.Context, states ...Rendering) ([]Extra, 
 		return nil, err
 	}
 	expected := map[string]bool{catalog.IndexPath: true}
-	for _, entry := range inv.chain {
+	for _, entry := range slices.Concat(inv.chain, inv.separateHistories()) {
 		expected[entry.Link.Path()] = true
 		expected[entry.Link.SignaturePath()] = true
 	}
@@ -125,23 +132,15 @@ func (inv *Inventory) describeContent(file string) (isOwn, isNeeded bool) {
 	return entryPath.MatchString(file) || sharedPath.MatchString(file), needs(func(catalog.ReleaseRef) bool { return true })
 }
 
-// earlierPaths has every path that the records in the store give under any settings, with its stage.
+// earlierPaths has every path that the records in the store give under the settings that the registry has ever had,
+// with its stage. The paths of a protocol that was never turned on are the user's.
 func (inv *Inventory) earlierPaths(states []Rendering) map[string]protocol.Stage {
 	records := slices.Collect(maps.Values(inv.records))
 	for _, strays := range inv.Strays {
 		records = append(records, strays...)
 	}
-	urls := map[string]bool{inv.state.Settings.URL: true} // A mirror's paths have the registry's host in them.
 	for _, state := range states {
 		records = append(records, state.Records...)
-		urls[state.Settings.URL] = true
-	}
-	for _, entry := range slices.Concat(inv.chain, inv.otherEntries()) {
-		for _, event := range entry.Events {
-			if url, err := strconv.Unquote(event.Facts["url"]); err == nil && event.ID == "" {
-				urls[url] = true
-			}
-		}
 	}
 	var entries []catalog.Entry
 	for _, p := range records {
@@ -149,18 +148,48 @@ func (inv *Inventory) earlierPaths(states []Rendering) map[string]protocol.Stage
 	}
 	slices.SortFunc(entries, func(a, b catalog.Entry) int { return a.Compare(b.Ref) })
 	paths := map[string]protocol.Stage{}
-	for url := range urls {
-		for _, name := range host.Layouts {
-			state := &catalog.State{Serial: 1, Settings: withEverythingOn(url, name), Packages: entries}
-			if state.Settings.Check() != nil {
+	for _, settings := range inv.widestSettings(states) {
+		for _, settings.Host = range host.Layouts {
+			if settings.Check() != nil {
 				continue
 			}
+			state := &catalog.State{Serial: 1, Settings: settings, Packages: entries}
 			for f := range NewRendering(state, records, nil).all {
 				paths[f.Path] = f.Stage
 			}
 		}
 	}
 	return paths
+}
+
+// widestSettings returns settings that have every protocol on that was ever on. There is one for each URL that the
+// registry has had, since a mirror's paths contain the registry's host.
+func (inv *Inventory) widestSettings(states []Rendering) map[string]catalog.Settings {
+	known := []catalog.Settings{inv.state.Settings}
+	for _, state := range states {
+		known = append(known, state.Settings)
+	}
+	for _, entry := range slices.Concat(inv.chain, inv.otherEntries()) {
+		for _, event := range entry.Events {
+			if event.ID == "" {
+				recorded := field.Recorded{Facts: map[catalog.Subject]catalog.Facts{{}: event.Facts}, Format: catalog.Format}
+				known = append(known, field.RestoreSettings(catalog.Settings{}, recorded))
+			}
+		}
+	}
+	widest := withEverythingOn("", "")
+	widest.Mirror = slices.ContainsFunc(known, func(s catalog.Settings) bool { return s.Mirror })
+	widest.ContainerPull = slices.ContainsFunc(known, func(s catalog.Settings) bool { return s.ContainerPull })
+	hadBluelink := func(s catalog.Settings) bool { return s.Bluelink != "" && s.Bluelink != manifest.BluelinkOff }
+	if !slices.ContainsFunc(known, hadBluelink) {
+		widest.Bluelink = manifest.BluelinkOff
+	}
+	byURL := map[string]catalog.Settings{}
+	for _, s := range known {
+		widest.URL = s.URL
+		byURL[s.URL] = widest
+	}
+	return byURL
 }
 
 func (inv *Inventory) otherEntries() []history.Stored {

@@ -29,7 +29,8 @@ func (r *Repair) readHistory(ctx context.Context, d *catalog.Draft) ([]history.S
 	if len(r.found.Under(catalog.HistoryDir)) > 0 {
 		return nil, fmt.Errorf("%w; if there is no copy, give the history up: delete the folder %s, and repair again", err, catalog.HistoryDir)
 	}
-	r.Log.Warn("the history is gone, so the repair starts a new one; run `regen vouch`, and delete the file of `regen verify --state`")
+	r.Log.Warn("the history is gone, so the repair starts a new one from the catalog, which nothing can check any more; " +
+		"read every value in `regen log` first, then run `regen vouch`, and delete the file of `regen verify --state`")
 	return nil, nil
 }
 

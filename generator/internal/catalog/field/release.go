@@ -16,6 +16,7 @@ const (
 	// Signatures is the family of facts about the signatures, with the same suffixes.
 	Signatures   = "signatures"
 	Yanked       = "yanked"
+	Held = "held"
 	Dependencies = "dependencies"
 )
 
@@ -30,7 +31,7 @@ var releaseRules = []rule[release]{
 		fields: []string{"Yanked", "Held"},
 		facts: []fact[release]{
 			text(Yanked, func(r *release) *string { return &r.Yanked }),
-			asJSON("held", 0, func(r *release) *bool { return &r.Held }),
+			asJSON(Held, 0, func(r *release) *bool { return &r.Held }),
 		},
 		resolve: keepYank,
 	},
