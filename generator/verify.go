@@ -1,6 +1,7 @@
 package generator
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -103,7 +104,7 @@ func newReport(outcome audit.Outcome, strict bool) *Report {
 	r := &Report{Packages: outcome.Packages, Releases: outcome.Releases, Files: outcome.Files, Faults: []Finding{}, Warnings: []Finding{}}
 	r.Unvouched, r.Notes = outcome.Unvouched, append([]string{}, outcome.Notes...)
 	for _, f := range outcome.Findings {
-		finding := Finding{Where: f.Where, Problem: f.Problem, Fix: f.Fix}
+		finding := Finding{Where: cmp.Or(f.Where, "index.html"), Problem: f.Problem, Fix: f.Fix}
 		if f.Warning {
 			r.Warnings = append(r.Warnings, finding)
 		} else {

@@ -54,6 +54,12 @@ func (r *run) vouch(in *intake.Intake, notary *trust.Notary, accept []int, warns
 			if warns && entry.Signer == (catalog.Signer{}) {
 				tell = r.call.report.Log.Warn
 			}
+			if by := entry.Signer.Fingerprint; by != "" && !notary.Keys.Holds(ctx, by) {
+				tell(fmt.Sprintf("entry %d of the history changed {}, and was signed by the key %s, which is not yours; "+
+					"give verifiers that key too, or read the entry with `regen log` and run `regen vouch --accept %[1]d`",
+					entry.Number, by), entry.Subjects...)
+				continue
+			}
 			tell(fmt.Sprintf("entry %d of the history changed {}, and no key of yours stands for that, so it stays unapproved; "+
 				"read it with `regen log`, then undo it or run `regen vouch --accept %[1]d`", entry.Number), entry.Subjects...)
 		}

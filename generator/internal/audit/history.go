@@ -83,7 +83,7 @@ func (v *verification) checkSeen(entries []history.Stored) {
 	switch seen := v.seen.History; {
 	case seen.Number == 0:
 	case seen.Number > len(entries):
-		v.Fault(v.URL(catalog.IndexPath), fmt.Sprintf("has gone back: its history has %d entries, and had %d", len(entries), seen.Number), fix)
+		v.Fault(v.URL(catalog.IndexPath), fmt.Sprintf("has gone back: its history ends at entry %d, and ended at entry %d before", len(entries), seen.Number), fix)
 	case entries[seen.Number-1].Link != seen:
 		v.Fault(v.URL(catalog.IndexPath), fmt.Sprintf("has been rewritten: entry %d of its history is not the one that was seen", seen.Number), fix)
 	}
@@ -137,7 +137,7 @@ func (v *verification) checkApproved(ledger *history.Ledger) {
 		}
 		reason := "which no pinned key signed"
 		if ledger.SignedBy(number) != "" {
-			reason = "and that run took a part of the change from the store, not from its user"
+			reason = "with a value that regen found in the store and that nobody has approved"
 		}
 		problem := report.Line(fmt.Sprintf("has {} as entry %d of the history changed {it|them}, %s", number, reason), names...)
 		if v.requireSigned {
