@@ -79,7 +79,7 @@ func TestADownloadURLCanBeCorrected(t *testing.T) {
 	before := p.Document("1.0.0", "linux/amd64")
 	p.Packages[0] += ", releases: [{version: 1.0.0, download_url: 'https://right.example/{version}/{filename}'}]"
 	p.Signing = ""
-	if result := p.Notes(); len(result.Notes) > 0 || len(result.Changes) != 1 || result.Changes[0].Action != generator.Updated {
+	if result := p.Notes("entry in the history is not signed"); len(result.Notes) != 1 || len(result.Changes) != 1 || result.Changes[0].Action != generator.Updated {
 		t.Errorf("%+v", result)
 	}
 	after := p.Document("1.0.0", "linux/amd64")
