@@ -93,7 +93,7 @@ func (d *decoder) checkID(p *Package, path string, claims map[string]*Package) {
 // checkKeysApply refuses those of the keys that only other kinds take.
 func (d *decoder) checkKeysApply(kind Kind, path string, keys ...string) {
 	for _, key := range keys {
-		if d.given(path+"."+key) && !slices.Contains(kinds[kind].keys, key) {
+		if d.given(path+"."+key) && !slices.Contains(rulesOf(kind).keys, key) {
 			d.fail(path+"."+key, fmt.Sprintf("%s does not apply to a %s; remove it", key, kind))
 		}
 	}
@@ -237,7 +237,7 @@ func (d *decoder) checkRelease(kind Kind, r *Release, path string) {
 		if a.OS+a.Arch == "" {
 			continue
 		}
-		if !slices.Contains(kinds[kind].keys, "protocols") {
+		if !slices.Contains(rulesOf(kind).keys, "protocols") {
 			d.fail(at, fmt.Sprintf("os and arch are not given for a %s; keep only the path", kind))
 			continue
 		}

@@ -43,6 +43,9 @@ func fieldsOf(t reflect.Type) []field {
 }
 
 func (f field) enum() []string {
+	if f.tag.Get("enum") == "@kinds" {
+		return kindNames()
+	}
 	return strings.FieldsFunc(f.tag.Get("enum"), func(r rune) bool { return r == ',' })
 }
 

@@ -5,8 +5,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-
-	"github.com/Masterminds/semver/v3"
+	"sync"
 )
 
 // Kind is what a package is. It decides the form of its ID and versions, and which keys apply to it.
@@ -24,15 +23,39 @@ const (
 	MirroredProvider Kind = "mirrored-provider"
 )
 
+// Traits says how the releases of a kind are stored and signed. The zero value is a plugin: one archive for each
+// platform, and a signed checksum file.
+type Traits struct {
+	// Unsigned is set if regen does not sign the releases.
+	Unsigned bool
+	// SignsArchives is set if each archive has its own signature, and there is no checksum file.
+	SignsArchives bool
+	// AnyPlatform is set if one archive serves every platform.
+	AnyPlatform bool
+	// Image is set if a release is an OCI image instead of archives.
+	Image bool
+	// Imported is set if the packages come from imports alone. Their IDs are their original addresses, with the host.
+	Imported bool
+}
+
+// Traits returns the traits of a known kind.
+func (k Kind) Traits() Traits { return rulesOf(k).traits }
+
+// kindRules is all that the manifest and the catalog know of a kind.
 type kindRules struct {
-	id       *regexp.Regexp
+	name   Kind
+	traits Traits
+	// id is the pattern of an ID, and idAdvice tells the user how to write one.
+	id       func() *regexp.Regexp
 	idAdvice string
+	// checkID, if set, applies the client's other rules to an ID that matches the pattern.
+	checkID  func(id string) error
 	keepCase bool
 	// space names the kinds that share one set of IDs.
 	space string
-	// tag is the form of versions that need not be semantic ones.
-	tag *regexp.Regexp
-	// keys are the package keys that not every kind takes.
+	// tag, if set, is the pattern of a version. Otherwise versions are semantic versions.
+	tag func() *regexp.Regexp
+	// keys lists the keys of a package that this kind takes, among those that not every kind takes.
 	keys []string
 }
 
@@ -48,113 +71,106 @@ const (
 	maxVersionLength = 128
 )
 
-func whole(pattern string) *regexp.Regexp { return regexp.MustCompile(`^(?:` + pattern + `)$`) }
+// anchored returns a pattern that must match the whole text. It is compiled when it is first used.
+func anchored(pattern string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^(?:` + pattern + `)$`) })
+}
 
-var (
-	releaseKeys = []string{"goreleaser", "snapshots", "github", "assets", "versions", "protocols", "download_url"}
-	pluginRules = kindRules{
-		id:       whole(pluginPart + "/" + pluginPart),
+var releaseKeys = []string{"goreleaser", "snapshots", "github", "assets", "versions", "protocols", "download_url"}
+
+// kinds has one row for each kind, in the order in which messages and the schema list them.
+var kinds = []kindRules{
+	celerityPlugin(CelerityProvider),
+	celerityPlugin(CelerityTransformer),
+	{
+		name:     TerraformProvider,
+		id:       anchored(providerPart + "/" + providerPart),
+		idAdvice: "Terraform takes namespace/type, in letters, digits and single inner dashes",
+		checkID:  checkProviderID,
+		space:    "providers",
+		keys:     append([]string{"upstream", "platforms", "allow_unsigned"}, releaseKeys...),
+	},
+	{
+		name:     MirroredProvider,
+		traits:   Traits{Unsigned: true, Imported: true},
+		id:       anchored(hostPart + "/" + providerPart + "/" + providerPart),
+		idAdvice: "write host/namespace/type",
+		space:    "providers",
+	},
+	{
+		name:     TerraformModule,
+		traits:   Traits{Unsigned: true, AnyPlatform: true},
+		id:       anchored(modulePart + "/" + modulePart + `/[0-9a-z]{1,64}`),
+		idAdvice: "Terraform takes namespace/name/system, where system has only lowercase letters and digits",
+		keepCase: true,
+		space:    "modules",
+		keys:     []string{"dir", "version", "git_tags", "include", "github", "assets", "versions", "upstream"},
+	},
+	{
+		name:     AppcImage,
+		traits:   Traits{SignsArchives: true},
+		id:       anchored(appcPart + "(?:/" + appcPart + ")*"),
+		idAdvice: "write the image's path under the host, such as worker or team/app",
+		space:    "appc",
+		tag:      anchored(`[A-Za-z0-9_](?:[A-Za-z0-9._+-]*[A-Za-z0-9_+-])?`),
+	},
+	{
+		name:   OCIImage,
+		traits: Traits{Unsigned: true, Image: true},
+		// Four levels are what the fixed header rules of Cloudflare Pages and Netlify cover.
+		id:       anchored(ociPart + "(?:/" + ociPart + "){0,3}"),
+		idAdvice: "write the image's path under the host, such as worker or team/app, at most four levels deep",
+		checkID:  checkImageID,
+		space:    "oci",
+		tag:      anchored(`[A-Za-z0-9_](?:[A-Za-z0-9._-]*[A-Za-z0-9_-])?`),
+	},
+}
+
+func celerityPlugin(name Kind) kindRules {
+	return kindRules{
+		name:     name,
+		id:       anchored(pluginPart + "/" + pluginPart),
 		idAdvice: "write namespace/name, in letters, digits, - and _, without the registry's host",
 		space:    "plugins",
 		keys:     append([]string{"dependencies"}, releaseKeys...),
 	}
-	kinds = map[Kind]kindRules{
-		CelerityProvider:    pluginRules,
-		CelerityTransformer: pluginRules,
-		TerraformProvider: {
-			id:       whole(providerPart + "/" + providerPart),
-			idAdvice: "Terraform takes namespace/type, in letters, digits and single inner dashes",
-			space:    "providers",
-			keys:     append([]string{"upstream", "platforms", "allow_unsigned"}, releaseKeys...),
-		},
-		MirroredProvider: {
-			id:       whole(hostPart + "/" + providerPart + "/" + providerPart),
-			idAdvice: "write host/namespace/type",
-			space:    "providers",
-		},
-		TerraformModule: {
-			id:       whole(modulePart + "/" + modulePart + `/[0-9a-z]{1,64}`),
-			idAdvice: "Terraform takes namespace/name/system, where system has only lowercase letters and digits",
-			keepCase: true,
-			space:    "modules",
-			keys:     []string{"dir", "version", "git_tags", "include", "github", "assets", "versions", "upstream"},
-		},
-		AppcImage: {
-			id:       whole(appcPart + "(?:/" + appcPart + ")*"),
-			idAdvice: "write the image's path under the host, such as worker or team/app",
-			space:    "appc",
-			tag:      whole(`[A-Za-z0-9_](?:[A-Za-z0-9._+-]*[A-Za-z0-9_+-])?`),
-		},
-		OCIImage: {
-			// Four levels are what the fixed header rules of Cloudflare Pages and Netlify cover.
-			id:       whole(ociPart + "(?:/" + ociPart + "){0,3}"),
-			idAdvice: "write the image's path under the host, such as worker or team/app, at most four levels deep",
-			space:    "oci",
-			tag:      whole(`[A-Za-z0-9_](?:[A-Za-z0-9._-]*[A-Za-z0-9_-])?`),
-		},
-	}
-	windowsDevice = whole(`(?i)(con|prn|aux|nul|com[1-9]|lpt[1-9])(\..*)?`)
-)
-
-// ParseID checks a package ID by the rules of this kind's client, and returns the form that the client asks for.
-func (k Kind) ParseID(written string) (string, error) {
-	rules, ok := kinds[k]
-	if !ok {
-		return "", fmt.Errorf("unknown kind %q; a later regen may know it", k)
-	}
-	id := written
-	if !rules.keepCase {
-		id = strings.ToLower(id)
-	}
-	if len(id) > maxIDLength {
-		return "", fmt.Errorf("the id is longer than %d characters; shorten it", maxIDLength)
-	}
-	if !rules.id.MatchString(id) {
-		return "", fmt.Errorf("%q is not a %s id; %s", written, k, rules.idAdvice)
-	}
-	parts := strings.Split(id, "/")
-	for i, part := range parts {
-		if windowsDevice.MatchString(part) {
-			return "", fmt.Errorf("%q in %q is a device name on Windows, where no folder can have it; choose another", part, id)
-		}
-		if k == OCIImage && i > 0 && slices.Contains([]string{"blobs", "manifests", "tags"}, part) {
-			return "", fmt.Errorf("%q in %q is part of the pull protocol's own paths; choose another name", part, id)
-		}
-	}
-	if k == TerraformProvider && strings.HasPrefix(parts[1], "terraform-") {
-		name := strings.TrimPrefix(strings.TrimPrefix(parts[1], "terraform-"), "provider-")
-		return "", fmt.Errorf("a provider type that starts with terraform- is refused by Terraform; write %s/%s", parts[0], name)
-	}
-	return id, nil
 }
 
-// Claim is what a package occupies in a registry. Two packages with one claim cannot both be published:
-// providers and transformers share their IDs, and the disks of macOS and Windows fold case.
-func (k Kind) Claim(id string) string { return kinds[k].space + " " + strings.ToLower(id) }
-
-// ParseVersion checks a version. A semantic version loses its leading v; an image's tag stays as it is.
-func (k Kind) ParseVersion(written string) (string, error) {
-	if len(written) > maxVersionLength {
-		return "", fmt.Errorf("the version is longer than %d characters; shorten it", maxVersionLength)
+func checkProviderID(id string) error {
+	namespace, name, _ := strings.Cut(id, "/")
+	if name, hasPrefix := strings.CutPrefix(name, "terraform-"); hasPrefix {
+		name = strings.TrimPrefix(name, "provider-")
+		return fmt.Errorf("a provider type that starts with terraform- is refused by Terraform; write %s/%s", namespace, name)
 	}
-	if tag := kinds[k].tag; tag != nil {
-		if !tag.MatchString(written) || windowsDevice.MatchString(written) {
-			return "", fmt.Errorf("%q cannot be an image's version; use letters, digits, and inner . _ -", written)
-		}
-		return written, nil
-	}
-	version := written
-	if strings.HasPrefix(strings.ToLower(version), "v") {
-		version = version[1:]
-	}
-	if v, err := semver.StrictNewVersion(version); err == nil && v.String() == version {
-		return version, nil
-	}
-	advice := "write MAJOR.MINOR.PATCH, such as 1.2.0"
-	if v, err := semver.NewVersion(leadingZeros.ReplaceAllString(version, "$1$2")); err == nil {
-		advice = v.String() + " would be one"
-	}
-	return "", fmt.Errorf("%q is not a semantic version; %s", written, advice)
+	return nil
 }
 
-var leadingZeros = regexp.MustCompile(`(^|[.-])0+(\d)`)
+func checkImageID(id string) error {
+	for _, part := range strings.Split(id, "/")[1:] {
+		if slices.Contains([]string{"blobs", "manifests", "tags"}, part) {
+			return fmt.Errorf("%q in %q is part of the pull protocol's own paths; choose another name", part, id)
+		}
+	}
+	return nil
+}
+
+// rulesOf returns the zero rules for an unknown kind.
+func rulesOf(k Kind) kindRules {
+	for _, rules := range kinds {
+		if rules.name == k {
+			return rules
+		}
+	}
+	return kindRules{}
+}
+
+// kindNames lists the kinds that a package in a manifest can have.
+func kindNames() []string {
+	var names []string
+	for _, rules := range kinds {
+		if !rules.traits.Imported {
+			names = append(names, string(rules.name))
+		}
+	}
+	return names
+}

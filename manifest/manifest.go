@@ -110,7 +110,7 @@ type Signing struct {
 // Package is one plugin, provider, module or image, and where its releases come from.
 type Package struct {
 	ID   string `yaml:"id" required:"true" doc:"namespace/name; namespace/name/system for a module; the path for an image."`
-	Kind Kind   `yaml:"kind" required:"true" enum:"celerity-provider,celerity-transformer,terraform-provider,terraform-module,appc-image,oci-image" doc:"What the package is."`
+	Kind Kind   `yaml:"kind" required:"true" enum:"@kinds" doc:"What the package is."`
 
 	Archives   []string  `yaml:"archives" doc:"Globs of release archives. Version and platform come from the names."`
 	Goreleaser string    `yaml:"goreleaser" doc:"goreleaser's dist folder."`

@@ -121,7 +121,7 @@ func (r *Release) checkOrigin(ref Ref) error {
 	parsed, idErr := ref.Kind.ParseID(id)
 	isValid := hostErr == nil && idErr == nil && u.Host+"/"+parsed == r.Origin
 	switch {
-	case ref.Kind == manifest.MirroredProvider:
+	case ref.Kind.Traits().Imported:
 		isValid = r.Origin == ref.ID
 	case r.Origin == "":
 		isValid = r.Provenance == nil && !slices.ContainsFunc(r.Archives, func(a Archive) bool { return a.Later })

@@ -103,7 +103,8 @@ func (p *Package) checkRemoved() error {
 }
 
 func (r *Release) check(kind manifest.Kind, e Entry) error {
-	if (r.Image != nil) != (kind == manifest.OCIImage) || (r.Image == nil) == (len(r.Archives) == 0) {
+	isImage := kind.Traits().Image
+	if isImage != (r.Image != nil) || isImage != (len(r.Archives) == 0) {
 		return errors.New("it does not have the content of its kind")
 	}
 	if kind == manifest.TerraformProvider && r.MirrorOnly() {
@@ -179,9 +180,9 @@ func (b *Bundle) CheckProof(kind manifest.Kind) error {
 		signed = append(signed, s.Of)
 	}
 	hasChecksums := false
-	switch kind {
-	case manifest.TerraformModule, manifest.OCIImage, manifest.MirroredProvider:
-	case manifest.AppcImage:
+	switch traits := kind.Traits(); {
+	case traits.Unsigned:
+	case traits.SignsArchives:
 		for _, a := range b.Archives {
 			want = append(want, a.Name)
 		}

@@ -127,7 +127,7 @@ func (inv *Inventory) describeContent(file string) (isOwn, isNeeded bool) {
 		return true, needs(func(other catalog.ReleaseRef) bool { return other.Ref == ref })
 	}
 	if blobPath.MatchString(file) {
-		return true, needs(func(other catalog.ReleaseRef) bool { return other.Kind == manifest.OCIImage })
+		return true, needs(func(other catalog.ReleaseRef) bool { return other.Kind.Traits().Image })
 	}
 	return entryPath.MatchString(file) || sharedPath.MatchString(file), needs(func(catalog.ReleaseRef) bool { return true })
 }

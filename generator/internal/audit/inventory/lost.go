@@ -224,10 +224,10 @@ func (l *Lost) outlines(ctx context.Context, from *published.Reader) []*catalog.
 	for _, folder := range slices.Sorted(maps.Keys(l.Folders)) {
 		r := &catalog.Release{Version: l.Version}
 		r.Archives = l.Archives(ctx, from, folder)
-		if l.Kind == manifest.MirroredProvider {
+		if l.Kind.Traits().Imported {
 			r.Origin = l.ID
 		}
-		if len(r.Archives) > 0 && l.Kind != manifest.OCIImage {
+		if len(r.Archives) > 0 && !l.Kind.Traits().Image {
 			outlines = append(outlines, r)
 		}
 	}
@@ -251,5 +251,5 @@ func (l *Lost) Archives(ctx context.Context, from *published.Reader, folder stri
 		return !isArchive || !catalog.SafeName(name)
 	})
 	slices.Sort(names)
-	return source.PlaceByName(slices.Compact(names), l.Kind == manifest.TerraformModule)
+	return source.PlaceByName(slices.Compact(names), l.Kind.Traits().AnyPlatform)
 }

@@ -14,7 +14,6 @@ import (
 	"github.com/regen-registry/regen/generator/internal/audit/inventory"
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
-	"github.com/regen-registry/regen/manifest"
 	"github.com/regen-registry/regen/signer"
 )
 
@@ -43,10 +42,10 @@ func (r *Repair) describe(ctx context.Context, lost *inventory.Lost) (*catalog.R
 		// Dead runs and Bluelink's archives have folders of their own.
 		folders = r.foldersOf(ctx, lost, document, t)
 	}
-	if len(folders) != 1 || lost.Kind == manifest.MirroredProvider {
+	if len(folders) != 1 || lost.Kind.Traits().Imported {
 		return nil, errors.New("no record of it is left, and its files do not tell enough")
 	}
-	if lost.Kind == manifest.AppcImage {
+	if lost.Kind.Traits().SignsArchives { // Such an archive has its whole name inside.
 		release.Name = r.hostname + "/" + lost.ID
 	}
 	err := r.readBundle(ctx, lost, folders[0], &release.Bundle)
@@ -92,15 +91,16 @@ func (r *Repair) readBundle(ctx context.Context, lost *inventory.Lost, folder st
 		return file.CopyTo(ctx, io.Discard)
 	}
 	b.Archives = lost.Archives(ctx, r.Catalog, folder)
+	signsArchives := lost.Kind.Traits().SignsArchives
 	var signed []catalog.Blob
 	for i, a := range b.Archives {
 		if !slices.Contains(lost.Folders[folder], a.Name) {
 			return errors.New("no record of it is left, and its archives are not in the registry")
 		}
-		if b.Archives[i].Blob, err = read(a.Name, lost.Kind == manifest.AppcImage); err != nil {
+		if b.Archives[i].Blob, err = read(a.Name, signsArchives); err != nil {
 			return err
 		}
-		if lost.Kind == manifest.AppcImage {
+		if signsArchives {
 			signed = append(signed, b.Archives[i].Blob)
 		}
 	}

@@ -21,7 +21,6 @@ import (
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
-	"github.com/regen-registry/regen/manifest"
 )
 
 // Rules say how one client's plugins are named.
@@ -70,7 +69,7 @@ func (p Rules) keepProof(ctx context.Context, job *protocol.Job, origin *source.
 	if s.File, err = job.Staging.Keep(ctx, s.FileName(origin.Signature), origin.Signature); err != nil {
 		return err
 	}
-	if job.Kind != manifest.MirroredProvider {
+	if !job.Kind.Traits().Imported {
 		r.Checksums, r.Signatures = &checksums, []catalog.Signature{s}
 		return nil
 	}

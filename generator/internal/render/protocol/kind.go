@@ -36,7 +36,7 @@ type Kind struct {
 
 // Address is the name by which users install a package.
 func (k Kind) Address(a catalog.Address, id string) string {
-	if k.Name == manifest.MirroredProvider {
+	if k.Name.Traits().Imported {
 		return id
 	}
 	if k.Host != nil {
