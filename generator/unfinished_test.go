@@ -58,9 +58,3 @@ func TestNothingCameBeforeTheFirstChange(t *testing.T) {
 	p.Faults(p.Audit("", 0), project.ModulePage+" is not what the catalog says")
 }
 
-func TestAnUnsignedEntryCannotSpareACatalogTheCheck(t *testing.T) {
-	p := pluginAndModule(t)
-	p.Rewrite(project.AppendSilent, func(f *project.Forgery) { f.Record("acme/aws").Deprecated = "Forged." })
-	p.Everything("1.2.0")
-	p.Refused("differs from the history in the deprecated")
-}

@@ -60,10 +60,3 @@ func (n *Notary) signEntry(ctx context.Context, entry *catalog.HistoryEntry) ([]
 	}
 	return signature, err
 }
-
-// OwnKeys lists the user's public keys. Like [Notary.SignEntry], it asks for a passphrase only if the run must sign.
-func (n *Notary) OwnKeys(ctx context.Context) []*signer.PublicKey {
-	n.Keys.silent.Store(!n.MustSign)
-	defer n.Keys.silent.Store(false)
-	return n.Keys.All(ctx)
-}

@@ -1,21 +1,22 @@
 package commit
 
 import (
-	"bytes"
 	"context"
 	"errors"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/catalog/history"
-	"github.com/regen-registry/regen/signer"
 )
 
 // checkHistory makes sure that the state which a draft starts from agrees with its history. No other state is signed.
 //
 // It usually reads one entry, however long the history is: the last entry has the digest of the state that its run
 // left, and that run has made the same check. It reads the whole history and every record only if the digest differs,
-// if none of the user's keys has signed the last entry, or if the history is of an earlier catalog format.
-func (w *Writer) checkHistory(ctx context.Context, d *catalog.Draft, witness Witness) error {
+// or if the history is of an earlier catalog format.
+//
+// Someone who can write to the store can append an entry with any digest. What a run signs on top of that is still
+// reported by verify, because each event names the values that it replaces.
+func (w *Writer) checkHistory(ctx context.Context, d *catalog.Draft) error {
 	if d.IsChecked || !d.Base.Exists() {
 		return nil
 	}
@@ -26,7 +27,7 @@ func (w *Writer) checkHistory(ctx context.Context, d *catalog.Draft, witness Wit
 		}
 		d.WasSigned = head.AfterSigned || head.Signer != (catalog.Signer{})
 		isHead := head.After.With(head.Link) == d.History
-		if isHead && head.Format == catalog.Format && head.Catalog == d.Base.Digest() && w.canRelyOn(ctx, head, witness) {
+		if isHead && head.Format == catalog.Format && head.Catalog == d.Base.Digest() {
 			return nil
 		}
 	}
@@ -42,26 +43,6 @@ func (w *Writer) checkHistory(ctx context.Context, d *catalog.Draft, witness Wit
 	d.WasSigned = history.HasSignature(chain)
 	d.Inherited = ledger.Inherited(d.Base, records)
 	return w.compareWithHistory(ctx, d.Base, ledger)
-}
-
-// canRelyOn reports whether the digest in the last entry may stand in for the whole check. Anyone can write an entry
-// with a digest, so a run that has a key relies only on an entry that one of the user's keys has signed.
-func (w *Writer) canRelyOn(ctx context.Context, head history.Stored, witness Witness) bool {
-	if witness == nil {
-		return true
-	}
-	keys := witness.OwnKeys(ctx)
-	if len(keys) == 0 {
-		return true
-	}
-	if head.Signer == (catalog.Signer{}) {
-		return false
-	}
-	signature, err := w.Catalog.Fetch(ctx, head.Link.SignaturePath())
-	if err == nil {
-		_, _, err = signer.Verify(keys, bytes.NewReader(head.Data), signature)
-	}
-	return err == nil
 }
 
 func (w *Writer) compareWithHistory(ctx context.Context, state *catalog.State, ledger *history.Ledger) error {

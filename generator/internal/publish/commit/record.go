@@ -13,7 +13,6 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog/field"
 	"github.com/regen-registry/regen/generator/internal/catalog/history"
 	"github.com/regen-registry/regen/generator/internal/render"
-	"github.com/regen-registry/regen/signer"
 )
 
 // Witness signs the entries of a history.
@@ -21,15 +20,13 @@ type Witness interface {
 	// SignEntry names its signer in an entry, and returns the signature of the stored form. Without a key it
 	// returns nil, and leaves the entry as it is.
 	SignEntry(context.Context, *catalog.HistoryEntry) ([]byte, error)
-	// OwnKeys lists the user's public keys. It is empty for a run that has no key.
-	OwnKeys(context.Context) []*signer.PublicKey
 }
 
 // record gives the next state its entry of the history, and stages that.
 func (w *Writer) record(ctx context.Context, d *catalog.Draft, next *catalog.State, change Change) error {
 	entry := w.Origin
 	witness := change.Witness
-	switch err := w.checkHistory(ctx, d, witness); {
+	switch err := w.checkHistory(ctx, d); {
 	case err == nil:
 		entry.Catalog = next.Digest()
 	case change.Urgent && isDisagreement(err):
