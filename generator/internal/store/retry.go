@@ -4,27 +4,26 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"time"
+
+	"github.com/regen-registry/regen/generator/internal/sys/retry"
 )
 
-// maxAttempts is far more than a race needs: each lost attempt means that another run got on.
-const maxAttempts = 100
+// onConflict allows far more attempts than a race needs, since each conflict means that another run made progress.
+var onConflict = retry.Policy{
+	Attempts:  100,
+	Retryable: func(err error) bool { return errors.Is(err, ErrConflict) },
+	Wait: func(attempt int, _ error) time.Duration {
+		return retry.Jitter(time.Duration(min(attempt, 20)) * 25 * time.Millisecond)
+	},
+}
 
-// Retry makes attempts until one ends otherwise than with [ErrConflict].
+// Retry repeats attempt for as long as it fails with [ErrConflict], up to a limit.
 func Retry(ctx context.Context, attempt func() error) error {
-	for n := 1; ; n++ {
-		err := attempt()
-		if !errors.Is(err, ErrConflict) {
-			return err
-		}
-		if n == maxAttempts {
-			return fmt.Errorf("gave up after %d attempts, since other runs keep changing the destination; run again when fewer do", n)
-		}
-		select {
-		case <-ctx.Done():
-			return context.Cause(ctx)
-		case <-time.After(rand.N(time.Duration(min(n, 20)) * 25 * time.Millisecond)): //nolint:gosec // It only spreads the racers out.
-		}
+	err := onConflict.Do(ctx, attempt)
+	if errors.Is(err, ErrConflict) && ctx.Err() == nil {
+		return fmt.Errorf("gave up after %d attempts, since other runs keep changing the destination; "+
+			"run again when fewer do", onConflict.Attempts)
 	}
+	return err
 }

@@ -58,7 +58,9 @@ func (c *Client) clone(ctx context.Context, at location, dir string) error {
 	}
 	git = git.In(dir)
 	talk := func(args ...string) error {
-		return gitcmd.Again(func() error { return git.Talk(ctx, c.Web.Stall, strings.HasPrefix(scheme, "http"), nil, nil, args...) })
+		return gitcmd.RetryDownload(ctx, func() error {
+			return git.Talk(ctx, c.Web.Stall, strings.HasPrefix(scheme, "http"), nil, nil, args...)
+		})
 	}
 	if _, err := git.Output(ctx, "remote", "add", "origin", at.link); err != nil {
 		return err

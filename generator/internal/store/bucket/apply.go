@@ -78,7 +78,7 @@ func (s *Store) write(ctx context.Context, w store.Write) error {
 	}
 	service := s.config.Service
 	if w.Deletes() {
-		err := s.try(ctx, "deleting", w.Path, func() error { return service.Delete(ctx, s.key(w.Path)) })
+		err := s.withRetries(ctx, "deleting", w.Path, func() error { return service.Delete(ctx, s.key(w.Path)) })
 		if outcome(err) == Missing || outcome(err) == InTheWay {
 			return nil
 		}
@@ -151,10 +151,10 @@ func (s *Store) put(ctx context.Context, w store.Write) error {
 // tryWriting doubts an obstacle that is not expected. A service on a file system deletes the folders that fall empty,
 // and reports a write whose folder has just gone in the same words.
 func (s *Store) tryWriting(ctx context.Context, w store.Write, call func() error) error {
-	return s.try(ctx, "writing", w.Path, func() error {
+	return s.withRetries(ctx, "writing", w.Path, func() error {
 		err := call()
 		if outcome(err) == InTheWay && !w.Displace {
-			return &Failure{Outcome: Passing, Err: err}
+			return &Failure{Outcome: Transient, Err: err}
 		}
 		return err
 	})

@@ -7,13 +7,10 @@ package bucket
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
-	"math/rand/v2"
 	"strings"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/regen-registry/regen/generator/internal/store"
 	"github.com/regen-registry/regen/generator/internal/sys/web"
@@ -62,35 +59,6 @@ func Open(config Config) *Store {
 
 func (s *Store) key(path string) string { return s.config.Address.Prefix + path }
 
-// patientTries is for a busy service. R2 and Google take one write a second for a name, and racing runs share that.
-const patientTries = 40
-
-// try repeats a call while another try may help, and says what it was for.
-func (s *Store) try(ctx context.Context, doing, path string, call func() error) error {
-	for busy, failed := 0, 0; ; {
-		err := call()
-		var wait time.Duration
-		switch outcome(err) {
-		case Busy:
-			busy++
-			wait = time.Duration(min(busy, 8)) * 250 * time.Millisecond
-		case Passing:
-			failed++
-			wait = 100 * time.Millisecond << failed
-		default:
-		}
-		switch a := s.config.Address; {
-		case err == nil:
-			return nil
-		case wait == 0, busy == patientTries, failed == web.Tries:
-			return fmt.Errorf("%s %s://%s/%s: %w", doing, a.Scheme, a.Bucket, s.key(path), err)
-		}
-		if err := web.Pause(ctx, wait+rand.N(wait)); err != nil { //nolint:gosec // It only spreads the racers out.
-			return err
-		}
-	}
-}
-
 // Describe implements [store.Store].
 func (s *Store) Describe() store.Traits {
 	return store.Traits{Name: s.config.Name, KeepsHeaders: true, Matches: s.config.Matches}
@@ -109,7 +77,7 @@ func (s *Store) Scratch() *store.Scratch { return s.scratch }
 
 // Stat implements [store.Store].
 func (s *Store) Stat(ctx context.Context, path string) (info store.Info, _ error) {
-	err := s.try(ctx, "reading", path, func() (err error) {
+	err := s.withRetries(ctx, "reading", path, func() (err error) {
 		info, err = s.config.Service.Head(ctx, s.key(path))
 		return err
 	})
@@ -119,7 +87,7 @@ func (s *Store) Stat(ctx context.Context, path string) (info store.Info, _ error
 // Open implements [store.Store].
 func (s *Store) Open(ctx context.Context, path string) (io.ReadCloser, store.Info, error) {
 	get := func() (body io.ReadCloser, info store.Info, _ error) {
-		err := s.try(ctx, "reading", path, func() (err error) {
+		err := s.withRetries(ctx, "reading", path, func() (err error) {
 			body, info, err = s.config.Service.Get(ctx, s.key(path))
 			return err
 		})
@@ -141,7 +109,7 @@ func (s *Store) Open(ctx context.Context, path string) (io.ReadCloser, store.Inf
 func (s *Store) page(ctx context.Context, q Query) (page Page, _ error) {
 	folder := q.Prefix
 	q.Prefix = s.key(folder)
-	err := s.try(ctx, "listing", folder, func() (err error) {
+	err := s.withRetries(ctx, "listing", folder, func() (err error) {
 		page, err = s.config.Service.List(ctx, q)
 		return err
 	})

@@ -62,9 +62,9 @@ const (
 	Unconditional
 	// InTheWay is from a service on a file system, which cannot have both x and x/y.
 	InTheWay
-	// Busy asks for patience, and Passing for another try.
+	// Busy asks for patience, and Transient for another try.
 	Busy
-	Passing
+	Transient
 )
 
 // OutcomeOf is the usual meaning of an HTTP status.
@@ -79,7 +79,7 @@ func OutcomeOf(status int) Outcome {
 	case status == http.StatusNotImplemented:
 		return Unconditional
 	case status == http.StatusRequestTimeout, status >= http.StatusInternalServerError:
-		return Passing
+		return Transient
 	}
 	return Refused
 }
@@ -109,7 +109,7 @@ func outcome(err error) Outcome {
 		return f.Outcome
 	}
 	if web.Broken(err) {
-		return Passing
+		return Transient
 	}
 	return Refused
 }

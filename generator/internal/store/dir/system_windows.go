@@ -1,6 +1,7 @@
 package dir
 
 import (
+	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -12,6 +13,8 @@ import (
 
 	"github.com/gofrs/flock"
 	"golang.org/x/sys/windows"
+
+	"github.com/regen-registry/regen/generator/internal/sys/retry"
 )
 
 // syncFlag opens for writing, without which Windows does not flush a file.
@@ -27,16 +30,17 @@ func newLock(dir string) *flock.Flock {
 
 func inode(fs.FileInfo) uint64 { return 0 }
 
-// rename waits for up to two seconds for a virus scanner or a web server to let go of the file.
+// whileInUse waits for about a second in all for a virus scanner or a web server to close a file.
+var whileInUse = retry.Policy{
+	Attempts: 11,
+	Retryable: func(err error) bool {
+		return errors.Is(err, windows.ERROR_ACCESS_DENIED) || errors.Is(err, windows.ERROR_SHARING_VIOLATION)
+	},
+	Wait: retry.Doubling(time.Millisecond),
+}
+
 func rename(root *os.Root, from, to string) error {
-	for wait := time.Millisecond; ; wait *= 2 {
-		err := root.Rename(from, to)
-		busy := errors.Is(err, windows.ERROR_ACCESS_DENIED) || errors.Is(err, windows.ERROR_SHARING_VIOLATION)
-		if !busy || wait > time.Second {
-			return err
-		}
-		time.Sleep(wait)
-	}
+	return whileInUse.Do(context.Background(), func() error { return root.Rename(from, to) })
 }
 
 // syncFolder does nothing: Windows has no such call, and NTFS journals renames in order.

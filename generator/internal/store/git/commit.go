@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/sys/retry"
 )
 
 // Apply implements [store.Store].
@@ -137,32 +138,51 @@ func importFile(out io.Writer, w store.Write) error {
 	return err
 }
 
-// push never forces. If it fails, where the branch stands tells a lost race from a refusal.
+// lockedError is a push that failed because another push holds the branch and has not moved it yet.
+type lockedError struct{ error }
+
+func (e lockedError) Unwrap() error { return e.error }
+
+// whileLocked waits for about 1.5 seconds in all.
+var whileLocked = retry.Policy{
+	Attempts:  6,
+	Retryable: func(err error) bool { return errors.As(err, new(lockedError)) },
+	Wait:      retry.Doubling(50 * time.Millisecond),
+}
+
+// push moves the branch to a commit, without force. It returns [store.ErrConflict] if another run moved it first.
 func (s *Store) push(ctx context.Context, commit string) error {
-	for wait := 50 * time.Millisecond; ; wait *= 2 {
-		// A thin pack would make git fetch old files to compute deltas against.
-		err := s.talk(ctx, nil, nil, "push", "--progress", "--no-thin", "origin", commit+":"+s.remote.ref())
-		tip := commit
-		if err != nil {
-			var tipErr error
-			if tip, tipErr = s.remoteTip(ctx); tipErr != nil {
-				return err
-			}
+	return whileLocked.Do(ctx, func() error { return s.pushOnce(ctx, commit) })
+}
+
+// pushOnce looks at the remote branch after a failed push, to tell a lost race from a refusal.
+func (s *Store) pushOnce(ctx context.Context, commit string) error {
+	// A thin pack would make git fetch old files to compute deltas against.
+	err := s.talk(ctx, nil, nil, "push", "--progress", "--no-thin", "origin", commit+":"+s.remote.ref())
+	tip := commit
+	if err != nil {
+		var tipErr error
+		if tip, tipErr = s.remoteTip(ctx); tipErr != nil {
+			return err
 		}
-		switch {
-		case tip == commit:
-			s.tip, s.pending = commit, nil
-			return nil
-		case tip != s.tip:
-			if err := s.refresh(ctx); err != nil {
-				return err
-			}
-			return store.ErrConflict
-		case isStall(err):
-			return fmt.Errorf("pushing to %s: %w", s.remote, err)
-		case wait > time.Second || !strings.Contains(err.Error(), "cannot lock ref"):
-			return fmt.Errorf("%w; check that the credentials may push to %s (in GitHub Actions: permissions, contents: write)", err, s.remote.branch)
-		}
-		time.Sleep(wait) // Another push holds the branch and has not moved it yet.
 	}
+	switch {
+	case tip == commit:
+		s.tip = commit
+		s.pending = nil
+		return nil
+	case tip != s.tip:
+		if err := s.refresh(ctx); err != nil {
+			return err
+		}
+		return store.ErrConflict
+	case isStall(err):
+		return fmt.Errorf("pushing to %s: %w", s.remote, err)
+	}
+	refusal := fmt.Errorf("%w; check that the credentials may push to %s "+
+		"(in GitHub Actions: permissions, contents: write)", err, s.remote.branch)
+	if strings.Contains(err.Error(), "cannot lock ref") {
+		return lockedError{refusal}
+	}
+	return refusal
 }

@@ -213,7 +213,7 @@ func (s *Store) extract(ctx context.Context, name string, f file) (string, error
 		s.fetchTogether(ctx, func(other string) bool { return strings.HasPrefix(other, top+"/") && path.Ext(other) == path.Ext(name) })
 	}
 	var extracted string
-	err := gitcmd.Again(func() error {
+	err := gitcmd.RetryDownload(ctx, func() error {
 		out, err := s.scratch.Create()
 		if err != nil {
 			return err

@@ -23,7 +23,7 @@ func isStall(err error) bool {
 // ask runs a command that only reads from the server, and returns what it printed.
 func (s *Store) ask(ctx context.Context, args ...string) (string, error) {
 	var out strings.Builder
-	err := gitcmd.Again(func() error {
+	err := gitcmd.RetryDownload(ctx, func() error {
 		out.Reset()
 		return s.talk(ctx, nil, &out, args...)
 	})

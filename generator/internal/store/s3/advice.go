@@ -60,7 +60,7 @@ func (s *service) explain(err error, isWrite bool) error {
 	case code == "SlowDown", code == "KMS.ThrottlingException":
 		f.Outcome = bucket.Busy
 	case code == "RequestTimeout", code == "InternalError", code == "BadDigest":
-		f.Outcome = bucket.Passing
+		f.Outcome = bucket.Transient
 	case code == "ExistingObjectIsDirectory", code == "ObjectParentIsFile", code == "ErrDirectoryNotEmpty", code == "XMinioParentIsObject":
 		f.Outcome, f.Advice = bucket.InTheWay, "this store cannot have a file and a folder of one name; move the other away"
 	case status == http.StatusConflict: // It is a race inside S3.

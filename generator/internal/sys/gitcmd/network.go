@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/regen-registry/regen/generator/internal/sys/retry"
 	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
@@ -36,14 +37,12 @@ func (g Git) Talk(ctx context.Context, stall time.Duration, overHTTP bool, in io
 	return err
 }
 
-var cutOff = regexp.MustCompile(`(?i)connection reset|early EOF|RPC failed|empty reply|unexpected disconnect|transfer closed|returned error: 5\d\d`)
+// cutOff matches git's messages for a dropped connection or a server error.
+var cutOff = regexp.MustCompile(`(?i)connection reset|early EOF|RPC failed|empty reply|unexpected disconnect|` +
+	`transfer closed|returned error: 5\d\d`)
 
-// Again repeats a download that was cut off.
-func Again(download func() error) error {
-	for try := 1; ; try++ {
-		err := download()
-		if err == nil || try == web.Tries || !cutOff.MatchString(err.Error()) {
-			return err
-		}
-	}
+// RetryDownload runs a git command that only reads from a server, and repeats it at once if it was cut off.
+func RetryDownload(ctx context.Context, download func() error) error {
+	wasCutOff := func(err error) bool { return cutOff.MatchString(err.Error()) }
+	return retry.Policy{Attempts: web.Attempts, Retryable: wasCutOff}.Do(ctx, download)
 }

@@ -10,14 +10,10 @@ import (
 	"io/fs"
 	"net/http"
 	"net/url"
-	"strconv"
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 )
-
-// maxWait is the longest rate limit that is waited out.
-const maxWait = 5 * time.Minute
 
 // Client fetches files.
 type Client struct {
@@ -108,46 +104,38 @@ func (c Client) Get(ctx context.Context, link, accept string) (*http.Response, e
 	return resp, nil
 }
 
+// start sends the request until the server answers with success, or until another attempt would not help.
 func (c Client) start(ctx context.Context, link, accept string) (*http.Response, error) {
-	for try := 1; ; try++ {
-		resp, err := c.once(ctx, link, accept)
-		wait, passing := 100*time.Millisecond<<try, Broken(err)
-		if err == nil {
-			if resp.StatusCode == http.StatusOK || resp.StatusCode == http.StatusNoContent {
-				return resp, nil
-			}
-			_, _ = io.CopyN(io.Discard, resp.Body, 64<<10) // Draining lets the connection be used again.
-			_ = resp.Body.Close()
-			err, passing = &StatusError{link, resp.StatusCode}, resp.StatusCode >= 500 || resp.StatusCode == http.StatusTooManyRequests
-			if limit, limited := rateLimit(resp); limited && limit > maxWait {
-				return nil, fmt.Errorf("%w: the rate limit lifts in %s; try again then, or use a token", err, limit.Round(time.Minute))
-			} else if limited {
-				wait, passing = limit, true
-				if c.Waiting != nil {
-					c.Waiting(wait)
-				}
-			}
+	var resp *http.Response
+	err := onTransientFailure.Do(ctx, func() (err error) {
+		resp, err = c.once(ctx, link, accept) //nolint:bodyclose // checkStatus or the caller closes it.
+		if err != nil {
+			return err
 		}
-		if !passing || try == Tries {
-			return nil, err
-		}
-		if err := Pause(ctx, wait); err != nil {
-			return nil, err
-		}
+		return c.checkStatus(link, resp)
+	})
+	if err != nil {
+		return nil, err
 	}
+	return resp, nil
 }
 
-func rateLimit(resp *http.Response) (wait time.Duration, limited bool) {
-	if resp.StatusCode != http.StatusForbidden && resp.StatusCode != http.StatusTooManyRequests {
-		return 0, false
+// checkStatus returns nil for a successful response. It closes any other response, and returns its error.
+func (c Client) checkStatus(link string, resp *http.Response) error {
+	if resp.StatusCode == http.StatusOK || resp.StatusCode == http.StatusNoContent {
+		return nil
 	}
-	if seconds, err := strconv.ParseInt(resp.Header.Get("Retry-After"), 10, 32); err == nil {
-		return time.Duration(seconds) * time.Second, true
+	_, _ = io.CopyN(io.Discard, resp.Body, 64<<10) // Draining lets the connection be used again.
+	_ = resp.Body.Close()
+	status := &StatusError{URL: link, Code: resp.StatusCode}
+	wait, limited := rateLimit(resp)
+	if !limited {
+		return status
 	}
-	// GitHub sends the reset time with every answer, a plain refusal included.
-	reset, err := strconv.ParseInt(resp.Header.Get("X-Ratelimit-Reset"), 10, 64)
-	remaining := resp.Header.Get("X-Ratelimit-Remaining")
-	return time.Until(time.Unix(reset+1, 0)), err == nil && (remaining == "0" || remaining == "")
+	if wait <= maxWait && c.Waiting != nil {
+		c.Waiting(wait)
+	}
+	return &rateLimitError{status: status, wait: wait}
 }
 
 func (c Client) once(ctx context.Context, link, accept string) (*http.Response, error) {
