@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/mirror/lockfile"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
@@ -15,14 +14,14 @@ import (
 func (r *Request) Check(release *catalog.Release, signedList func() []byte, log *report.Log) error {
 	var errs []error
 	for _, f := range r.Files {
-		if a, has := release.Archive(f.Platform); has && len(f.Stated) > 0 && !lockfile.Matches(a, f.Stated) {
+		if a, has := release.Archive(f.Platform); has && len(f.Stated) > 0 && !matchesAny(a, f.Stated) {
 			errs = append(errs, fmt.Errorf("%s has the hashes %s, but %s says %s; copy the folder again, and if that does not help find out who changed it",
-				f.Path, strings.Join(lockfile.HashesOf(a), " "), f.StatedBy, strings.Join(f.Stated, " ")))
+				f.Path, strings.Join(hashesOf(a), " "), f.StatedBy, strings.Join(f.Stated, " ")))
 		}
 	}
 	for _, lock := range r.Locks {
 		asked := slices.DeleteFunc(slices.Clone(release.Archives), func(a catalog.Archive) bool { return !slices.ContainsFunc(a.Platforms, lock.Platforms.Has) })
-		unlocked, err := lock.Check(release, asked, signedList)
+		unlocked, err := lock.check(release, asked, signedList)
 		errs = append(errs, err)
 		tell := log.Warn
 		if len(lock.Platforms) == 0 && len(unlocked) < len(asked) { // Nobody has said that the others are in use.

@@ -13,7 +13,6 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/mirror/lockfile"
 	"github.com/regen-registry/regen/generator/internal/mirror/upstream"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
@@ -36,7 +35,7 @@ type File struct {
 func ListFolder(files fs.FS) (found []File, strays []string) {
 	names, _ := fs.Glob(files, "*/*/*/*") // The pattern is well formed.
 	for _, name := range names {
-		address, err := lockfile.ParseAddress(path.Dir(name))
+		address, err := parseAddress(path.Dir(name))
 		parsed := source.ParseName(path.Base(name))
 		version, versionErr := catalog.ParseVersion(manifest.MirroredProvider, path.Base(name))
 		switch {
@@ -101,7 +100,7 @@ func (m mirrorFolder) readHashes(imports Imports) error {
 	var errs []error
 	names, _ := fs.Glob(os.DirFS(m.root), "*/*/*/[0-9]*.json") // The pattern is well formed.
 	for _, name := range names {
-		address, _ := lockfile.ParseAddress(path.Dir(name)) // Then nothing is imported from there.
+		address, _ := parseAddress(path.Dir(name)) // Then nothing is imported from there.
 		version := catalog.Version(strings.TrimSuffix(path.Base(name), ".json"))
 		var list struct {
 			Archives map[string]struct{ Hashes []string }
@@ -182,7 +181,7 @@ func (f File) isIn(ctx context.Context, r *catalog.Release) bool {
 	case !has:
 		return false
 	case f.Unpacked:
-		return lockfile.Matches(a, []string{f.contentHash()})
+		return matchesAny(a, []string{f.contentHash()})
 	}
 	digest, _ := f.input(nil).Digest(ctx)
 	return digest == a.SHA256

@@ -15,7 +15,6 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/mirror/lockfile"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/manifest"
@@ -36,12 +35,6 @@ type Request struct {
 	ranged        bool
 	rangedOn      Platforms
 	allowUnsigned bool
-}
-
-// Lock is a lock, with the platforms that its import asks for.
-type Lock struct {
-	lockfile.Lock
-	Platforms Platforms
 }
 
 // Platforms is a manifest's list, of which the empty one has all.
@@ -109,14 +102,15 @@ func (i Imports) addLocks(m *manifest.Manifest, project source.Project, entry ma
 		errs = append(errs, err)
 		for _, lock := range locks {
 			r := i.request(lock.Address, lock.Version)
-			r.Locks = append(r.Locks, Lock{Lock: lock, Platforms: entry.Platforms})
+			lock.Platforms = entry.Platforms
+			r.Locks = append(r.Locks, lock)
 			r.allowUnsigned = r.allowUnsigned || entry.AllowUnsigned
 		}
 	}
 	return errors.Join(errs...)
 }
 
-func readLocks(project source.Project, file, named string) ([]lockfile.Lock, error) {
+func readLocks(project source.Project, file, named string) ([]Lock, error) {
 	if err := project.CheckLinks(file, named); err != nil {
 		return nil, report.At(file, err)
 	}
@@ -124,7 +118,7 @@ func readLocks(project source.Project, file, named string) ([]lockfile.Lock, err
 	if err != nil {
 		return nil, err
 	}
-	return lockfile.Parse(file, text)
+	return parseLockFile(file, text)
 }
 
 // FindLockFiles passes over what clients have downloaded, where other people's modules have lock files of their own.

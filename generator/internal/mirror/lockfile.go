@@ -1,5 +1,4 @@
-// Package lockfile reads .terraform.lock.hcl, and holds archives against it.
-package lockfile
+package mirror
 
 import (
 	"errors"
@@ -14,34 +13,36 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-// Lock is one provider of a lock file.
+// Lock is one provider block of a .terraform.lock.hcl file.
 type Lock struct {
-	// File is how a message points to the lock file.
+	// File is the lock file's path, for messages.
 	File    string
 	Address string
 	Version catalog.Version
 	Hashes  []string
+	// Platforms are the platforms that the manifest's import asks for. The lock file itself names none.
+	Platforms Platforms
 }
 
 var (
-	fileSchema     = &hcl.BodySchema{Blocks: []hcl.BlockHeaderSchema{{Type: "provider", LabelNames: []string{"address"}}}}
-	providerSchema = &hcl.BodySchema{Attributes: []hcl.AttributeSchema{{Name: "version", Required: true}, {Name: "hashes"}}}
+	lockFileSchema = &hcl.BodySchema{Blocks: []hcl.BlockHeaderSchema{{Type: "provider", LabelNames: []string{"address"}}}}
+	lockSchema     = &hcl.BodySchema{Attributes: []hcl.AttributeSchema{{Name: "version", Required: true}, {Name: "hashes"}}}
 )
 
-// Parse reads a lock file's text.
-func Parse(file string, text []byte) ([]Lock, error) {
+// parseLockFile reads a lock file's text.
+func parseLockFile(file string, text []byte) ([]Lock, error) {
 	const fix = "mend it, which after a merge means resolving its conflicts, or narrow lock_files to the files that `init` wrote"
 	body, err := module.ParseHCL(file, text)
 	if err != nil {
 		return nil, fmt.Errorf("%w; %s", err, fix)
 	}
-	content, _, problems := body.PartialContent(fileSchema)
+	content, _, problems := body.PartialContent(lockFileSchema)
 	if problems.HasErrors() {
 		return nil, fmt.Errorf("%w; %s", problems, fix)
 	}
 	var locks []Lock
 	for _, block := range content.Blocks {
-		lock, err := parseProvider(block)
+		lock, err := parseLock(block)
 		if err != nil {
 			return nil, fmt.Errorf("%s:%d: %w; %s", file, block.DefRange.Start.Line, err, fix)
 		}
@@ -51,11 +52,11 @@ func Parse(file string, text []byte) ([]Lock, error) {
 	return locks, nil
 }
 
-func parseProvider(block *hcl.Block) (lock Lock, err error) {
-	if lock.Address, err = ParseAddress(block.Labels[0]); err != nil {
+func parseLock(block *hcl.Block) (lock Lock, err error) {
+	if lock.Address, err = parseAddress(block.Labels[0]); err != nil {
 		return lock, err
 	}
-	content, _, problems := block.Body.PartialContent(providerSchema)
+	content, _, problems := block.Body.PartialContent(lockSchema)
 	if problems.HasErrors() {
 		return lock, errors.New("the provider has no version")
 	}
@@ -75,8 +76,8 @@ func parseProvider(block *hcl.Block) (lock Lock, err error) {
 	return lock, nil
 }
 
-// ParseAddress writes a provider's address as clients ask a mirror for it.
-func ParseAddress(written string) (string, error) {
+// parseAddress writes a provider's address as clients ask a mirror for it.
+func parseAddress(written string) (string, error) {
 	host, id, _ := strings.Cut(written, "/")
 	if u, err := manifest.ParseURL(host); err == nil {
 		written = u.Host + "/" + id
@@ -84,27 +85,27 @@ func ParseAddress(written string) (string, error) {
 	return manifest.MirroredProvider.ParseID(written)
 }
 
-// HashesOf lists all that a client would accept an archive by.
-func HashesOf(a catalog.Archive) []string {
+// hashesOf lists all that a client would accept an archive by.
+func hashesOf(a catalog.Archive) []string {
 	return append(slices.Clone(a.Hashes), "zh:"+string(a.SHA256))
 }
 
-// Matches reports whether a client with some hashes takes an archive.
-func Matches(a catalog.Archive, hashes []string) bool {
-	return slices.ContainsFunc(HashesOf(a), func(hash string) bool { return slices.Contains(hashes, hash) })
+// matchesAny reports whether a client with some hashes takes an archive.
+func matchesAny(a catalog.Archive, hashes []string) bool {
+	return slices.ContainsFunc(hashesOf(a), func(hash string) bool { return slices.Contains(hashes, hash) })
 }
 
-// Check holds some of a release's archives against the lock, and returns those that it says nothing of. A lock does
+// check holds some of a release's archives against the lock, and returns those that it says nothing of. A lock does
 // not say which platform a hash is for. So an archive that matches none is merely not locked only if each hash
 // is known to be another's: an archive's of the release, or a line's of its signed checksum file.
-func (l Lock) Check(r *catalog.Release, archives []catalog.Archive, signedList func() []byte) (unlocked []catalog.Archive, _ error) {
-	unlocked = slices.DeleteFunc(slices.Clone(archives), func(a catalog.Archive) bool { return Matches(a, l.Hashes) })
+func (l Lock) check(r *catalog.Release, archives []catalog.Archive, signedList func() []byte) (unlocked []catalog.Archive, _ error) {
+	unlocked = slices.DeleteFunc(slices.Clone(archives), func(a catalog.Archive) bool { return matchesAny(a, l.Hashes) })
 	if len(unlocked) == 0 {
 		return nil, nil
 	}
 	var known []string
 	for _, a := range r.Archives {
-		known = append(known, HashesOf(a)...)
+		known = append(known, hashesOf(a)...)
 	}
 	sums, _ := catalog.ParseChecksums(string(signedList())) // What is no checksum file explains nothing.
 	for _, digests := range sums {
@@ -116,5 +117,5 @@ func (l Lock) Check(r *catalog.Release, archives []catalog.Archive, signedList f
 	a := unlocked[0]
 	return nil, fmt.Errorf("%s: %s %s for %s has the hashes %s, and the lock file has none of them; if it was never locked for that platform, "+
 		"run `terraform providers lock -platform=%[4]s` or narrow platforms; otherwise the archive or the lock file was changed, so find out by whom",
-		l.File, l.Address, l.Version, a.Platforms[0].Target(), strings.Join(HashesOf(a), " "))
+		l.File, l.Address, l.Version, a.Platforms[0].Target(), strings.Join(hashesOf(a), " "))
 }
