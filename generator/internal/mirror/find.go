@@ -15,15 +15,16 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-// Query asks what one package lacks.
+// Query describes one package whose missing copies are to be found.
 type Query struct {
-	// Package has no Upstream if it is only imported.
+	// Package has no Upstream if only lock files or mirror folders request it.
 	Package *manifest.Package
-	// Address is the original one, and Requests are what imports ask of it.
-	Address   string
+	// Address is the package's address in its original registry.
+	Address string
+	// Requests are what the manifest's imports ask of the package.
 	Requests  Requests
 	Published *catalog.Package
-	// Withheld tells the versions that were removed, and stay out.
+	// Withheld reports whether a version was removed, and so must not be copied again.
 	Withheld func(catalog.Version) bool
 	// SignedList reads a published release's checksum file, or returns nil.
 	SignedList func(*catalog.Release) []byte
@@ -31,7 +32,7 @@ type Query struct {
 	Log        *report.Log
 }
 
-// search is the work on a query. It asks the other registry only if it has to.
+// search answers one query. It fetches the other registry's version list at most once, and only if it is needed.
 type search struct {
 	Query
 	provider func() (*upstream.Provider, error)
@@ -46,8 +47,8 @@ func newSearch(ctx context.Context, q Query) search {
 	}
 }
 
-// Find returns a candidate for each version that is asked for, in listing order. Its inputs are only those that
-// the registry lacks, and what keeps it from being copied is its Fault.
+// Find returns a candidate for each requested version, in listing order. A candidate's inputs are only the archives
+// that are not published yet. If a version cannot be copied, the reason is in its Fault.
 func Find(ctx context.Context, q Query) ([]source.Candidate, error) {
 	s := newSearch(ctx, q)
 	requests, err := s.requests()
@@ -57,12 +58,15 @@ func Find(ctx context.Context, q Query) ([]source.Candidate, error) {
 	versions := slices.SortedFunc(maps.Keys(requests), catalog.Version.Compare)
 	found := make([]source.Candidate, len(versions))
 	err = parallel.Each(ctx, 4, len(versions), func(ctx context.Context, i int) error {
-		v, r := versions[i], requests[versions[i]]
+		v := versions[i]
+		r := requests[v]
 		var fault error
 		if !q.Withheld(v) {
-			found[i], fault = s.lacking(ctx, v, r, q.Published.Release(v))
+			found[i], fault = s.candidate(ctx, v, r, q.Published.Release(v))
 		}
-		found[i].Version, found[i].Fault = v, report.At(q.Address+" "+string(v), fault)
+		found[i].Version = v
+		found[i].Fault = report.At(q.Address+" "+string(v), fault)
+		// A version that no import names is like an old tag: it may be skipped if it is unusable.
 		found[i].History = len(r.Locks)+len(r.Files) == 0
 		return nil
 	})
@@ -70,22 +74,25 @@ func Find(ctx context.Context, q Query) ([]source.Candidate, error) {
 	return found, err
 }
 
-// Again offers a published copy once more, with all its platforms and no others.
+// Again returns a candidate that fetches a published copy again, with exactly the platforms that it has now.
 func Again(ctx context.Context, q Query, published *catalog.Release) (source.Candidate, error) {
-	r := &Request{allowUnsigned: published.SignedList() == nil}
+	r := &Request{byUpstream: q.Package.Upstream != "", allowUnsigned: published.SignedList() == nil}
 	for _, p := range published.Platforms() {
-		r.rangedOn = append(r.rangedOn, p.Target())
+		r.upstreamPlatforms = append(r.upstreamPlatforms, p.Target())
 	}
 	if asked := q.Requests[published.Version]; asked != nil {
-		r.Files = slices.DeleteFunc(slices.Clone(asked.Files), func(f File) bool { return !r.rangedOn.Has(f.Platform) })
-		r.Locks = asked.Locks
+		isUnpublished := func(f File) bool { return !r.upstreamPlatforms.Has(f.Platform) }
+		r.Files = slices.DeleteFunc(slices.Clone(asked.Files), isUnpublished)
+		// A lock file permits a download, but its own platforms are ignored.
+		r.byUpstream = r.byUpstream || len(asked.Locks) > 0
 	}
-	r.ranged, r.Locks = q.Package.Upstream != "" || len(r.Locks) > 0, nil
-	c, err := newSearch(ctx, q).lacking(ctx, published.Version, r, nil)
-	c.Version, c.Old = published.Version, true
+	c, err := newSearch(ctx, q).candidate(ctx, published.Version, r, nil)
+	c.Version = published.Version
+	c.Old = true
 	return c, err
 }
 
+// versions returns the other registry's versions, without provider versions that have no platform.
 func (s search) versions() ([]upstream.Version, error) {
 	if s.Package.Kind == manifest.TerraformModule {
 		m, err := s.module()
@@ -98,11 +105,12 @@ func (s search) versions() ([]upstream.Version, error) {
 	if err != nil {
 		return nil, err
 	}
-	return slices.DeleteFunc(slices.Clone(p.Versions), func(v upstream.Version) bool { return len(v.Platforms) == 0 }), nil
+	hasNoPlatform := func(v upstream.Version) bool { return len(v.Platforms) == 0 }
+	return slices.DeleteFunc(slices.Clone(p.Versions), hasNoPlatform), nil
 }
 
-// listed finds a version in the other registry's list.
-func (s search) listed(v catalog.Version) (upstream.Version, error) {
+// findListed finds a version in the other registry's list.
+func (s search) findListed(v catalog.Version) (upstream.Version, error) {
 	versions, err := s.versions()
 	for _, listed := range versions {
 		if parsed, _ := catalog.ParseVersion(s.Package.Kind, listed.Version); parsed == v {
@@ -115,9 +123,10 @@ func (s search) listed(v catalog.Version) (upstream.Version, error) {
 	return upstream.Version{}, err
 }
 
-// requests adds what the package's own upstream asks for to the imports.
+// requests returns the imports' requests, together with the versions that the package's upstream key selects.
 func (s search) requests() (Requests, error) {
-	p, requests := s.Package, Requests{}
+	p := s.Package
+	requests := Requests{}
 	for v, r := range s.Requests {
 		requests[v] = new(*r)
 	}
@@ -126,7 +135,8 @@ func (s search) requests() (Requests, error) {
 	}
 	versions, err := s.versions()
 	if err != nil {
-		return nil, fmt.Errorf("%s: upstream %s: %w; check the address, and the token if it needs one", p.At, s.Address, err)
+		return nil, fmt.Errorf("%s: upstream %s: %w; check the address, and the token if it needs one",
+			p.At, s.Address, err)
 	}
 	matched := false
 	for _, listed := range versions {
@@ -134,42 +144,49 @@ func (s search) requests() (Requests, error) {
 		switch {
 		case !p.Wants(listed.Version):
 		case err != nil:
-			s.Log.Warn(s.Address+": {} {is|are} skipped: a version is MAJOR.MINOR.PATCH; set versions to leave {it|them} out", listed.Version)
+			s.Log.Warn(s.Address+": {} {is|are} skipped: a version is MAJOR.MINOR.PATCH; "+
+				"set versions to leave {it|them} out", listed.Version)
 		case len(p.Platforms) > 0 && !slices.ContainsFunc(listed.Platforms, Platforms(p.Platforms).Has):
 			s.Log.Note(s.Address+" {} {has|have} none of the platforms, and {is|are} not copied", listed.Version)
 		default:
-			if matched = true; requests[v] == nil {
+			matched = true
+			if requests[v] == nil {
 				requests[v] = &Request{}
 			}
 			r := requests[v]
-			r.ranged, r.rangedOn, r.allowUnsigned = true, p.Platforms, r.allowUnsigned || p.AllowUnsigned
+			r.byUpstream = true
+			r.upstreamPlatforms = p.Platforms
+			r.allowUnsigned = r.allowUnsigned || p.AllowUnsigned
 		}
 	}
 	if matched {
 		return requests, nil
 	}
-	nothing := fmt.Errorf("%s: %s: %s has no version that matches %s; widen versions or platforms", p.At, p.ID, s.Address, p.Versions)
+	noMatch := fmt.Errorf("%s: %s: %s has no version that matches %s; widen versions or platforms",
+		p.At, p.ID, s.Address, p.Versions)
 	if len(s.Published.Releases)+len(s.Published.Removed) == 0 {
-		return nil, nothing
+		return nil, noMatch
 	}
-	s.Log.Warn(nothing.Error())
+	s.Log.Warn(noMatch.Error())
 	return requests, nil
 }
 
-// lacking offers what a release does not have. published may be nil.
-func (s search) lacking(ctx context.Context, v catalog.Version, r *Request, published *catalog.Release) (source.Candidate, error) {
+// candidate returns the requested archives that the published release lacks. published is nil for a new version.
+func (s search) candidate(
+	ctx context.Context, v catalog.Version, r *Request, published *catalog.Release,
+) (source.Candidate, error) {
 	switch {
 	case published != nil && published.Origin != s.Address:
 		return source.Candidate{}, nil
 	case s.Package.Kind != manifest.TerraformModule:
-		return s.lackingPlatforms(ctx, v, r, published)
+		return s.providerCandidate(ctx, v, r, published)
 	case published != nil:
 		return source.Candidate{}, nil
 	}
-	listed, err := s.listed(v)
+	listed, err := s.findListed(v)
 	if err != nil {
 		return source.Candidate{}, err
 	}
-	m, _ := s.module() // It has just been listed.
+	m, _ := s.module() // findListed has fetched it without error.
 	return m.Release(ctx, listed)
 }

@@ -19,47 +19,80 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-// File is one platform of a provider in a mirror folder: a zip, or a folder with what a zip would hold.
+// File is one platform of a provider in a mirror folder: a zip, or a folder that holds the zip's files unpacked.
 type File struct {
 	Address  string
 	Version  catalog.Version
 	Platform catalog.Platform
 	Path     string
 	Unpacked bool
-	// Stated are the hashes that the folder gives it, in the file StatedBy.
+	// Stated are the hashes that the folder's VERSION.json lists for the archive. StatedBy is that file's path.
 	Stated   []string
 	StatedBy string
 }
 
-// ListFolder finds the providers in a mirror folder, with their paths in it, and the zips that are out of place.
+// ListFolder finds the provider archives in a mirror folder, with paths relative to the folder. strays are the zips
+// whose name or place is not that of a mirror.
 func ListFolder(files fs.FS) (found []File, strays []string) {
 	names, _ := fs.Glob(files, "*/*/*/*") // The pattern is well formed.
 	for _, name := range names {
-		address, err := parseAddress(path.Dir(name))
-		parsed := source.ParseName(path.Base(name))
-		version, versionErr := catalog.ParseVersion(manifest.MirroredProvider, path.Base(name))
-		switch {
-		case strings.HasPrefix(path.Base(name), "."):
-		case strings.HasSuffix(name, ".zip"):
-			version, versionErr = catalog.ParseVersion(manifest.MirroredProvider, parsed.Version)
-			platform, isPlatform := catalog.ParseTarget(strings.TrimSuffix(name[strings.LastIndex(name, parsed.Version+"_")+len(parsed.Version)+1:], ".zip"))
-			if cmp.Or(err, versionErr) != nil || !isPlatform || !strings.EqualFold(parsed.Project, "terraform-provider-"+path.Base(address)) {
-				strays = append(strays, name)
-				continue
-			}
-			found = append(found, File{Address: address, Version: version, Platform: platform, Path: name})
-		case cmp.Or(err, versionErr) == nil:
-			targets, _ := fs.ReadDir(files, name) // A file has none.
-			for _, target := range targets {
-				if platform, ok := catalog.ParseTarget(target.Name()); ok && !target.Type().IsRegular() {
-					found = append(found, File{Address: address, Version: version, Platform: platform, Path: path.Join(name, target.Name()), Unpacked: true})
-				}
-			}
+		if strings.HasPrefix(path.Base(name), ".") {
+			continue
+		}
+		if !strings.HasSuffix(name, ".zip") {
+			found = append(found, listUnpacked(files, name)...)
+		} else if f, ok := parseZipPath(name); ok {
+			found = append(found, f)
+		} else {
+			strays = append(strays, name)
 		}
 	}
 	return found, strays
 }
 
+// parseZipPath reads HOST/NAMESPACE/TYPE/terraform-provider-TYPE_VERSION_OS_ARCH.zip.
+func parseZipPath(name string) (File, bool) {
+	address, err := parseAddress(path.Dir(name))
+	if err != nil {
+		return File{}, false
+	}
+	parsed := source.ParseName(path.Base(name))
+	version, err := catalog.ParseVersion(manifest.MirroredProvider, parsed.Version)
+	if err != nil || !strings.EqualFold(parsed.Project, "terraform-provider-"+path.Base(address)) {
+		return File{}, false
+	}
+	afterVersion := name[strings.LastIndex(name, parsed.Version+"_")+len(parsed.Version)+1:]
+	platform, ok := catalog.ParseTarget(strings.TrimSuffix(afterVersion, ".zip"))
+	return File{Address: address, Version: version, Platform: platform, Path: name}, ok
+}
+
+// listUnpacked finds the OS_ARCH folders in dir, if dir is HOST/NAMESPACE/TYPE/VERSION.
+func listUnpacked(files fs.FS, dir string) []File {
+	address, err := parseAddress(path.Dir(dir))
+	if err != nil {
+		return nil
+	}
+	version, err := catalog.ParseVersion(manifest.MirroredProvider, path.Base(dir))
+	if err != nil {
+		return nil
+	}
+	var found []File
+	targets, _ := fs.ReadDir(files, dir) // If dir is a file, there are no entries.
+	for _, target := range targets {
+		if platform, ok := catalog.ParseTarget(target.Name()); ok && !target.Type().IsRegular() {
+			found = append(found, File{
+				Address:  address,
+				Version:  version,
+				Platform: platform,
+				Path:     path.Join(dir, target.Name()),
+				Unpacked: true,
+			})
+		}
+	}
+	return found
+}
+
+// mirrorFolder is one mirror_folder entry of the manifest's imports.
 type mirrorFolder struct {
 	root    string
 	entry   manifest.Import
@@ -74,7 +107,8 @@ func (m mirrorFolder) addTo(imports Imports) error {
 			"in which each lies under HOST/NAMESPACE/TYPE", m.entry.At, m.root)}
 	}
 	if len(strays) > 0 {
-		m.log.Warn("{} in "+m.root+" {is|are} skipped: a mirror has HOST/NAMESPACE/TYPE/terraform-provider-TYPE_VERSION_OS_ARCH.zip", strays...)
+		m.log.Warn("{} in "+m.root+" {is|are} skipped: "+
+			"a mirror has HOST/NAMESPACE/TYPE/terraform-provider-TYPE_VERSION_OS_ARCH.zip", strays...)
 	}
 	var errs []error
 	imported := 0
@@ -89,18 +123,19 @@ func (m mirrorFolder) addTo(imports Imports) error {
 		r.Files = append(r.Files, f)
 	}
 	if imported == 0 {
-		return fmt.Errorf("%s: %s has no provider for %s; run `terraform providers mirror` with -platform, or widen platforms",
+		return fmt.Errorf("%s: %s has no provider for %s; "+
+			"run `terraform providers mirror` with -platform, or widen platforms",
 			m.entry.At, m.root, report.List(m.entry.Platforms))
 	}
 	return errors.Join(append(errs, m.readHashes(imports))...)
 }
 
-// readHashes gives the files their stated hashes, and finds those that the folder lists and lacks.
+// readHashes gives each file the hashes from its VERSION.json. An archive that is listed there but absent is an error.
 func (m mirrorFolder) readHashes(imports Imports) error {
 	var errs []error
 	names, _ := fs.Glob(os.DirFS(m.root), "*/*/*/[0-9]*.json") // The pattern is well formed.
 	for _, name := range names {
-		address, _ := parseAddress(path.Dir(name)) // Then nothing is imported from there.
+		address, _ := parseAddress(path.Dir(name)) // Nothing is imported from a bad address.
 		version := catalog.Version(strings.TrimSuffix(path.Base(name), ".json"))
 		var list struct {
 			Archives map[string]struct{ Hashes []string }
@@ -111,22 +146,29 @@ func (m mirrorFolder) readHashes(imports Imports) error {
 		}
 		for target, listed := range list.Archives {
 			platform, _ := catalog.ParseTarget(target)
-			if Platforms(m.entry.Platforms).Has(platform) && !imports[address][version].state(platform, listed.Hashes, file) {
-				errs = append(errs, fmt.Errorf("%s lists an archive for %s, which is not there; copy the whole folder again, or narrow platforms", file, target))
+			if !Platforms(m.entry.Platforms).Has(platform) {
+				continue
+			}
+			if found := imports[address][version].setStatedHashes(platform, listed.Hashes, file); !found {
+				errs = append(errs, fmt.Errorf("%s lists an archive for %s, which is not there; "+
+					"copy the whole folder again, or narrow platforms", file, target))
 			}
 		}
 	}
 	return errors.Join(errs...)
 }
 
-// state reports whether there is a file for some hashes.
-func (r *Request) state(platform catalog.Platform, hashes []string, by string) (found bool) {
+// setStatedHashes records the hashes that the file by lists for a platform. It reports whether an archive for that
+// platform lies beside or below that file. r may be nil.
+func (r *Request) setStatedHashes(platform catalog.Platform, hashes []string, by string) (found bool) {
 	if r == nil {
 		return false
 	}
 	for i, f := range r.Files {
 		if f.Platform == platform && strings.HasPrefix(f.Path, filepath.Dir(by)+string(filepath.Separator)) {
-			r.Files[i].Stated, r.Files[i].StatedBy, found = hashes, by, true
+			r.Files[i].Stated = hashes
+			r.Files[i].StatedBy = by
+			found = true
 		}
 	}
 	return found
@@ -134,15 +176,17 @@ func (r *Request) state(platform catalog.Platform, hashes []string, by string) (
 
 func readJSON[T any](file string, into *T) error {
 	text, err := source.ReadText(file)
-	if err == nil {
-		if err = json.Unmarshal(text, into); err != nil {
-			return fmt.Errorf("%s is not the JSON of a mirror (%w); copy the folder again", file, err)
-		}
+	if err != nil {
+		return err
 	}
-	return err
+	if err := json.Unmarshal(text, into); err != nil {
+		return fmt.Errorf("%s is not the JSON of a mirror (%w); copy the folder again", file, err)
+	}
+	return nil
 }
 
-// origin has the signature that lies beside a zip, as in a bucket of boring-registry, if there is one.
+// origin describes where the file comes from. If a checksum file, its signature and the keys lie beside the zip, as in
+// a bucket of boring-registry, origin verifies the signature and includes them.
 func (f File) origin() (*source.Origin, error) {
 	origin := &source.Origin{Address: f.Address}
 	dir := filepath.Dir(f.Path)
@@ -151,7 +195,9 @@ func (f File) origin() (*source.Origin, error) {
 	var checksumsErr, signatureErr error
 	origin.Checksums, checksumsErr = source.ReadSmall(checksums)
 	origin.Signature, signatureErr = source.ReadSmall(checksums + ".sig")
-	switch err := cmp.Or(checksumsErr, signatureErr, readJSON(filepath.Join(dir, "..", "signing-keys.json"), &keys)); {
+	keysErr := readJSON(filepath.Join(dir, "..", "signing-keys.json"), &keys)
+	// All three files are read in any case, since an unsigned checksum file still serves to check the archives.
+	switch err := cmp.Or(checksumsErr, signatureErr, keysErr); {
 	case errors.Is(err, fs.ErrNotExist), err == nil && len(keys.GPG) == 0:
 		return origin, nil
 	case err != nil:
@@ -160,22 +206,25 @@ func (f File) origin() (*source.Origin, error) {
 	return origin, report.At(checksums, keys.Verify(origin))
 }
 
-// input has what a checksum file beside it claims, signed or not.
+// input describes the file as an input, with the digest that the checksum file beside it lists, signed or not.
 func (f File) input(checksums []byte) source.Input {
 	name := fmt.Sprintf("terraform-provider-%s_%s_%s.zip", path.Base(f.Address), f.Version, f.Platform.Target())
 	in := source.Input{Name: name, Where: f.Path, Platforms: []catalog.Platform{f.Platform}, Path: f.Path}
 	if f.Unpacked {
-		in.Path, in.Fetch = "", f.zip
+		in.Path = ""
+		in.Fetch = f.zip
 		return in
 	}
-	if sums, _ := catalog.ParseChecksums(string(checksums)); len(sums[name]) > 0 { // What is no checksum file claims nothing.
+	sums, _ := catalog.ParseChecksums(string(checksums)) // A malformed checksum file lists nothing.
+	if len(sums[name]) > 0 {
 		in.Claims = []source.Claim{{By: "the checksum file beside it", Digests: sums[name]}}
 	}
 	return in
 }
 
-// isIn reports whether a release has this very file. If that cannot be told, it is read again as a new one.
-func (f File) isIn(ctx context.Context, r *catalog.Release) bool {
+// isPublishedIn reports whether a release has an archive with this file's content. It reports false for a file that
+// cannot be read, so that the file is read again as a new one and the error is reported then.
+func (f File) isPublishedIn(ctx context.Context, r *catalog.Release) bool {
 	a, has := r.Archive(f.Platform)
 	switch {
 	case !has:

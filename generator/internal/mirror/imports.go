@@ -1,5 +1,12 @@
-// Package mirror works out what to copy from other registries and from mirror folders: the versions that lock files,
-// folders and upstream name, less what the registry has already.
+// Package mirror works out which releases to copy from other registries and from mirror folders. Here a copy always
+// means such a release: another publisher's, which regen serves unchanged.
+//
+// A manifest asks for copies in three ways: with lock files, with folders that `terraform providers mirror` wrote, and
+// with a package's upstream key. [ReadImports] turns the first two into a [Request] for each version. [Find] adds the
+// third, and returns only the archives that are not published yet. [Request.Check] then compares each release with the
+// hashes in the lock files and the folders.
+//
+// The package writes nothing. An unchanged lock file whose versions are all published needs no network.
 package mirror
 
 import (
@@ -20,24 +27,26 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-// Imports has what a manifest imports, by address.
+// Imports maps a provider's address, such as registry.terraform.io/hashicorp/aws, to what is requested of it.
 type Imports map[string]Requests
 
-// Requests has what is asked of one provider.
+// Requests maps each requested version of one package to its request.
 type Requests map[catalog.Version]*Request
 
-// Request is all that is asked of one version.
+// Request is everything that the manifest asks of one version.
 type Request struct {
+	// Locks are the version's entries in lock files.
 	Locks []Lock
-	// Files are in mirror folders.
+	// Files are the version's archives in mirror folders.
 	Files []File
-	// ranged is set where upstream's versions asks for it, with its platforms.
-	ranged        bool
-	rangedOn      Platforms
-	allowUnsigned bool
+	// byUpstream is set if the package's upstream and versions keys select the version.
+	// upstreamPlatforms is then the package's platforms key.
+	byUpstream        bool
+	upstreamPlatforms Platforms
+	allowUnsigned     bool
 }
 
-// Platforms is a manifest's list, of which the empty one has all.
+// Platforms is a manifest's list of platforms, such as linux_amd64. The empty list means every platform.
 type Platforms []string
 
 // Has reports whether a platform is asked for.
@@ -45,11 +54,12 @@ func (list Platforms) Has(p catalog.Platform) bool {
 	return len(list) == 0 || slices.Contains(list, p.Target())
 }
 
-// remote has the lists of those who ask the provider's registry.
-func (r *Request) remote() []Platforms {
+// wantedFromRegistry returns the platform list of each requester that downloads from the provider's registry: the
+// upstream key and every lock file. Mirror folders bring their own archives.
+func (r *Request) wantedFromRegistry() []Platforms {
 	var lists []Platforms
-	if r.ranged {
-		lists = append(lists, r.rangedOn)
+	if r.byUpstream {
+		lists = append(lists, r.upstreamPlatforms)
 	}
 	for _, lock := range r.Locks {
 		lists = append(lists, lock.Platforms)
@@ -57,6 +67,7 @@ func (r *Request) remote() []Platforms {
 	return lists
 }
 
+// request returns the request for a version, and adds an empty one if there is none.
 func (i Imports) request(address string, v catalog.Version) *Request {
 	if i[address] == nil {
 		i[address] = Requests{}
@@ -93,7 +104,8 @@ func (i Imports) addLocks(m *manifest.Manifest, project source.Project, entry ma
 		return fmt.Errorf("%s: looking for %s: %w", entry.At, glob, err)
 	}
 	if len(names) == 0 {
-		return Empty{fmt.Errorf("%s: %s matches no lock file; run `terraform init` in the projects, or correct the glob, "+
+		return Empty{fmt.Errorf("%s: %s matches no lock file; "+
+			"run `terraform init` in the projects, or correct the glob, "+
 			"which counts from the manifest's folder", entry.At, glob)}
 	}
 	var errs []error
@@ -110,6 +122,7 @@ func (i Imports) addLocks(m *manifest.Manifest, project source.Project, entry ma
 	return errors.Join(errs...)
 }
 
+// readLocks parses a lock file that was found under the folder named, which the manifest gives.
 func readLocks(project source.Project, file, named string) ([]Lock, error) {
 	if err := project.CheckLinks(file, named); err != nil {
 		return nil, report.At(file, err)
@@ -121,7 +134,8 @@ func readLocks(project source.Project, file, named string) ([]Lock, error) {
 	return parseLockFile(file, text)
 }
 
-// FindLockFiles passes over what clients have downloaded, where other people's modules have lock files of their own.
+// FindLockFiles returns the sorted matches of a glob. It skips cache folders such as .terraform, where downloaded
+// modules have lock files of their own.
 func FindLockFiles(files fs.FS, pattern string) ([]string, error) {
 	names, err := doublestar.Glob(files, pattern, doublestar.WithFilesOnly(), doublestar.WithNoFollow())
 	isDownloaded := func(name string) bool {
@@ -130,7 +144,7 @@ func FindLockFiles(files fs.FS, pattern string) ([]string, error) {
 	return slices.Sorted(slices.Values(slices.DeleteFunc(names, isDownloaded))), err
 }
 
-// IsCache reports whether a folder's name is that of a tool's own.
+// IsCache reports whether a folder with this name holds a tool's downloads or data, and not the user's files.
 func IsCache(name string) bool {
 	return slices.Contains([]string{".terraform", ".terragrunt-cache", ".git", "node_modules"}, name)
 }

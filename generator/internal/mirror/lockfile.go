@@ -25,13 +25,18 @@ type Lock struct {
 }
 
 var (
-	lockFileSchema = &hcl.BodySchema{Blocks: []hcl.BlockHeaderSchema{{Type: "provider", LabelNames: []string{"address"}}}}
-	lockSchema     = &hcl.BodySchema{Attributes: []hcl.AttributeSchema{{Name: "version", Required: true}, {Name: "hashes"}}}
+	lockFileSchema = &hcl.BodySchema{
+		Blocks: []hcl.BlockHeaderSchema{{Type: "provider", LabelNames: []string{"address"}}},
+	}
+	lockSchema = &hcl.BodySchema{
+		Attributes: []hcl.AttributeSchema{{Name: "version", Required: true}, {Name: "hashes"}},
+	}
 )
 
 // parseLockFile reads a lock file's text.
 func parseLockFile(file string, text []byte) ([]Lock, error) {
-	const fix = "mend it, which after a merge means resolving its conflicts, or narrow lock_files to the files that `init` wrote"
+	const fix = "mend it, which after a merge means resolving its conflicts, " +
+		"or narrow lock_files to the files that `init` wrote"
 	body, err := module.ParseHCL(file, text)
 	if err != nil {
 		return nil, fmt.Errorf("%w; %s", err, fix)
@@ -60,7 +65,8 @@ func parseLock(block *hcl.Block) (lock Lock, err error) {
 	if problems.HasErrors() {
 		return lock, errors.New("the provider has no version")
 	}
-	if lock.Version, err = catalog.ParseVersion(manifest.MirroredProvider, module.Literal(content.Attributes["version"].Expr)); err != nil {
+	version := module.Literal(content.Attributes["version"].Expr)
+	if lock.Version, err = catalog.ParseVersion(manifest.MirroredProvider, version); err != nil {
 		return lock, err
 	}
 	if content.Attributes["hashes"] == nil {
@@ -76,7 +82,7 @@ func parseLock(block *hcl.Block) (lock Lock, err error) {
 	return lock, nil
 }
 
-// parseAddress writes a provider's address as clients ask a mirror for it.
+// parseAddress normalizes a provider's address to the form in which clients request it from a mirror.
 func parseAddress(written string) (string, error) {
 	host, id, _ := strings.Cut(written, "/")
 	if u, err := manifest.ParseURL(host); err == nil {
@@ -85,21 +91,26 @@ func parseAddress(written string) (string, error) {
 	return manifest.MirroredProvider.ParseID(written)
 }
 
-// hashesOf lists all that a client would accept an archive by.
+// hashesOf lists every hash by which a client would accept an archive.
 func hashesOf(a catalog.Archive) []string {
 	return append(slices.Clone(a.Hashes), "zh:"+string(a.SHA256))
 }
 
-// matchesAny reports whether a client with some hashes takes an archive.
+// matchesAny reports whether a client that has locked these hashes accepts the archive.
 func matchesAny(a catalog.Archive, hashes []string) bool {
 	return slices.ContainsFunc(hashesOf(a), func(hash string) bool { return slices.Contains(hashes, hash) })
 }
 
-// check holds some of a release's archives against the lock, and returns those that it says nothing of. A lock does
-// not say which platform a hash is for. So an archive that matches none is merely not locked only if each hash
-// is known to be another's: an archive's of the release, or a line's of its signed checksum file.
-func (l Lock) check(r *catalog.Release, archives []catalog.Archive, signedList func() []byte) (unlocked []catalog.Archive, _ error) {
-	unlocked = slices.DeleteFunc(slices.Clone(archives), func(a catalog.Archive) bool { return matchesAny(a, l.Hashes) })
+// check compares some archives of a release with the lock, and returns the archives that the lock has no hash for.
+//
+// A lock file does not say which platform a hash is for, so an archive that matches no hash may be either unlocked or
+// altered. It counts as unlocked only if every hash in the lock is known to belong to something else: to another
+// archive of the release, or to a line of the release's signed checksum file. Otherwise check returns an error.
+func (l Lock) check(
+	r *catalog.Release, archives []catalog.Archive, signedList func() []byte,
+) (unlocked []catalog.Archive, _ error) {
+	isLocked := func(a catalog.Archive) bool { return matchesAny(a, l.Hashes) }
+	unlocked = slices.DeleteFunc(slices.Clone(archives), isLocked)
 	if len(unlocked) == 0 {
 		return nil, nil
 	}
@@ -107,15 +118,18 @@ func (l Lock) check(r *catalog.Release, archives []catalog.Archive, signedList f
 	for _, a := range r.Archives {
 		known = append(known, hashesOf(a)...)
 	}
-	sums, _ := catalog.ParseChecksums(string(signedList())) // What is no checksum file explains nothing.
+	sums, _ := catalog.ParseChecksums(string(signedList())) // A malformed checksum file accounts for no hash.
 	for _, digests := range sums {
 		known = append(known, "zh:"+string(digests[0]))
 	}
-	if !slices.ContainsFunc(l.Hashes, func(hash string) bool { return !slices.Contains(known, hash) }) {
+	isUnknown := func(hash string) bool { return !slices.Contains(known, hash) }
+	if !slices.ContainsFunc(l.Hashes, isUnknown) {
 		return unlocked, nil
 	}
 	a := unlocked[0]
-	return nil, fmt.Errorf("%s: %s %s for %s has the hashes %s, and the lock file has none of them; if it was never locked for that platform, "+
-		"run `terraform providers lock -platform=%[4]s` or narrow platforms; otherwise the archive or the lock file was changed, so find out by whom",
+	return nil, fmt.Errorf("%s: %s %s for %s has the hashes %s, and the lock file has none of them; "+
+		"if it was never locked for that platform, "+
+		"run `terraform providers lock -platform=%[4]s` or narrow platforms; "+
+		"otherwise the archive or the lock file was changed, so find out by whom",
 		l.File, l.Address, l.Version, a.Platforms[0].Target(), strings.Join(hashesOf(a), " "))
 }

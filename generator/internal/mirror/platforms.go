@@ -14,8 +14,11 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
-// lackingPlatforms takes what it can from folders, and the rest from the provider's registry.
-func (s search) lackingPlatforms(ctx context.Context, v catalog.Version, r *Request, published *catalog.Release) (source.Candidate, error) {
+// providerCandidate takes the missing platforms from mirror folders where it can, and else from the provider's
+// registry.
+func (s search) providerCandidate(
+	ctx context.Context, v catalog.Version, r *Request, published *catalog.Release,
+) (source.Candidate, error) {
 	published = cmp.Or(published, &catalog.Release{})
 	local, err := fromFolders(ctx, r.Files, published)
 	if err != nil {
@@ -26,35 +29,41 @@ func (s search) lackingPlatforms(ctx context.Context, v catalog.Version, r *Requ
 		have = append(have, f.Platform)
 	}
 	isNeeded := r.needsRegistry(have, published.OriginPlatforms)
-	if !isNeeded && (published.OriginPlatforms == nil || published.SignedList() == nil || !r.knowsMore(s.SignedList(published))) {
-		s.tellOfAbsent(v, r, have)
+	// The registry may have added a platform since it was last asked. That is worth a request, but not a failure.
+	mayHaveGrown := !isNeeded && published.OriginPlatforms != nil && published.SignedList() != nil &&
+		r.locksNewerHash(s.SignedList(published))
+	if !isNeeded && !mayHaveGrown {
+		s.noteUnbuilt(v, r, have)
 		return local, nil
 	}
-	listed, err := s.listed(v)
+	listed, err := s.findListed(v)
 	if err != nil && !isNeeded {
 		return local, nil
 	} else if err != nil {
 		return local, err
 	}
-	lacking := r.lacking(have, listed.Platforms)
+	lacking := r.platformsToFetch(have, listed.Platforms)
 	if len(lacking)+len(have) == 0 {
-		return local, upstream.Unavailable(errors.New("its registry has it only for " + report.List(catalog.PlatformNames(listed.Platforms))))
+		offered := report.List(catalog.PlatformNames(listed.Platforms))
+		return local, upstream.Unavailable(errors.New("its registry has it only for " + offered))
 	}
-	s.tellOfAbsent(v, r, slices.Concat(have, lacking))
+	s.noteUnbuilt(v, r, slices.Concat(have, lacking))
 	if len(lacking) == 0 {
 		return local, nil
 	}
-	provider, _ := s.provider() // It has just been listed.
+	provider, _ := s.provider() // findListed has fetched it without error.
 	remote, err := provider.Release(ctx, listed, lacking, r.allowUnsigned)
 	remote.Inputs = append(remote.Inputs, local.Inputs...)
 	return remote, err
 }
 
+// fromFolders returns a candidate with the mirror folders' archives that are not published yet.
 func fromFolders(ctx context.Context, files []File, published *catalog.Release) (c source.Candidate, err error) {
 	for _, f := range files {
-		// Of two files for one platform, the hashes that they are stated with still have to agree.
+		// The first file for a platform is used. [Request.Check] still compares it with the hashes stated for the
+		// others.
 		isTaken := slices.ContainsFunc(c.Inputs, func(in source.Input) bool { return in.Platforms[0] == f.Platform })
-		if isTaken || f.isIn(ctx, published) {
+		if isTaken || f.isPublishedIn(ctx, published) {
 			continue
 		}
 		if c.Origin == nil {
@@ -67,11 +76,11 @@ func fromFolders(ctx context.Context, files []File, published *catalog.Release) 
 	return c, nil
 }
 
-// lacking lists those of a registry's platforms that are asked for, and are not at hand.
-func (r *Request) lacking(have, offered []catalog.Platform) []catalog.Platform {
+// platformsToFetch lists the platforms that the registry offers, that are requested, and that are not in have.
+func (r *Request) platformsToFetch(have, offered []catalog.Platform) []catalog.Platform {
 	var lacking []catalog.Platform
 	for _, p := range offered {
-		isAsked := slices.ContainsFunc(r.remote(), func(list Platforms) bool { return list.Has(p) })
+		isAsked := slices.ContainsFunc(r.wantedFromRegistry(), func(list Platforms) bool { return list.Has(p) })
 		if isAsked && !slices.Contains(have, p) && !slices.Contains(lacking, p) {
 			lacking = append(lacking, p)
 		}
@@ -79,30 +88,30 @@ func (r *Request) lacking(have, offered []catalog.Platform) []catalog.Platform {
 	return lacking
 }
 
-// absent lists the platforms that are asked for by name, and are not among some.
-func (r *Request) absent(have []catalog.Platform) []string {
-	return slices.DeleteFunc(slices.Concat(r.remote()...), func(target string) bool {
+// namedButAbsent lists the platforms that the manifest names explicitly and that are not in have.
+func (r *Request) namedButAbsent(have []catalog.Platform) []string {
+	return slices.DeleteFunc(slices.Concat(r.wantedFromRegistry()...), func(target string) bool {
 		return slices.ContainsFunc(have, func(p catalog.Platform) bool { return p.Target() == target })
 	})
 }
 
-// needsRegistry goes by what the registry offered when it was last asked, so that a lock file whose versions are
-// all here needs no network.
+// needsRegistry reports whether the provider's registry must be asked. offered is what the registry had when it was
+// last asked, so a lock file whose versions are all published needs no network.
 func (r *Request) needsRegistry(have, offered []catalog.Platform) bool {
 	switch {
-	case len(r.remote()) == 0:
+	case len(r.wantedFromRegistry()) == 0:
 		return false
-	case len(have) == 0, r.ranged && len(r.Files) == 0:
+	case len(have) == 0, r.byUpstream && len(r.Files) == 0:
 		return true
 	case offered == nil:
-		return len(r.absent(have)) > 0
+		return len(r.namedButAbsent(have)) > 0
 	}
-	return len(r.lacking(have, offered)) > 0
+	return len(r.platformsToFetch(have, offered)) > 0
 }
 
-// knowsMore reports whether a lock file has a hash that a release's signed checksum file does not, as it has once
-// the registry has added a platform.
-func (r *Request) knowsMore(signedList []byte) bool {
+// locksNewerHash reports whether a lock file has a zh: hash that is not in the release's signed checksum file. That
+// happens when the registry adds a platform to a version.
+func (r *Request) locksNewerHash(signedList []byte) bool {
 	for _, lock := range r.Locks {
 		for _, hash := range lock.Hashes {
 			if digest, ok := strings.CutPrefix(hash, "zh:"); ok && !bytes.Contains(signedList, []byte(digest)) {
@@ -113,8 +122,9 @@ func (r *Request) knowsMore(signedList []byte) bool {
 	return false
 }
 
-func (s search) tellOfAbsent(v catalog.Version, r *Request, have []catalog.Platform) {
-	if absent := r.absent(have); len(absent) > 0 {
+// noteUnbuilt logs the platforms that the manifest names and the version does not have.
+func (s search) noteUnbuilt(v catalog.Version, r *Request, have []catalog.Platform) {
+	if absent := r.namedButAbsent(have); len(absent) > 0 {
 		s.Log.Note("{} {was|were} not built for "+report.List(absent), s.Address+" "+string(v))
 	}
 }

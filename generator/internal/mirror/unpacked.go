@@ -12,14 +12,15 @@ import (
 	"github.com/regen-registry/regen/generator/internal/intake/archive"
 )
 
-// contentHash is the h1: hash of an unpacked provider, or "".
+// contentHash returns the h1: hash of an unpacked provider, or "" if the folder cannot be read.
 func (f File) contentHash() string {
 	dir, _ := filepath.EvalSymlinks(f.Path)
 	hash, _ := dirhash.HashDir(dir, "", dirhash.Hash1)
 	return hash
 }
 
-// zip packs an unpacked provider. The h1: hash does not cover modes, so an execute bit that was lost on the way is put back.
+// zip packs an unpacked provider. It restores the binary's execute bit, which file transfers often lose. The h1: hash
+// does not cover file modes, so it stays the same.
 func (f File) zip(context.Context) (io.ReadCloser, error) {
 	dir, err := filepath.EvalSymlinks(f.Path)
 	if err != nil {

@@ -18,7 +18,8 @@ import (
 // checkoutFolder is the one top folder in the tar of a checkout.
 const checkoutFolder = "module"
 
-// checkOut returns a tar of what a client's clone has. git archive would lack submodules and what export-ignore hides.
+// checkOut clones a repository as Terraform would, and returns its files as a tar. `git archive` would not do, since
+// it leaves out submodules and files marked export-ignore.
 func (c *Client) checkOut(ctx context.Context, at location) (io.ReadCloser, error) {
 	dir, err := os.MkdirTemp("", "regen-module-")
 	if err != nil {
@@ -31,12 +32,13 @@ func (c *Client) checkOut(ctx context.Context, at location) (io.ReadCloser, erro
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		files := archive.Folder(dir, checkoutFolder, func(name string, _ fs.FileInfo) bool { return path.Base(name) == ".git" })
-		w.CloseWithError(archive.WriteTar(w, files))
+		isGitData := func(name string, _ fs.FileInfo) bool { return path.Base(name) == ".git" }
+		w.CloseWithError(archive.WriteTar(w, archive.Folder(dir, checkoutFolder, isGitData)))
 	}()
 	return checkout{PipeReader: r, dir: dir, done: done}, nil
 }
 
+// checkout is the tar of a clone. Closing it deletes the clone.
 type checkout struct {
 	*io.PipeReader
 	dir  string
@@ -68,8 +70,10 @@ func (c *Client) clone(ctx context.Context, at location, dir string) error {
 	ref := cmp.Or(at.ref, "HEAD")
 	commit := "FETCH_HEAD"
 	err := talk("fetch", "--progress", "--depth=1", "--", "origin", ref)
-	if err != nil && strings.Trim(ref, "0123456789abcdef") == "" { // A short ID is known only to a whole clone.
-		commit, err = ref, talk("fetch", "--progress", "--tags", "origin")
+	mayBeCommitID := strings.Trim(ref, "0123456789abcdef") == ""
+	if err != nil && mayBeCommitID { // Only a full clone can resolve an abbreviated commit ID.
+		commit = ref
+		err = talk("fetch", "--progress", "--tags", "origin")
 	}
 	if err == nil {
 		err = talk("checkout", "--quiet", "--detach", commit)

@@ -33,13 +33,13 @@ func (c *Client) Module(ctx context.Context, address string) (*Module, error) {
 		Modules []struct{ Versions []Version }
 	}](ctx, e.web, e.base+"versions")
 	m := &Module{endpoint: e}
-	if len(list.Modules) > 0 { // Any others are what it calls.
+	if len(list.Modules) > 0 { // Further entries are the module's dependencies.
 		m.Versions = list.Modules[0].Versions
 	}
 	return m, err
 }
 
-// Release offers a version.
+// Release returns a candidate for a version. It asks the registry where the module is, and downloads nothing yet.
 func (m *Module) Release(ctx context.Context, v Version) (source.Candidate, error) {
 	at, err := m.locate(ctx, v)
 	if err != nil {
@@ -53,7 +53,7 @@ func (m *Module) Release(ctx context.Context, v Version) (source.Candidate, erro
 		if err == nil {
 			return body, nil
 		}
-		fresh, err := m.locate(ctx, v) // A signed address may have expired while others were read.
+		fresh, err := m.locate(ctx, v) // A signed URL may have expired during other downloads.
 		if err != nil {
 			return nil, err
 		}
@@ -69,6 +69,7 @@ func (m *Module) Release(ctx context.Context, v Version) (source.Candidate, erro
 	return source.Candidate{Origin: &source.Origin{Address: m.address}, Inputs: []source.Input{in}}, nil
 }
 
+// locate asks the registry where a version is. The answer is in the body or in the X-Terraform-Get header.
 func (m *Module) locate(ctx context.Context, v Version) (location, error) {
 	doc, err := m.web.Document(ctx, m.base+v.Version+"/download", "")
 	if err != nil {
@@ -81,9 +82,11 @@ func (m *Module) locate(ctx context.Context, v Version) (location, error) {
 
 // location is where a registry says that a module is.
 type location struct {
+	// link is the URL of an archive or a repository, and folder is the module's path inside it.
 	link, folder string
 	isGit        bool
-	ref          string
+	// ref is a git tag, branch or commit. It is empty for the default branch.
+	ref string
 }
 
 var (
@@ -91,7 +94,8 @@ var (
 	gitHost    = regexp.MustCompile(`^((?:github\.com|bitbucket\.org|gitlab\.com)/[^/]+/[^/]+)/?(.*)$`)
 )
 
-// parseLocation reads the forms of go-getter that registries use.
+// parseLocation reads a module source address, in the forms of go-getter's syntax that registries use. A relative
+// address is resolved against base.
 func parseLocation(written string, base *url.URL) (location, error) {
 	address, query, _ := strings.Cut(written, "?")
 	address, isGit := strings.CutPrefix(address, "git::")
@@ -99,18 +103,23 @@ func parseLocation(written string, base *url.URL) (location, error) {
 	at := location{isGit: isGit}
 	start := strings.Index(address, "://") + 3
 	if i := strings.Index(address[min(start, len(address)):], "//"); i >= 0 {
-		address, at.folder = address[:start+i], strings.Trim(address[start+i:], "/")
+		at.folder = strings.Trim(address[start+i:], "/")
+		address = address[:start+i]
 	}
 	if m := gitHost.FindStringSubmatch(address); m != nil {
-		address, at.folder, at.isGit = "https://"+m[1], path.Join(m[2], at.folder), true
+		address = "https://" + m[1]
+		at.folder = path.Join(m[2], at.folder)
+		at.isGit = true
 	} else if m := scpAddress.FindStringSubmatch(address); m != nil {
-		address, at.isGit = "ssh://"+m[1]+"/"+m[2], true
+		address = "ssh://" + m[1] + "/" + m[2]
+		at.isGit = true
 	}
 	u, err := base.Parse(address)
 	if err != nil || written == "" || !isAllowed(u.Scheme, at.isGit, base) {
 		scheme, _, _ := strings.Cut(written, ":") // The rest may hold a secret.
 		return at, report.Unusable("a module is kept where regen does not fetch from",
-			fmt.Errorf("its registry gives the source %.20q, and regen fetches archives over HTTPS and git over HTTPS or SSH; "+
+			fmt.Errorf("its registry gives the source %.20q, "+
+				"and regen fetches archives over HTTPS and git over HTTPS or SSH; "+
 				"download it, and publish it with archives", scheme))
 	}
 	// The rest of an archive's query may be signed, and so stays as it is written.
@@ -130,7 +139,8 @@ func parseLocation(written string, base *url.URL) (location, error) {
 	return at, nil
 }
 
-// isAllowed keeps a registry elsewhere from having this machine's own files published.
+// isAllowed reports whether regen fetches from a URL scheme. Only a registry on this machine may point to plain HTTP
+// or to local files, so that a remote registry cannot get local files published.
 func isAllowed(scheme string, isGit bool, registry *url.URL) bool {
 	isLocal := registry.Hostname() == "localhost" || net.ParseIP(registry.Hostname()).IsLoopback()
 	switch scheme {

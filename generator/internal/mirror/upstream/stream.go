@@ -5,10 +5,10 @@ import (
 	"io"
 )
 
-// maxStreams bounds the archives that are read at once.
+// maxStreams is the most archives that are downloaded at once.
 const maxStreams = 4
 
-// stream waits for its turn, and opens an archive.
+// stream opens an archive once fewer than maxStreams are open. Closing the archive frees its slot.
 func (c *Client) stream(ctx context.Context, open func(context.Context) (io.ReadCloser, error)) (io.ReadCloser, error) {
 	c.mu.Lock()
 	if c.streams == nil {
@@ -28,6 +28,7 @@ func (c *Client) stream(ctx context.Context, open func(context.Context) (io.Read
 	return &stream{body: body, client: c}, nil
 }
 
+// stream is an open archive. It reports progress, and marks read errors as [Unavailable].
 type stream struct {
 	body   io.ReadCloser
 	client *Client
