@@ -15,7 +15,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
-// github offers the GitHub Releases that the registry lacks.
+// github finds the GitHub Releases that are not published yet.
 func (f *finder) github(ctx context.Context) error {
 	p := f.Package
 	if p.GitHub == "" {
@@ -25,9 +25,13 @@ func (f *finder) github(ctx context.Context) error {
 	if err != nil {
 		return errors.New("GITHUB_API_URL is not a URL; set it like https://github.example.com/api/v3")
 	}
-	files := &githubFiles{api: f.Web, anyone: f.Web}
+	files := &githubFiles{api: f.Web, anonymous: f.Web}
 	if token := f.Env.GitHubToken(); token != "" {
-		files.api.Credential = web.Credential{Origin: web.Origin(api), Header: "Authorization", Value: "Bearer " + token}
+		files.api.Credential = web.Credential{
+			Origin: web.Origin(api),
+			Header: "Authorization",
+			Value:  "Bearer " + token,
+		}
 	}
 	releases, err := f.listReleases(ctx, files.api, api.String()+"/repos/"+p.GitHub+"/releases?per_page=100")
 	if err != nil {
@@ -55,6 +59,7 @@ func (f *finder) github(ctx context.Context) error {
 
 var nextPage = regexp.MustCompile(`<([^>]+)>\s*;\s*rel="next"`)
 
+// listReleases reads every page of the list of releases, starting at link.
 func (f *finder) listReleases(ctx context.Context, client web.Client, link string) ([]githubRelease, error) {
 	var all []githubRelease
 	for seen := map[string]bool{}; link != "" && !seen[link]; {
@@ -62,10 +67,12 @@ func (f *finder) listReleases(ctx context.Context, client web.Client, link strin
 		page, err := client.Document(ctx, link, "application/vnd.github+json")
 		switch status := web.Status(err); {
 		case status == http.StatusUnprocessableEntity && len(all) > 0:
-			f.Log.Note(fmt.Sprintf("GitHub lists only the newest %d releases of %s, so any older ones are not published", len(all), f.Package.GitHub))
+			f.Log.Note(fmt.Sprintf("GitHub lists only the newest %d releases of %s, "+
+				"so any older ones are not published", len(all), f.Package.GitHub))
 			return all, nil
 		case status == http.StatusUnauthorized, status == http.StatusNotFound:
-			return nil, fmt.Errorf("%w; check the name, and for a private repository that GITHUB_TOKEN may read it", err)
+			return nil, fmt.Errorf("%w; check the name, and for a private repository that GITHUB_TOKEN may read it",
+				err)
 		case err != nil:
 			return nil, err
 		}
@@ -73,7 +80,8 @@ func (f *finder) listReleases(ctx context.Context, client web.Client, link strin
 		if err := json.Unmarshal(page.Body, &releases); err != nil {
 			return nil, err
 		}
-		all, link = append(all, releases...), ""
+		all = append(all, releases...)
+		link = ""
 		if m := nextPage.FindStringSubmatch(page.Header.Get("Link")); m != nil {
 			link = page.Resolve(m[1])
 		}

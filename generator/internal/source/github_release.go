@@ -41,9 +41,10 @@ func (a githubAsset) uploaded() bool { return a.State == "" || a.State == "uploa
 
 // githubFiles downloads the files of one repository.
 type githubFiles struct {
-	// api has the token, and anyone has none.
-	api, anyone web.Client
-	private     atomic.Bool
+	// api sends the token, and anonymous does not.
+	api, anonymous web.Client
+	// private is set once a public address has failed, after which only the API is used.
+	private atomic.Bool
 }
 
 // opener prefers a file's public address, which does not count against the rate limit. Only the API serves a
@@ -51,7 +52,7 @@ type githubFiles struct {
 func (g *githubFiles) opener(public, api, accept string) func(context.Context) (io.ReadCloser, error) {
 	return func(ctx context.Context) (io.ReadCloser, error) {
 		if public != "" && !g.private.Load() {
-			resp, err := g.anyone.Get(ctx, public, "")
+			resp, err := g.anonymous.Get(ctx, public, "")
 			if err == nil && !strings.HasPrefix(resp.Header.Get("Content-Type"), "text/html") {
 				return resp.Body, nil
 			}
@@ -67,19 +68,31 @@ func (g *githubFiles) opener(public, api, accept string) func(context.Context) (
 }
 
 func (g *githubFiles) asset(a githubAsset) Input {
-	in := Input{Name: a.Name, Where: cmp.Or(a.Public, a.API), Fetch: g.opener(a.Public, a.API, "application/octet-stream")}
+	in := Input{
+		Name:  a.Name,
+		Where: cmp.Or(a.Public, a.API),
+		Fetch: g.opener(a.Public, a.API, "application/octet-stream"),
+	}
 	if digest, ok := strings.CutPrefix(a.Digest, "sha256:"); ok {
 		in.Claims = []Claim{{By: "GitHub", Digests: []catalog.Digest{catalog.Digest(digest)}}}
 	}
 	return in
 }
 
-// source offers a tag's files as a module. The API's archive has another top folder than the public one.
+// source makes the tag's source archive the candidate's input. The API's archive has the same files as the public
+// archive under another top folder, and a published release may have come from either.
 func (g *githubFiles) source(c *Candidate, r githubRelease, folders []string) {
-	in := Input{Where: r.Tarball, Platforms: []catalog.Platform{{}}, Tracked: true, Folders: folders, Fetch: g.api.Opener(r.Tarball, "")}
+	in := Input{
+		Where:     r.Tarball,
+		Platforms: []catalog.Platform{{}},
+		Tracked:   true,
+		Folders:   folders,
+		Fetch:     g.api.Opener(r.Tarball, ""),
+	}
 	if repository, _, ok := strings.Cut(r.Page, "/releases/tag/"); ok {
 		c.Copies = []Input{in}
-		in.Fetch = g.opener(repository+"/archive/refs/tags/"+(&url.URL{Path: r.Tag}).EscapedPath()+".tar.gz", r.Tarball, "")
+		tag := (&url.URL{Path: r.Tag}).EscapedPath()
+		in.Fetch = g.opener(repository+"/archive/refs/tags/"+tag+".tar.gz", r.Tarball, "")
 	}
 	c.Inputs = []Input{in}
 }
@@ -88,7 +101,7 @@ func (f *finder) hasArchives(r githubRelease) bool {
 	return slices.ContainsFunc(r.Assets, func(a githubAsset) bool { return f.isAsset(a.Name) })
 }
 
-// githubRelease offers one release. folders say where in its source a module is.
+// githubRelease adds the candidate for one release. folders are where a module may be in the release's source archive.
 func (f *finder) githubRelease(ctx context.Context, files *githubFiles, r githubRelease, folders []string) error {
 	version, ok := f.tagVersion(r.Tag)
 	if !ok {
@@ -99,7 +112,8 @@ func (f *finder) githubRelease(ctx context.Context, files *githubFiles, r github
 		return nil
 	}
 	if r.Prerelease && version.Stable() {
-		f.Log.Note(f.Package.GitHub+" {} {is|are} skipped while marked as {a prerelease|prereleases}, since clients would take {it|them} for stable", r.Tag)
+		f.Log.Note(f.Package.GitHub+" {} {is|are} skipped while marked as {a prerelease|prereleases}, "+
+			"since clients would take {it|them} for stable", r.Tag)
 		return nil
 	}
 	c := Candidate{Version: version, Published: r.Published, History: true}
@@ -122,7 +136,7 @@ func (f *finder) githubRelease(ctx context.Context, files *githubFiles, r github
 		in.Claims = append(in.Claims, claims[a.Name]...)
 		switch {
 		case f.isAsset(a.Name):
-			if err := f.place(&in, ParseName(a.Name)); err != nil {
+			if err := f.assignPlatforms(&in, ParseName(a.Name)); err != nil {
 				return fmt.Errorf("%s: %w", a.Name, err)
 			}
 			c.Inputs = append(c.Inputs, in)
@@ -136,14 +150,15 @@ func (f *finder) githubRelease(ctx context.Context, files *githubFiles, r github
 	return nil
 }
 
-// uploadPause is longer than a release pipeline rests between two uploads.
+// uploadPause is longer than any pause that a release pipeline makes between two uploads.
 const uploadPause = time.Hour
 
 // reasonToWait says why a release may not have all its archives yet, or returns "". GitHub does not list an
 // asset whose upload has not begun, so only a checksum file of all the archives shows that there are no more.
 func (f *finder) reasonToWait(r githubRelease, claims map[string][]Claim) string {
 	const unfinished = "not all {its|their} archives are uploaded; run again when they are"
-	latest, listed := r.Published, false
+	latest := r.Published
+	hasFullList := false
 	for _, a := range r.Assets {
 		if !a.uploaded() {
 			return unfinished
@@ -159,27 +174,32 @@ func (f *finder) reasonToWait(r githubRelease, claims map[string][]Claim) string
 		if !slices.ContainsFunc(r.Assets, func(a githubAsset) bool { return a.Name == name }) {
 			return unfinished
 		}
-		// x.zip.sha256 says nothing of the others.
-		listed = listed || slices.ContainsFunc(by, func(c Claim) bool { return ParseName(strings.TrimSuffix(c.By, path.Ext(c.By))).Platform.OS == "" })
+		hasFullList = hasFullList || slices.ContainsFunc(by, coversAllArchives)
 	}
-	if f.Rules.Shape != PerPlatform || listed || r.Immutable || f.Now.Sub(latest) >= uploadPause {
+	if f.Rules.Shape != PerPlatform || hasFullList || r.Immutable || f.Now.Sub(latest) >= uploadPause {
 		return ""
 	}
-	return "with no checksum file of all the archives, more may be on their way; upload one last, or run again an hour after the last upload"
+	return "with no checksum file of all the archives, more may be on their way; " +
+		"upload one last, or run again an hour after the last upload"
+}
+
+// coversAllArchives tells a checksum file for a whole release from one such as x_linux_amd64.zip.sha256.
+func coversAllArchives(c Claim) bool {
+	return ParseName(strings.TrimSuffix(c.By, path.Ext(c.By))).Platform.OS == ""
 }
 
 func (f *finder) platformsOf(r githubRelease) []catalog.Platform {
 	var platforms []catalog.Platform
 	for _, a := range r.Assets {
 		var in Input
-		if f.Rules.Shape == PerPlatform && f.isAsset(a.Name) && f.place(&in, ParseName(a.Name)) == nil {
+		if f.Rules.Shape == PerPlatform && f.isAsset(a.Name) && f.assignPlatforms(&in, ParseName(a.Name)) == nil {
 			platforms = append(platforms, in.Platforms...)
 		}
 	}
 	return platforms
 }
 
-// warnOfMorePlatforms compares a published release with what a source that is not read again has of it now.
+// warnOfMorePlatforms warns if the source now offers platforms that the published release does not have.
 func (f *finder) warnOfMorePlatforms(v catalog.Version, offered []catalog.Platform) {
 	published := f.Published.Release(v)
 	if published == nil || published.Yanked != "" {
@@ -189,11 +209,13 @@ func (f *finder) warnOfMorePlatforms(v catalog.Version, offered []catalog.Platfo
 		return slices.Contains(published.Platforms(), p) || f.Rules.Supports != nil && !f.Rules.Supports(p)
 	})
 	if len(more) > 0 {
-		f.Log.Warn(f.Package.ID+" {} {is|are} published without "+report.List(catalog.PlatformNames(more))+", which {its|their} source has now; "+
+		names := report.List(catalog.PlatformNames(more))
+		f.Log.Warn(f.Package.ID+" {} {is|are} published without "+names+", which {its|their} source has now; "+
 			"a release never changes, so release a new version, or use `regen remove` and --restore", string(v))
 	}
 }
 
+// githubClaims downloads a release's checksum files, and returns their digests by file name.
 func githubClaims(ctx context.Context, files *githubFiles, assets []githubAsset) (map[string][]Claim, error) {
 	claims := map[string][]Claim{}
 	for _, a := range assets {

@@ -11,7 +11,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
-// plainSubject is a tag's prefix that names no part of a repository.
+// plainSubject matches a tag's subject that names no part of a repository, as in v1.0.0 and release-1.0.0.
 var plainSubject = regexp.MustCompile(`(?i)^(releases?|rel|versions?|ver|tags?|stable)?$`)
 
 // IsPlain reports whether the tag is for the whole repository.
@@ -28,14 +28,16 @@ func (f *finder) namesPackage(t Tag) bool {
 	return matches
 }
 
+// namesRepository reports whether a tag is named after the repository, and so is for all of it.
 func (f *finder) namesRepository(t Tag) bool {
 	return !strings.Contains(t.Prefix, "/") && strings.EqualFold(t.Subject(), path.Base(f.Package.GitHub))
 }
 
-// ownReleases drops the releases of the other packages in a repository that has several. shared is set then.
+// ownReleases picks this package's releases from a repository that may release several packages. shared reports
+// whether they were picked by the package's name, in which case the package is only a folder of the repository.
 func (f *finder) ownReleases(releases []githubRelease) (own []githubRelease, shared bool, _ error) {
 	var named, plain, others []githubRelease
-	subjects := map[string]bool{}
+	seenPrefixes := map[string]bool{}
 	for _, r := range releases {
 		tag := ParseTag(r.Tag)
 		switch {
@@ -47,20 +49,22 @@ func (f *finder) ownReleases(releases []githubRelease) (own []githubRelease, sha
 		default:
 			others = append(others, r)
 		}
-		subjects[tag.Prefix] = true
+		seenPrefixes[tag.Prefix] = true
 	}
-	prefixes := slices.Collect(maps.Keys(subjects))
+	prefixes := slices.Collect(maps.Keys(seenPrefixes))
 	hasFolders := slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.Contains(prefix, "/") })
-	// One prefix is the whole project's, unless it stands beside plain tags or is a module's folder.
-	oneProject := len(prefixes) == 0 ||
-		len(prefixes) == 1 && (len(plain) == 0 || len(named) > 0) && (!hasFolders || f.Rules.Shape == PerPlatform && len(plain) == 0)
+	// A single prefix belongs to the whole project, unless it stands beside plain tags or is a module's folder.
+	besidePlainTags := len(plain) > 0 && len(named) == 0
+	isModuleFolder := hasFolders && (f.Rules.Shape != PerPlatform || len(plain) > 0)
+	oneProject := len(prefixes) == 0 || len(prefixes) == 1 && !besidePlainTags && !isModuleFolder
 	switch {
 	case f.Package.Assets != "", oneProject: // A pattern of assets has picked them already.
 		return releases, false, nil
 	case len(named) > 0:
 		return named, true, nil
 	case len(plain) > 0:
-		f.Log.Note(f.Package.ID+": the {tag|tags} {} of "+f.Package.GitHub+" {is|are} taken for other packages", tagsOf(others)...)
+		note := f.Package.ID + ": the {tag|tags} {} of " + f.Package.GitHub + " {is|are} taken for other packages"
+		f.Log.Note(note, tagsOf(others)...)
 		return plain, false, nil
 	}
 	return nil, false, fmt.Errorf("its tags start with %s, and none is named after %s; "+
@@ -76,7 +80,7 @@ func tagsOf(releases []githubRelease) []string {
 	return tags
 }
 
-// Folders are where the module that a tag is named after may be, the likeliest first.
+// Folders returns patterns for the folder of the module that the tag is named after, the likeliest first.
 func (t Tag) Folders() []string {
 	name := path.Base(t.Subject())
 	return []string{t.Subject(), "modules/" + name, "*/" + name, "*/*/" + name}

@@ -19,37 +19,20 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-// match returns the archives that a glob finds. Checksums, signatures, SBOMs and folders are passed over,
-// but for the folders of a self-describing kind, and a file that is named outright.
+// match returns the archives that a glob finds, sorted. It skips other files, such as checksums, signatures and SBOMs,
+// unless the glob is the file's exact name. Folders match only for a self-describing kind.
 func (f *finder) match(glob string) ([]string, error) {
 	glob = strings.ReplaceAll(glob, `\`, "/")
 	var paths []string
 	// macOS decomposes the accents in names, and editors do not.
 	for _, form := range slices.Compact([]string{glob, norm.NFC.String(glob), norm.NFD.String(glob)}) {
-		if info, err := os.Stat(f.Manifest.Path(form)); err == nil && (!info.IsDir() || f.Rules.Shape == SelfDescribing) {
-			f.checkLinks(f.Manifest.Path(form), filepath.Dir(f.Manifest.Path(form)))
-			return []string{f.Manifest.Path(form)}, nil
+		exact := f.Manifest.Path(form)
+		if info, err := os.Stat(exact); err == nil && (!info.IsDir() || f.Rules.Shape == SelfDescribing) {
+			f.noteBadLink(exact, filepath.Dir(exact))
+			return []string{exact}, nil
 		}
-		base, pattern := doublestar.SplitPattern(form)
-		dir := f.Manifest.Path(base)
-		options := []doublestar.GlobOption{doublestar.WithFailOnIOErrors()}
-		if strings.Contains(pattern, "**") { // Links could lead it in circles.
-			options = append(options, doublestar.WithNoFollow())
-		}
-		err := doublestar.GlobWalk(os.DirFS(dir), strings.TrimSuffix(pattern, "/"), func(name string, d fs.DirEntry) error {
-			_, isArchive := Stem(name)
-			isArchive = isArchive || slices.ContainsFunc(f.Rules.Extensions, func(extension string) bool { return strings.HasSuffix(name, extension) })
-			isFolder := d.IsDir() || d.Type() == fs.ModeSymlink && Input{Path: filepath.Join(dir, name)}.IsFolder()
-			// "._x.zip" is the resource fork that macOS leaves beside x.zip on other disks.
-			if !strings.HasPrefix(d.Name(), "._") && (isArchive && !isFolder || isFolder && f.Rules.Shape == SelfDescribing) {
-				paths = append(paths, filepath.Join(dir, name))
-				if d.Type() != 0 || strings.Contains(name, "/") {
-					f.checkLinks(filepath.Join(dir, name), dir)
-				}
-			}
-			return nil
-		}, options...)
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		var err error
+		if paths, err = f.walkGlob(form); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return nil, fmt.Errorf("%s: looking for %s: %w", f.Package.At, glob, err)
 		}
 		if len(paths) > 0 {
@@ -57,21 +40,60 @@ func (f *finder) match(glob string) ([]string, error) {
 		}
 	}
 	slices.Sort(paths)
-	return slices.DeleteFunc(paths, func(path string) bool { return f.folder(filepath.Dir(path)).inDestination }), nil
+	isPublished := func(path string) bool { return f.sidecarsIn(filepath.Dir(path)).inDestination }
+	return slices.DeleteFunc(paths, isPublished), nil
 }
 
-// checkLinks remembers an archive that links take elsewhere. The folder that it was looked for in may be a link
-// itself, as build tools make one.
-func (f *finder) checkLinks(path, folder string) {
+func (f *finder) walkGlob(glob string) ([]string, error) {
+	base, pattern := doublestar.SplitPattern(glob)
+	dir := f.Manifest.Path(base)
+	options := []doublestar.GlobOption{doublestar.WithFailOnIOErrors()}
+	if strings.Contains(pattern, "**") { // Following links could loop forever.
+		options = append(options, doublestar.WithNoFollow())
+	}
+	var paths []string
+	visit := func(name string, entry fs.DirEntry) error {
+		path := filepath.Join(dir, name)
+		if !f.isWanted(dir, name, entry) {
+			return nil
+		}
+		paths = append(paths, path)
+		if mayPassLink := entry.Type() != 0 || strings.Contains(name, "/"); mayPassLink {
+			f.noteBadLink(path, dir)
+		}
+		return nil
+	}
+	err := doublestar.GlobWalk(os.DirFS(dir), strings.TrimSuffix(pattern, "/"), visit, options...)
+	return paths, err
+}
+
+// isWanted reports whether a glob's match can be an input of this kind of package.
+func (f *finder) isWanted(dir, name string, entry fs.DirEntry) bool {
+	// "._x.zip" is the resource fork that macOS leaves beside x.zip on other disks.
+	if strings.HasPrefix(entry.Name(), "._") {
+		return false
+	}
+	isLinkToFolder := entry.Type() == fs.ModeSymlink && Input{Path: filepath.Join(dir, name)}.IsFolder()
+	if entry.IsDir() || isLinkToFolder {
+		return f.Rules.Shape == SelfDescribing
+	}
+	_, isArchive := Stem(name)
+	hasExtension := func(extension string) bool { return strings.HasSuffix(name, extension) }
+	return isArchive || slices.ContainsFunc(f.Rules.Extensions, hasExtension)
+}
+
+// noteBadLink records an archive that a link takes out of both the project and the folder that was searched. That
+// folder may itself be a link, as build tools often make it.
+func (f *finder) noteBadLink(path, folder string) {
 	if err := f.Project.checkLinks(path, folder); err != nil {
-		f.strays[path] = report.At(path, err)
+		f.badLinks[path] = report.At(path, err)
 	}
 }
 
-// local describes a file, with what the files beside it claim.
-func (f *finder) local(path string) Input {
+// localInput describes a local file, with the digests that the checksum files beside it list.
+func (f *finder) localInput(path string) Input {
 	name := filepath.Base(path)
-	return Input{Name: name, Where: path, Path: path, Claims: f.folder(filepath.Dir(path)).claims[name]}
+	return Input{Name: name, Where: path, Path: path, Claims: f.sidecarsIn(filepath.Dir(path)).claims[name]}
 }
 
 // releases finds the archives that the manifest lists by version.
@@ -84,10 +106,11 @@ func (f *finder) releases(ctx context.Context) error {
 			case err != nil:
 				return err
 			case len(paths) == 0 && !f.NeedsNoDownload(version):
-				f.fail(r.At.String(), fmt.Errorf("%s matches no archive; build it first, or correct the path, which counts from the manifest's folder", a.Path))
+				f.fail(r.At.String(), fmt.Errorf("%s matches no archive; "+
+					"build it first, or correct the path, which counts from the manifest's folder", a.Path))
 			}
 			for _, path := range paths {
-				f.named[path] = true
+				f.listed[path] = true
 				name := ParseName(filepath.Base(path))
 				if a.OS != "" {
 					name.Platform.OS = manifest.ParseOS(a.OS)
@@ -108,44 +131,47 @@ func (f *finder) globs(ctx context.Context) error {
 			return err
 		}
 		before := len(f.found) + len(f.errs)
-		var bare []string
+		matchedListed := false
+		var withoutPlatform []string
 		for _, path := range paths {
 			name := ParseName(filepath.Base(path))
 			switch {
-			case f.named[path]:
-				before = -1
+			case f.listed[path]:
+				matchedListed = true
 			case f.Rules.Shape == PerPlatform && name.Platform.OS == "" && name.Version != "":
-				bare = append(bare, path)
+				withoutPlatform = append(withoutPlatform, path)
 			default:
 				f.addLocal(ctx, path, name, "")
 			}
 		}
-		alone := len(f.found)+len(f.errs) == before
-		for _, path := range bare {
-			if alone {
+		// Beside other archives, one without a platform is taken for a source archive. By itself it is a mistake.
+		nothingElse := !matchedListed && len(f.found)+len(f.errs) == before
+		for _, path := range withoutPlatform {
+			if nothingElse {
 				f.fail(path, errNoPlatform)
 			} else {
 				f.Log.Warn("{} {is|are} skipped as {a source archive|source archives}, with no platform in the name; "+
 					"narrow the glob to leave {it|them} out", path)
 			}
 		}
-		if alone && len(bare) == 0 {
-			f.foundNothing(glob + " matches no archive; build them first, or correct the glob, which counts from the manifest's folder")
+		if nothingElse && len(withoutPlatform) == 0 {
+			f.foundNothing(glob + " matches no archive; " +
+				"build them first, or correct the glob, which counts from the manifest's folder")
 		}
 	}
 	return nil
 }
 
-// addLocal offers a file. version is empty where the file has to tell it.
+// addLocal adds the candidates of a local file. If version is empty, the file's name or content must give it.
 func (f *finder) addLocal(ctx context.Context, path string, name Name, version catalog.Version) {
-	in := f.local(path)
+	in := f.localInput(path)
 	if f.Rules.Shape == SelfDescribing {
 		found, err := f.Rules.Identify(ctx, in, version)
 		if err != nil {
 			f.fail(path, err)
 		}
 		for _, c := range found {
-			c.Fault = cmp.Or(f.strays[path], c.Fault)
+			c.Fault = cmp.Or(f.badLinks[path], c.Fault)
 			f.found = append(f.found, c)
 		}
 		return
@@ -155,29 +181,33 @@ func (f *finder) addLocal(ctx context.Context, path string, name Name, version c
 		version, err = f.versionOf(path, name)
 	}
 	if err == nil {
-		err = f.place(&in, name)
+		err = f.assignPlatforms(&in, name)
 	}
 	if err != nil {
 		f.fail(path, err)
 		return
 	}
 	if f.Package.Kind == manifest.TerraformProvider && !f.NeedsNoDownload(version) && inMirrorFolder(path) {
-		f.Log.Note("{} {comes|come} from a folder of `terraform providers mirror`, and {gets|get} this registry's address and key; "+
-			"to keep the original address, and the lock files that have it, use mirror_folder under imports", f.Package.ID)
+		f.Log.Note("{} {comes|come} from a folder of `terraform providers mirror`, "+
+			"and {gets|get} this registry's address and key; "+
+			"to keep the original address, and the lock files that have it, use mirror_folder under imports",
+			f.Package.ID)
 	}
-	beside := f.folder(filepath.Dir(path))
+	beside := f.sidecarsIn(filepath.Dir(path))
 	f.found = append(f.found, Candidate{
 		Version:  version,
 		Inputs:   []Input{in},
 		Metadata: f.metadataFile(beside.find(name.Project, version, f.Rules.MetadataSuffix)),
 		Docs:     f.docsFile(beside.find(name.Project, version, f.Rules.DocsSuffix)),
-		Fault:    f.strays[path],
+		Fault:    f.badLinks[path],
 	})
 }
 
+// inMirrorFolder reports whether an archive lies in a folder that `terraform providers mirror` wrote.
 func inMirrorFolder(archive string) bool {
-	_, err := os.Stat(filepath.Join(filepath.Dir(archive), "index.json"))
-	return err == nil && ParseName(filepath.Base(archive)).Project == "terraform-provider-"+filepath.Base(filepath.Dir(archive))
+	dir := filepath.Dir(archive)
+	_, err := os.Stat(filepath.Join(dir, "index.json"))
+	return err == nil && ParseName(filepath.Base(archive)).Project == "terraform-provider-"+filepath.Base(dir)
 }
 
 // versionOf takes the version from the file's name, or else from its folder's.
@@ -192,11 +222,12 @@ func (f *finder) versionOf(path string, name Name) (catalog.Version, error) {
 	if f.Rules.Shape == Single {
 		example = "module-1.2.3.tar.gz"
 	}
-	return "", fmt.Errorf("its name has no version; name it like %s, list it under releases, or narrow the glob", example)
+	return "", fmt.Errorf("its name has no version; name it like %s, list it under releases, or narrow the glob",
+		example)
 }
 
-// place gives an input its platforms.
-func (f *finder) place(in *Input, name Name) error {
+// assignPlatforms sets an input's platforms from its file name.
+func (f *finder) assignPlatforms(in *Input, name Name) error {
 	if f.Rules.Shape == Single {
 		in.Platforms = []catalog.Platform{{}}
 		return nil

@@ -22,11 +22,12 @@ type goreleaserRun struct {
 	Version string `json:"version"`
 }
 
-// snapshot goes by the version, which goreleaser takes from the tag unless it makes a snapshot.
+// snapshot reports whether the run was a snapshot build. In any other run, goreleaser takes the version from the tag.
 func (r goreleaserRun) snapshot() bool {
 	return strings.Contains(r.Version, "SNAPSHOT") || r.Tag != "" && !strings.HasSuffix(r.Tag, r.Version)
 }
 
+// goreleaser finds the release in goreleaser's dist folder.
 func (f *finder) goreleaser(context.Context) error {
 	if f.Package.Goreleaser == "" {
 		return nil
@@ -66,6 +67,7 @@ func (f *finder) goreleaser(context.Context) error {
 	return nil
 }
 
+// goreleaserArchives returns the package's archives in dist. They must be exactly those that the checksum file lists.
 func (f *finder) goreleaserArchives(dist string) ([]Input, error) {
 	entries, err := os.ReadDir(dist)
 	if err != nil {
@@ -75,13 +77,15 @@ func (f *finder) goreleaserArchives(dist string) ([]Input, error) {
 	var errs []error
 	present := map[string]bool{}
 	for _, e := range entries {
-		if present[e.Name()] = true; e.IsDir() || !f.isAsset(e.Name()) {
+		present[e.Name()] = true
+		if e.IsDir() || !f.isAsset(e.Name()) {
 			continue
 		}
-		in := f.local(filepath.Join(dist, e.Name()))
-		err := f.place(&in, ParseName(e.Name()))
+		in := f.localInput(filepath.Join(dist, e.Name()))
+		err := f.assignPlatforms(&in, ParseName(e.Name()))
 		if err == nil && len(in.Claims) == 0 {
-			err = errors.New("no SHA-256 checksum file of goreleaser's lists it; run goreleaser with --clean, and with its default checksum algorithm and name")
+			err = errors.New("no SHA-256 checksum file of goreleaser's lists it; " +
+				"run goreleaser with --clean, and with its default checksum algorithm and name")
 		}
 		if err != nil {
 			errs = append(errs, report.At(in.Where, err))
@@ -89,24 +93,28 @@ func (f *finder) goreleaserArchives(dist string) ([]Input, error) {
 		inputs = append(inputs, in)
 	}
 	// A release cannot gain a platform later, so one that lacks an archive must not go out.
-	for name, claims := range f.folder(dist).claims {
+	for name, claims := range f.sidecarsIn(dist).claims {
 		if f.isAsset(name) && !present[name] {
-			errs = append(errs, fmt.Errorf("%s lists %s, which is not in %s; run regen where all of goreleaser's archives are", claims[0].By, name, dist))
+			errs = append(errs, fmt.Errorf("%s lists %s, which is not in %s; "+
+				"run regen where all of goreleaser's archives are", claims[0].By, name, dist))
 		}
 	}
 	if len(inputs) == 0 {
-		errs = append(errs, fmt.Errorf("%s has no archive with a platform in its name; check goreleaser's archives and the package's assets", dist))
+		errs = append(errs, fmt.Errorf("%s has no archive with a platform in its name; "+
+			"check goreleaser's archives and the package's assets", dist))
 	}
 	return inputs, errors.Join(errs...)
 }
 
 // goreleaserMetadata finds the protocols file. goreleaser lists it among the checksums under its released
 // name, but leaves it at the repository's root under its own.
-func (f *finder) goreleaserMetadata(dist string, run goreleaserRun, version catalog.Version) func(context.Context) (Metadata, error) {
-	if path := f.folder(dist).find(run.Project, version, f.Rules.MetadataSuffix); path != "" {
+func (f *finder) goreleaserMetadata(
+	dist string, run goreleaserRun, version catalog.Version,
+) func(context.Context) (Metadata, error) {
+	if path := f.sidecarsIn(dist).find(run.Project, version, f.Rules.MetadataSuffix); path != "" {
 		return f.metadataFile(path)
 	}
-	claims := f.folder(dist).claims[run.Project+"_"+run.Version+f.Rules.MetadataSuffix]
+	claims := f.sidecarsIn(dist).claims[run.Project+"_"+run.Version+f.Rules.MetadataSuffix]
 	for _, root := range []string{filepath.Dir(dist), f.Manifest.Path(".")} {
 		for _, name := range f.Rules.MetadataFiles {
 			path := filepath.Join(root, name)
@@ -118,10 +126,11 @@ func (f *finder) goreleaserMetadata(dist string, run goreleaserRun, version cata
 	return nil
 }
 
-// goreleaserDocs finds the reference docs in the same places.
+// goreleaserDocs finds the reference docs in dist, or at the repository's root if the checksum file lists them.
 func (f *finder) goreleaserDocs(dist string, run goreleaserRun, version catalog.Version) *Input {
-	path := f.folder(dist).find(run.Project, version, f.Rules.DocsSuffix)
-	if isListed := len(f.folder(dist).claims[run.Project+"_"+run.Version+f.Rules.DocsSuffix]) > 0; path == "" && isListed {
+	path := f.sidecarsIn(dist).find(run.Project, version, f.Rules.DocsSuffix)
+	isListed := len(f.sidecarsIn(dist).claims[run.Project+"_"+run.Version+f.Rules.DocsSuffix]) > 0
+	if path == "" && isListed {
 		path = filepath.Join(filepath.Dir(dist), f.Rules.DocsFile)
 	}
 	return f.docsFile(path)

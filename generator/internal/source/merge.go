@@ -10,40 +10,44 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 )
 
-// merge makes one candidate of all that was found for a version, with one input for each platform.
+// merge combines everything that was found for a version into one candidate, with one input for each platform.
 func (f *finder) merge(ctx context.Context) []Candidate {
 	var merged []Candidate
 	index := map[catalog.Version]int{}
 	for _, c := range f.found {
 		i, seen := index[c.Version]
 		if !seen {
-			index[c.Version], merged = len(merged), append(merged, c)
+			index[c.Version] = len(merged)
+			merged = append(merged, c)
 			continue
 		}
 		m := &merged[i]
 		if f.Rules.Shape == Single {
-			m.Twins, m.Copies = slices.Concat(m.Twins, c.Inputs, c.Twins), append(m.Copies, c.Copies...)
+			m.Twins = slices.Concat(m.Twins, c.Inputs, c.Twins)
+			m.Copies = append(m.Copies, c.Copies...)
 		} else {
 			m.Inputs = append(m.Inputs, c.Inputs...)
 		}
-		m.History, m.Fault = m.History && c.History, errors.Join(m.Fault, c.Fault)
+		m.History = m.History && c.History
+		m.Fault = errors.Join(m.Fault, c.Fault)
 		if m.Metadata == nil {
 			m.Metadata = c.Metadata
 		}
 		m.Docs = cmp.Or(m.Docs, c.Docs)
-		m.Aliases, m.Attached = slices.Concat(m.Aliases, c.Aliases), slices.Concat(m.Attached, c.Attached)
+		m.Aliases = slices.Concat(m.Aliases, c.Aliases)
+		m.Attached = slices.Concat(m.Attached, c.Attached)
 	}
 	f.found = nil
 	for i := range merged {
-		merged[i].Inputs = f.choose(ctx, merged[i])
+		merged[i].Inputs = f.chooseInputs(ctx, merged[i])
 	}
 	merged = slices.DeleteFunc(merged, func(c Candidate) bool { return len(c.Inputs) == 0 })
 	slices.SortFunc(merged, func(a, b Candidate) int { return a.Version.Compare(b.Version) })
 	return merged
 }
 
-// choose gives each platform to one input, and drops the inputs that are left with none.
-func (f *finder) choose(ctx context.Context, c Candidate) []Input {
+// chooseInputs picks one input for each platform, and drops the inputs that are picked for none.
+func (f *finder) chooseInputs(ctx context.Context, c Candidate) []Input {
 	// A platform's own archive goes before a universal one, and a build for older CPUs before one for newer.
 	rank := func(in Input) int {
 		if in.universal {
@@ -59,15 +63,18 @@ func (f *finder) choose(ctx context.Context, c Candidate) []Input {
 		for _, p := range in.Platforms {
 			switch first, ok := taken[p]; {
 			case f.Rules.Supports != nil && !f.Rules.Supports(p):
-				f.Log.Warn(fmt.Sprintf("{} {is|are} skipped: the protocol of a %s has no platform %s", f.Package.Kind, p), in.Where)
+				f.Log.Warn(fmt.Sprintf("{} {is|are} skipped: "+
+					"the protocol of a %s has no platform %s", f.Package.Kind, p), in.Where)
 			case !ok:
-				taken[p], platforms = in, append(platforms, p)
+				taken[p] = in
+				platforms = append(platforms, p)
 			case rank(first) == rank(in):
 				if err := sameContent(ctx, first, in); err != nil {
 					f.errs = append(f.errs, fmt.Errorf("%s %s, platform %s: %w", f.Package.ID, c.Version, p, err))
 				}
 			case !in.universal:
-				f.Log.Warn(fmt.Sprintf("{} {is|are} skipped: %s gets the build for older CPUs, which runs on newer ones too", p), in.Where)
+				f.Log.Warn(fmt.Sprintf("{} {is|are} skipped: "+
+					"%s gets the build for older CPUs, which runs on newer ones too", p), in.Where)
 			}
 		}
 		in.Platforms = platforms
@@ -79,6 +86,7 @@ func (f *finder) choose(ctx context.Context, c Candidate) []Input {
 	return chosen
 }
 
+// sameContent returns an error unless two inputs have the same bytes.
 func sameContent(ctx context.Context, a, b Input) error {
 	if a.Path != "" && a.Path == b.Path {
 		return nil
@@ -88,5 +96,6 @@ func sameContent(ctx context.Context, a, b Input) error {
 	if err := errors.Join(errA, errB); err != nil || first == second {
 		return err
 	}
-	return fmt.Errorf("%s and %s are different files; keep one of them, or narrow the pattern that finds them", a.Where, b.Where)
+	return fmt.Errorf("%s and %s are different files; keep one of them, or narrow the pattern that finds them",
+		a.Where, b.Where)
 }

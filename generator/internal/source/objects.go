@@ -19,11 +19,11 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/gitcmd"
 )
 
-// A folder of a tag is what `git archive` makes of it. That is just its objects, unless an attribute says otherwise,
-// and reading those takes no process for each tag.
+// A module at a tag has the files that `git archive` would write. Unless a git attribute converts them, those are the
+// tag's objects as they are stored. Reading the objects directly saves a process for each tag.
 
-// converting finds the attributes by which git leaves a file out of an archive or changes it.
-var converting = regexp.MustCompile(`export-|crlf|ident|filter|encoding`)
+// convertingAttribute matches the attributes by which git leaves a file out of an archive or changes it.
+var convertingAttribute = regexp.MustCompile(`export-|crlf|ident|filter|encoding`)
 
 var errNeedsArchive = errors.New("only git archive can make this tree")
 
@@ -36,8 +36,8 @@ func hasOutsideAttributes(ctx context.Context, git gitcmd.Git, env environ.Env, 
 		if !filepath.IsAbs(file) {
 			file = filepath.Join(top, file)
 		}
-		text, _ := os.ReadFile(file) // git passes over one that it cannot read, too.
-		return converting.Match(text)
+		text, _ := os.ReadFile(file) // git also ignores a file that it cannot read.
+		return convertingAttribute.Match(text)
 	})
 }
 
@@ -49,7 +49,7 @@ type treeReader struct {
 	size    int
 }
 
-// readTree fails for any tree that is out of the ordinary, of which git's own archive then tells.
+// readTree returns a tree's entries. It fails for any unusual tree, and the caller then falls back on `git archive`.
 func readTree(ctx context.Context, objects *gitcmd.Objects, name string) ([]archive.Entry, error) {
 	r := &treeReader{objects: objects}
 	err := r.read(ctx, name, ".")
@@ -94,14 +94,16 @@ func (r *treeReader) add(ctx context.Context, mode, id, name string) error {
 		}
 		r.size += len(blob.Content)
 		switch {
-		case r.size > archive.MaxCached, path.Base(name) == ".gitattributes" && converting.Match(blob.Content):
+		case r.size > archive.MaxCached, path.Base(name) == ".gitattributes" && convertingAttribute.Match(blob.Content):
 			return errNeedsArchive
 		case mode == linkMode:
-			e.Mode, e.Link = fs.ModeSymlink|0o777, string(blob.Content)
+			e.Mode = fs.ModeSymlink | 0o777
+			e.Link = string(blob.Content)
 		case fileModes[mode] == 0:
 			return errNeedsArchive
 		default:
-			e.Mode, e.ID = fileModes[mode], id
+			e.Mode = fileModes[mode]
+			e.ID = id
 			e = e.Holding(blob.Content)
 		}
 	}

@@ -15,8 +15,10 @@ import (
 // Project is the git repository that a manifest lies in, or else the manifest's folder. Whoever can commit to it
 // can add a link, so no link may bring a file from elsewhere into the registry.
 type Project struct {
-	// Root has no links in it. written is the same folder by the path that the manifest was read from.
-	Root, written string
+	// Root is the project's absolute path, with links resolved.
+	Root string
+	// written is the same folder, reached by the path that the manifest was read from.
+	written string
 }
 
 // ProjectOf finds a manifest's project.
@@ -36,7 +38,7 @@ func projectAround(folder string) Project {
 	}
 }
 
-// resolved is a path from the root without links, or as it is if it does not exist.
+// resolved returns a path made absolute, with its links resolved if it exists.
 func resolved(path string) string {
 	path, _ = filepath.Abs(path)
 	if target, err := filepath.EvalSymlinks(path); err == nil {
@@ -45,7 +47,7 @@ func resolved(path string) string {
 	return path
 }
 
-// within returns a path as it is seen from a folder, with slashes, and whether it is inside.
+// within returns a path relative to a folder, with slashes, and whether the path is inside the folder.
 func within(folder, path string) (string, bool) {
 	path, _ = filepath.Abs(path)
 	relative, err := filepath.Rel(folder, path)
@@ -55,8 +57,8 @@ func within(folder, path string) (string, bool) {
 var errLinkOutside = errors.New("a link leads from it to outside the project, and what is there would be published; " +
 	"replace the link with a copy, or name its target in the manifest")
 
-// CheckLinks refuses a file that links take outside the project, or to a secret. named is the file or folder
-// that the manifest gives: where that is outside the project itself, the user means it.
+// CheckLinks refuses a file that links take outside the project, or to a file with credentials. named is the file or
+// folder that the manifest gives. If named is itself outside the project, links may lead into it.
 func (p Project) CheckLinks(file, named string) error {
 	if _, inside := within(p.written, named); inside {
 		named = p.Root
@@ -64,11 +66,11 @@ func (p Project) CheckLinks(file, named string) error {
 	return p.checkLinks(file, named)
 }
 
-// checkLinks lets links lead into the project and into one more folder.
+// checkLinks is like [Project.CheckLinks], but always lets links lead into the folder allowed.
 func (p Project) checkLinks(file, allowed string) error {
 	info, err := os.Stat(file)
 	if err != nil {
-		return nil //nolint:nilerr // Reading it will say so.
+		return nil //nolint:nilerr // The error is reported when the file is read.
 	}
 	if !info.Mode().IsRegular() && !info.IsDir() {
 		return errors.New("it is a pipe or a device; replace it with a file")

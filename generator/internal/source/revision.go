@@ -22,11 +22,11 @@ type revision struct {
 	// top is the repository's folder, and checkout the path from there to the submodule, or ".".
 	top, checkout string
 	commit        string
-	// objects returns nil where only git archive will do.
+	// objects returns a fast reader of the repository, or nil if the files must come from `git archive`.
 	objects func() *gitcmd.Objects
 }
 
-// taggedSource is a project at a tag.
+// taggedSource gives access to the repository's files at a tag, for the module in dir.
 func taggedSource(ctx context.Context, tag revision, dir string) module.Source {
 	revisions := []revision{tag}
 	opened := map[string]archive.Tree{} // A module is packed more than once where it may be an old release.
@@ -35,7 +35,7 @@ func taggedSource(ctx context.Context, tag revision, dir string) module.Source {
 		if opened[name] == nil && name == dir {
 			opened[name] = tag.folder(ctx, dir).Cached()
 		} else if opened[name] == nil {
-			opened[name] = tag.anything(ctx, name).Cached()
+			opened[name] = tag.pathTree(ctx, name).Cached()
 		}
 		return opened[name]
 	}
@@ -56,6 +56,7 @@ func taggedSource(ctx context.Context, tag revision, dir string) module.Source {
 	return source
 }
 
+// run returns a Git that runs in the revision's checkout.
 func (r revision) run() gitcmd.Git { return r.git.In(filepath.Join(r.top, r.checkout)) }
 
 // entry returns the type and the object of a path in the revision, or nothing if it is not there.
@@ -67,10 +68,11 @@ func (r revision) entry(ctx context.Context, name string) (kind, object string, 
 	return "", "", err
 }
 
-// folder is a folder of the revision. Only its own .gitattributes apply to it, as for any tree that git archives.
+// folder returns the files of a folder. Only the folder's own .gitattributes apply, as for any tree that git archives.
 func (r revision) folder(ctx context.Context, dir string) archive.Tree {
-	tree := r.tree(ctx, r.commit+":"+strings.TrimPrefix(path.Clean("/"+dir), "/")).Rename(func(name string) (string, bool) {
-		return path.Join(r.checkout, dir, name), true
+	name := r.commit + ":" + strings.TrimPrefix(path.Clean("/"+dir), "/")
+	tree := r.tree(ctx, name).Rename(func(file string) (string, bool) {
+		return path.Join(r.checkout, dir, file), true
 	})
 	return func(visit func(archive.Entry) error) error {
 		err := tree(visit)
@@ -78,14 +80,15 @@ func (r revision) folder(ctx context.Context, dir string) archive.Tree {
 			return err
 		}
 		if kind, _, listErr := r.entry(ctx, dir); listErr == nil && kind != "tree" {
-			return report.Unusable("no folder "+dir, fmt.Errorf("it has no folder %q; set dir to the module's folder, or versions to those that have it", dir))
+			return report.Unusable("no folder "+dir, fmt.Errorf("it has no folder %q; "+
+				"set dir to the module's folder, or versions to those that have it", dir))
 		}
 		return err
 	}
 }
 
-// anything is a file, a link or a folder of the revision, or nothing.
-func (r revision) anything(ctx context.Context, name string) archive.Tree {
+// pathTree returns whatever is at a path: a file, a link or a folder. The tree is empty if the path does not exist.
+func (r revision) pathTree(ctx context.Context, name string) archive.Tree {
 	return func(visit func(archive.Entry) error) error {
 		if kind, _, err := r.entry(ctx, name); kind == "" || err != nil {
 			return err
@@ -94,7 +97,7 @@ func (r revision) anything(ctx context.Context, name string) archive.Tree {
 	}
 }
 
-// tree reads objects where it can.
+// tree returns a git tree's files. It reads the objects directly if it can, and falls back on `git archive`.
 func (r revision) tree(ctx context.Context, name string) archive.Tree {
 	return func(visit func(archive.Entry) error) error {
 		if objects := r.objects(); objects != nil {
@@ -106,6 +109,7 @@ func (r revision) tree(ctx context.Context, name string) archive.Tree {
 	}
 }
 
+// archive returns the files that `git archive` writes for some arguments.
 func (r revision) archive(ctx context.Context, what ...string) archive.Tree {
 	return func(visit func(archive.Entry) error) error {
 		tar, w := io.Pipe()
@@ -122,20 +126,22 @@ func (r revision) archive(ctx context.Context, what ...string) archive.Tree {
 		}
 		select {
 		case gitErr := <-failed:
-			return cmp.Or(gitErr, err)
+			return cmp.Or(gitErr, err) // git's own message says more than a truncated tar does.
 		default:
 			return err
 		}
 	}
 }
 
-// submodule returns nil for a folder that is none. One that is not checked out has its parent's objects.
+// submodule returns the revision of the git submodule at folder, or nil if folder is not a submodule. The submodule
+// must be checked out: otherwise git would answer from the parent repository.
 func (r revision) submodule(ctx context.Context, folder string) (*revision, error) {
 	kind, commit, err := r.entry(ctx, strings.TrimPrefix(folder, r.checkout+"/"))
 	if kind != "commit" || err != nil {
 		return nil, err
 	}
-	sub := &revision{git: r.git, top: r.top, checkout: folder, commit: commit, objects: func() *gitcmd.Objects { return nil }}
+	noObjects := func() *gitcmd.Objects { return nil }
+	sub := &revision{git: r.git, top: r.top, checkout: folder, commit: commit, objects: noObjects}
 	if below, err := sub.run().Output(ctx, "rev-parse", "--show-prefix"); err == nil && below == "" {
 		if _, err := sub.run().Output(ctx, "cat-file", "-e", commit); err == nil {
 			return sub, nil
@@ -143,5 +149,6 @@ func (r revision) submodule(ctx context.Context, folder string) (*revision, erro
 	}
 	const fetch = "`git submodule update --init --recursive`"
 	return nil, report.Unusable("a git submodule's commit is missing, which "+fetch+" at that tag fetches",
-		errors.New("its git submodule "+folder+" is not here at the commit "+commit+"; check out the tag, and run "+fetch))
+		errors.New("its git submodule "+folder+" is not here at the commit "+commit+
+			"; check out the tag, and run "+fetch))
 }

@@ -16,10 +16,11 @@ import (
 
 // sidecars are the checksum and metadata files in one folder of archives.
 type sidecars struct {
+	// claims has the digests that the checksum files list, by the archive's file name.
 	claims map[string][]Claim
-	// files are those that describe a release.
+	// files has the paths of the metadata and docs files.
 	files map[sidecarKey][]string
-	// inDestination is set for the registry's own folders, which a wide glob also finds.
+	// inDestination is set for a folder of the published registry, which a wide glob may also match.
 	inDestination bool
 }
 
@@ -35,17 +36,21 @@ func isChecksums(name string) bool {
 	return !isArchive && !strings.HasPrefix(name, "._") && checksumName.MatchString(name)
 }
 
-// folder reads a folder's sidecars, once.
-func (f *finder) folder(dir string) *sidecars {
-	if s := f.folders[dir]; s != nil {
+// sidecarsIn reads a folder's checksum files and lists its metadata files, once.
+func (f *finder) sidecarsIn(dir string) *sidecars {
+	if s := f.sidecars[dir]; s != nil {
 		return s
 	}
-	s := &sidecars{claims: map[string][]Claim{}, files: map[sidecarKey][]string{}, inDestination: f.inDestination(dir)}
-	f.folders[dir] = s
+	s := &sidecars{
+		claims:        map[string][]Claim{},
+		files:         map[sidecarKey][]string{},
+		inDestination: f.inDestination(dir),
+	}
+	f.sidecars[dir] = s
 	entries, _ := os.ReadDir(dir) // An archive can be readable in a folder that is not.
 	for _, e := range entries {
 		path := filepath.Join(dir, e.Name())
-		if key, ok := f.describes(e.Name()); ok {
+		if key, ok := f.sidecarKeyOf(e.Name()); ok {
 			s.files[key] = append(s.files[key], path)
 		} else if !s.inDestination && !e.IsDir() && isChecksums(e.Name()) {
 			text, err := readUpTo(path, catalog.MaxDocument)
@@ -60,7 +65,8 @@ func (f *finder) folder(dir string) *sidecars {
 	return s
 }
 
-func (f *finder) describes(file string) (sidecarKey, bool) {
+// sidecarKeyOf reads the version from the name of a metadata or docs file. It reports false for any other file.
+func (f *finder) sidecarKeyOf(file string) (sidecarKey, bool) {
 	for _, suffix := range []string{f.Rules.MetadataSuffix, f.Rules.DocsSuffix} {
 		if stem, ok := strings.CutSuffix(file, suffix); ok && suffix != "" {
 			_, written := splitVersion(stem)
@@ -71,7 +77,8 @@ func (f *finder) describes(file string) (sidecarKey, bool) {
 	return sidecarKey{}, false
 }
 
-// inDestination reports whether a folder is one that regen fills in the output. Archives may lie elsewhere in it.
+// inDestination reports whether dir is one of the folders that regen writes in the output folder. Other folders there
+// may hold the user's archives.
 func (f *finder) inDestination(dir string) bool {
 	dir, _ = filepath.Abs(dir) // It fails only without a working directory, and then nothing was found.
 	for root := filepath.Dir(dir); ; root = filepath.Dir(root) {
@@ -91,7 +98,7 @@ func (f *finder) isOutput(dir string) bool {
 	return err == nil && slices.ContainsFunc(f.LeaveOut, func(out fs.FileInfo) bool { return os.SameFile(out, info) })
 }
 
-// addClaims reads a checksum file.
+// addClaims parses a checksum file and adds its digests to claims. where names the file in messages.
 func addClaims(claims map[string][]Claim, where string, data []byte) error {
 	text := strings.TrimSpace(string(decodeText(data)))
 	if catalog.Digest(strings.ToLower(text)).Valid() { // x.zip.sha256 may hold the digest alone.
@@ -104,7 +111,8 @@ func addClaims(claims map[string][]Claim, where string, data []byte) error {
 	return err
 }
 
-// find finds a file that describes a release: the project's own, or the only one of that version.
+// find returns the path of a release's metadata or docs file, or "". If the version has several such files, the one
+// named after the project is chosen.
 func (s *sidecars) find(project string, v catalog.Version, suffix string) string {
 	files := s.files[sidecarKey{version: v, suffix: suffix}]
 	for _, path := range files {
@@ -123,7 +131,7 @@ func (f *finder) metadataFile(path string) func(context.Context) (Metadata, erro
 	return f.Rules.Metadata(Input{Where: path, Path: path})
 }
 
-// docsFile is nil for no path, and for one that links take out of the project.
+// docsFile returns the input for a local docs file. It returns nil if path is empty or is a link out of the project.
 func (f *finder) docsFile(path string) *Input {
 	if path == "" || f.Project.checkLinks(path, filepath.Dir(path)) != nil {
 		return nil

@@ -1,6 +1,10 @@
-// Package source finds a package's releases: in globs, goreleaser's dist folder, folders and git tags, and GitHub
-// Releases. It says what is where; it does not copy, and it reads no archive that it
-// does not have to.
+// Package source finds the releases that a manifest names for a package: archives that are listed or matched by globs,
+// goreleaser's dist folder, a module's folder, git tags and GitHub Releases. Each of these sources is a method of
+// finder, and [Find] lists them. Releases from other registries are found by package mirror.
+//
+// The result is one [Candidate] for each version, which says where the release's files are. The package writes
+// nothing, and reads an archive only where its name does not tell enough. It refuses files that symbolic links bring
+// in from outside the [Project].
 package source
 
 import (
@@ -51,24 +55,24 @@ type Candidate struct {
 	Fault error
 }
 
-// Attachment is an artifact whose layers have yet to be read from its root.
+// Attachment is an OCI artifact, such as a signature or an SBOM, whose layers have yet to be read from Root.
 type Attachment struct {
 	catalog.Artifact
 	Root Input
 }
 
-// Metadata is what a plugin's release says of itself.
+// Metadata is the content of a plugin release's metadata file.
 type Metadata struct {
 	Protocols    []string
 	Dependencies map[string]string
 }
 
-// Origin is where a copy comes from.
+// Origin is the registry that a copy comes from. A copy is another registry's release that regen mirrors.
 type Origin struct {
 	Address string
-	// Platforms are all that are there, if that is known.
+	// Platforms are all the platforms that the origin offers. It is nil if that is not known.
 	Platforms []catalog.Platform
-	// Key is nil for a copy with no checksum file and signature. Otherwise the signature has been checked.
+	// Key signed the checksum file, and the signature has been verified. It is nil for an unsigned copy.
 	Key                  *signer.PublicKey
 	KeyID                string
 	Checksums, Signature []byte
@@ -146,15 +150,16 @@ type Rules struct {
 	MetadataSuffix string
 	MetadataFiles  []string
 	ParseMetadata  func([]byte) (Metadata, error)
-	// DocsSuffix and DocsFile are the same for its reference docs, which ParseDocs writes as pages, by their names.
+	// DocsSuffix and DocsFile name the release's reference docs in the same way. ParseDocs turns that file into pages,
+	// keyed by their names.
 	DocsSuffix, DocsFile string
 	ParseDocs            func([]byte) (map[string][]byte, error)
 	// Identify reads a self-describing input, and returns nothing for one that is not of this kind. version
 	// is set where the manifest gives one.
 	Identify func(ctx context.Context, in Input, version catalog.Version) ([]Candidate, error)
-	// Arrange, if set, makes releases of all that Identify has found.
+	// Arrange, if set, groups everything that Identify has found into releases.
 	Arrange func(found []Candidate) ([]Candidate, error)
-	// Extensions are further ones that its archives may have.
+	// Extensions are file extensions that the kind's archives may have, besides the usual ones.
 	Extensions []string
 }
 
@@ -164,7 +169,7 @@ type Query struct {
 	Project  Project
 	Package  *manifest.Package
 	Rules    Rules
-	// NeedsNoDownload tells the versions that are published or were removed.
+	// NeedsNoDownload reports whether a version is published already or was removed.
 	NeedsNoDownload func(catalog.Version) bool
 	// Published is the package's record so far.
 	Published *catalog.Package
@@ -175,15 +180,17 @@ type Query struct {
 	Now      time.Time
 	Env      environ.Env
 	Web      web.Client
-	// Repositories is closed by the caller, once no input is read any more.
+	// Repositories reads git objects. The caller closes it after the last input has been read.
 	Repositories *gitcmd.Repositories
 	Log          *report.Log
 }
 
-// Find returns the package's releases in listing order, and every fault that it met.
+// Find returns the package's releases in listing order, together with every error that it met.
 func Find(ctx context.Context, q Query) ([]Candidate, error) {
-	f := &finder{Query: q, folders: map[string]*sidecars{}, named: map[string]bool{}, strays: map[string]error{}}
-	for _, find := range []func(context.Context) error{f.releases, f.globs, f.goreleaser, f.moduleFolder, f.gitTags, f.github} {
+	f := &finder{Query: q, sidecars: map[string]*sidecars{}, listed: map[string]bool{}, badLinks: map[string]error{}}
+	// Each source adds to f.found, and does nothing if the package does not use it.
+	sources := []func(context.Context) error{f.releases, f.globs, f.goreleaser, f.moduleFolder, f.gitTags, f.github}
+	for _, find := range sources {
 		if err := find(ctx); err != nil {
 			f.errs = append(f.errs, err)
 		}
@@ -198,20 +205,29 @@ func Find(ctx context.Context, q Query) ([]Candidate, error) {
 	if slices.ContainsFunc(candidates, func(c Candidate) bool { return c.History }) {
 		MarkOld(candidates, q.Published)
 	}
-	if len(candidates)+len(f.errs)+len(q.Published.Releases)+len(q.Published.Removed) == 0 && !q.Recovering && q.Package.Upstream == "" {
-		f.errs = f.empty
-		if len(f.empty) == 0 {
-			f.errs = []error{fmt.Errorf("%s: %s has no release to publish; check its sources", q.Package.At, q.Package.ID)}
-		}
-	} else {
-		for _, err := range f.empty {
-			q.Log.Warn(err.Error())
-		}
-	}
+	f.reportEmptySources(candidates)
 	return candidates, errors.Join(f.errs...)
 }
 
-// MarkOld leaves out the newest stable version, and a prerelease that is newer still.
+// reportEmptySources fails a package that would have no release at all. Otherwise an empty source is only a warning.
+func (f *finder) reportEmptySources(candidates []Candidate) {
+	foundNothing := len(candidates) == 0 && len(f.errs) == 0
+	neverPublished := len(f.Published.Releases) == 0 && len(f.Published.Removed) == 0
+	mayFindMore := f.Recovering || f.Package.Upstream != ""
+	switch {
+	case !foundNothing || !neverPublished || mayFindMore:
+		for _, err := range f.emptySources {
+			f.Log.Warn(err.Error())
+		}
+	case len(f.emptySources) > 0:
+		f.errs = f.emptySources
+	default:
+		f.errs = []error{fmt.Errorf("%s: %s has no release to publish; check its sources", f.Package.At, f.Package.ID)}
+	}
+}
+
+// MarkOld sets Old on each candidate that has History set, except for the newest version and the newest stable
+// version. Published versions count when those two are chosen.
 func MarkOld(candidates []Candidate, published *catalog.Package) {
 	var newest, newestStable catalog.Version
 	consider := func(v catalog.Version) {
@@ -233,14 +249,19 @@ func MarkOld(candidates []Candidate, published *catalog.Package) {
 	}
 }
 
+// finder collects what the sources of one package find.
 type finder struct {
 	Query
-	found   []Candidate
-	errs    []error
-	empty   []error // Sources that had nothing.
-	folders map[string]*sidecars
-	named   map[string]bool  // Files that a releases entry names, which globs pass over.
-	strays  map[string]error // Files that links lead to from outside the project.
+	found []Candidate
+	errs  []error
+	// emptySources has a message for each source that found nothing.
+	emptySources []error
+	// sidecars caches the checksum and metadata files of each folder.
+	sidecars map[string]*sidecars
+	// listed has the files that a releases entry names. Globs skip them.
+	listed map[string]bool
+	// badLinks has the error for each file that [Project.checkLinks] refuses.
+	badLinks map[string]error
 }
 
 func (f *finder) fail(where string, err error) {
@@ -248,7 +269,7 @@ func (f *finder) fail(where string, err error) {
 }
 
 func (f *finder) foundNothing(message string) {
-	f.empty = append(f.empty, fmt.Errorf("%s: %s: %s", f.Package.At, f.Package.ID, message))
+	f.emptySources = append(f.emptySources, fmt.Errorf("%s: %s: %s", f.Package.At, f.Package.ID, message))
 }
 
 func (f *finder) parseVersion(written string) (catalog.Version, error) {

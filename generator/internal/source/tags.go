@@ -37,7 +37,8 @@ func ParseTag(name string) Tag {
 // Subject is what the tag is named after: "modules/vpc" for modules/vpc/v1.0.0, and "vpc" for vpc-v1.0.0.
 func (t Tag) Subject() string { return strings.TrimRight(t.Prefix, "/-_@") }
 
-// tagVersion only warns of a tag that is no version, such as a moving v1, since old tags cannot be taken back.
+// tagVersion returns a tag's version, and whether to publish it. A tag that is not a version, such as a moving v1, is
+// only a warning, since old tags cannot be taken back.
 func (f *finder) tagVersion(tag string) (catalog.Version, bool) {
 	written := ParseTag(tag).Version
 	if !f.Package.Wants(written) {
@@ -45,12 +46,13 @@ func (f *finder) tagVersion(tag string) (catalog.Version, bool) {
 	}
 	version, err := f.parseVersion(written)
 	if err != nil {
-		f.Log.Warn(f.Package.ID+": {tag|tags} {} {is|are} skipped: a version is MAJOR.MINOR.PATCH; narrow git_tags or versions to leave {it|them} out", tag)
+		f.Log.Warn(f.Package.ID+": {tag|tags} {} {is|are} skipped: a version is MAJOR.MINOR.PATCH; "+
+			"narrow git_tags or versions to leave {it|them} out", tag)
 	}
 	return version, err == nil
 }
 
-// gitTags offers a module's folder as it is at each matching tag.
+// gitTags finds a module's folder at each git tag that matches the package's patterns.
 func (f *finder) gitTags(ctx context.Context) error {
 	p := f.Package
 	if len(p.TagPatterns()) == 0 {
@@ -65,7 +67,8 @@ func (f *finder) gitTags(ctx context.Context) error {
 		if p.Versions != "" {
 			wanted += " with a version " + p.Versions
 		}
-		f.foundNothing("no git tag matches " + wanted + "; fetch the tags (in GitHub Actions: fetch-depth: 0), or correct the pattern")
+		f.foundNothing("no git tag matches " + wanted + "; fetch the tags (in GitHub Actions: fetch-depth: " +
+			"0), or correct the pattern")
 	}
 	f.found = append(f.found, found...)
 	return nil
@@ -74,7 +77,8 @@ func (f *finder) gitTags(ctx context.Context) error {
 func (f *finder) listTags(ctx context.Context) ([]Candidate, error) {
 	// The user's line-end settings must not change what a tag packs to.
 	git := gitcmd.New(f.Env.ForChild(), "--literal-pathspecs", "-c", "core.autocrlf=false", "-c", "core.eol=lf")
-	where, err := git.In(f.Manifest.Path(".")).Output(ctx, "rev-parse", "--show-toplevel", "--show-prefix", "--git-path", "info/attributes")
+	where, err := git.In(f.Manifest.Path(".")).Output(ctx,
+		"rev-parse", "--show-toplevel", "--show-prefix", "--git-path", "info/attributes")
 	if err != nil {
 		return nil, fmt.Errorf("git_tags needs the manifest to be in a git repository: %w", err)
 	}
@@ -89,7 +93,8 @@ func (f *finder) listTags(ctx context.Context) ([]Candidate, error) {
 		}
 		return f.Repositories.At(git, top)
 	})
-	tags, err := git.In(top).Output(ctx, "for-each-ref", "--format=%(refname:strip=2) %(objectname) %(creatordate:unix)", "refs/tags")
+	tags, err := git.In(top).Output(ctx,
+		"for-each-ref", "--format=%(refname:strip=2) %(objectname) %(creatordate:unix)", "refs/tags")
 	if err != nil {
 		return nil, err
 	}
@@ -97,7 +102,8 @@ func (f *finder) listTags(ctx context.Context) ([]Candidate, error) {
 	for line := range strings.Lines(tags) {
 		tag, rest, _ := strings.Cut(strings.TrimSpace(line), " ")
 		object, date, _ := strings.Cut(rest, " ")
-		if !slices.ContainsFunc(f.Package.TagPatterns(), func(pattern string) bool { return doublestar.MatchUnvalidated(pattern, tag) }) {
+		matches := func(pattern string) bool { return doublestar.MatchUnvalidated(pattern, tag) }
+		if !slices.ContainsFunc(f.Package.TagPatterns(), matches) {
 			continue
 		}
 		version, ok := f.tagVersion(tag)
@@ -108,43 +114,51 @@ func (f *finder) listTags(ctx context.Context) ([]Candidate, error) {
 		if err != nil {
 			return nil, err
 		}
-		in := Input{Where: "tag " + tag, Platforms: []catalog.Platform{{}}, Module: func(ctx context.Context) module.Source {
-			return taggedSource(ctx, revision{git: git, top: top, checkout: ".", commit: "refs/tags/" + tag, objects: objects}, dir)
-		}}
-		in.Identity = object + ":" + dir
-		c := Candidate{Version: version, Inputs: []Input{in}, History: true, Location: &catalog.Location{Tag: tag, Dir: dir}}
+		tagged := revision{git: git, top: top, checkout: ".", commit: "refs/tags/" + tag, objects: objects}
+		in := Input{
+			Where:     "tag " + tag,
+			Platforms: []catalog.Platform{{}},
+			Module:    func(ctx context.Context) module.Source { return taggedSource(ctx, tagged, dir) },
+			Identity:  object + ":" + dir,
+		}
+		c := Candidate{Version: version, Inputs: []Input{in}, History: true}
+		c.Location = &catalog.Location{Tag: tag, Dir: dir}
 		if seconds, err := strconv.ParseInt(date, 10, 64); err == nil {
 			c.Published = time.Unix(seconds, 0)
 		}
 		found = append(found, c)
 	}
-	return oneTagAVersion(found), nil
+	return joinTagsByVersion(found), nil
 }
 
-// oneTagAVersion joins tags such as 1.0.0 and v1.0.0, and faults those that clients cannot tell apart.
-func oneTagAVersion(found []Candidate) []Candidate {
+// joinTagsByVersion makes one candidate of tags such as 1.0.0 and v1.0.0. It sets a Fault on versions that differ only
+// in ways that clients ignore.
+func joinTagsByVersion(found []Candidate) []Candidate {
 	var joined []Candidate
-	claims := map[string][]int{}
+	lookalikes := map[string][]int{}
 	for _, c := range found {
-		rivals := claims[c.Version.Claim()]
+		rivals := lookalikes[c.Version.Claim()]
 		if same := slices.IndexFunc(rivals, func(i int) bool { return joined[i].Version == c.Version }); same >= 0 {
 			joined[rivals[same]].Twins = append(joined[rivals[same]].Twins, c.Inputs...)
 			continue
 		}
-		claims[c.Version.Claim()] = append(rivals, len(joined))
+		lookalikes[c.Version.Claim()] = append(rivals, len(joined))
 		joined = append(joined, c)
 	}
 	for i, c := range joined {
-		if len(claims[c.Version.Claim()]) > 1 {
-			err := errors.New("another tag's version differs only in its +build part or in case, which clients and disks ignore; " +
+		if len(lookalikes[c.Version.Claim()]) > 1 {
+			err := errors.New("another tag's version differs only in its +build part or in case, " +
+				"which clients and disks ignore; " +
 				"narrow git_tags to one of them")
-			joined[i].Fault = report.At(c.Inputs[0].Where, report.Unusable("versions differ only in their +build part or in case", err))
+			err = report.Unusable("versions differ only in their +build part or in case", err)
+			joined[i].Fault = report.At(c.Inputs[0].Where, err)
 		}
 	}
 	return joined
 }
 
-// taggedFolder is dir, or else the folder that the tag is named after, from the repository's root.
+// taggedFolder returns the module's folder relative to the repository's root: the package's dir, or else the folder
+// that the tag is named after. prefix is the manifest's folder in the repository.
 func (f *finder) taggedFolder(prefix, tag string) (string, error) {
 	dir := path.Join(".", prefix, strings.ReplaceAll(f.Package.Dir, `\`, "/"))
 	if f.Package.Dir == "" && strings.Contains(tag, "/") {
