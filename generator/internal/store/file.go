@@ -2,19 +2,19 @@ package store
 
 import "os"
 
-// writeBackEvery is how much of a file gathers before the disk is started on it.
+// writeBackEvery is how many bytes of a file are buffered before write-back to the disk is started.
 const writeBackEvery = 1 << 20
 
 // File is a scratch file that is being written.
 //
-// A large file that will be synced is sent on to the disk as it grows, so that the disk works while the caller
-// hashes. What has arrived leaves the page cache, so that later writes use the same memory: on a virtual machine,
-// touching new memory can take longer than the disk does. Direct writes need no new memory either, but on some disks
-// they are slower than the page cache.
+// If a large file will be synced, write-back starts while the file grows, so that the disk works while the caller
+// hashes. Pages that have reached the disk are dropped from the page cache, so that later writes reuse the same
+// memory: on a virtual machine, touching new memory can be slower than the disk. Direct I/O would also avoid new
+// memory, but on some disks it is slower than the page cache.
 type File struct {
 	file    *os.File
 	durable bool
-	// sent is how much the disk has been started on.
+	// written is the file's size, and sent is how much of it write-back has been started for.
 	written, sent int64
 }
 

@@ -20,16 +20,17 @@ import (
 type Scratch struct {
 	// durable is set where the files will be synced where they are.
 	durable bool
-	// flush, if set, starts the disk on what has been written.
+	// flush, if set, starts writing the files to disk.
 	flush func()
 
+	// dir creates the folder at its first call. made is the folder's path from then on.
 	dir   func() (string, error)
 	made  string
 	lock  *flock.Flock
 	count atomic.Int64
 }
 
-// scratchLanes spreads files over some folders, since a file system creates one file at a time in each.
+// scratchLanes is how many subfolders the files are spread over. A file system creates one file at a time in a folder.
 const scratchLanes = 4
 
 // NewScratch uses dir, which must be this run's alone, for files that will be synced. flush may be nil.
@@ -39,22 +40,14 @@ func NewScratch(dir string, flush func()) *Scratch {
 	return s
 }
 
-// TempScratch uses the system's temporary folder, and clears what dead runs have left there.
+// TempScratch uses the system's temporary folder, and deletes the scratch folders that killed runs have left there.
 func TempScratch() *Scratch {
 	prefix := filepath.Join(os.TempDir(), "regen-scratch-")
-	entries, _ := os.ReadDir(os.TempDir()) // Clearing up is a courtesy.
-	for _, e := range entries {
-		if name := filepath.Join(os.TempDir(), e.Name()); strings.HasPrefix(name, prefix) && strings.HasSuffix(name, ".lock") {
-			lock := flock.New(name)
-			if free, _ := lock.TryLock(); free {
-				_ = (&Scratch{made: strings.TrimSuffix(name, ".lock"), lock: lock}).Close()
-			}
-		}
-	}
+	removeAbandoned(prefix)
 	s := &Scratch{}
 	s.dir = sync.OnceValues(func() (string, error) {
 		for {
-			// The lock comes before the folder, so that no other run takes the folder for a dead one's.
+			// The lock is taken before the folder exists, so that no other run takes the folder for abandoned.
 			dir := prefix + rand.Text()
 			lock := flock.New(dir + ".lock")
 			if err := lock.Lock(); err != nil {
@@ -64,10 +57,25 @@ func TempScratch() *Scratch {
 				s.lock = lock
 				return dir, s.make(dir, 0o700)
 			}
-			_ = lock.Close() // It was cleared before it was locked.
+			_ = lock.Close() // Another run removed the lock file just before it was locked.
 		}
 	})
 	return s
+}
+
+// removeAbandoned deletes the scratch folders whose lock no process holds. It ignores errors.
+func removeAbandoned(prefix string) {
+	entries, _ := os.ReadDir(os.TempDir())
+	for _, e := range entries {
+		name := filepath.Join(os.TempDir(), e.Name())
+		if !strings.HasPrefix(name, prefix) || !strings.HasSuffix(name, ".lock") {
+			continue
+		}
+		lock := flock.New(name)
+		if free, _ := lock.TryLock(); free {
+			_ = (&Scratch{made: strings.TrimSuffix(name, ".lock"), lock: lock}).Close()
+		}
+	}
 }
 
 func (s *Scratch) make(dir string, mode fs.FileMode) error {
@@ -127,9 +135,9 @@ func (s *Scratch) Close() error {
 	}
 	if s.lock != nil {
 		// Unix needs the file gone before the lock is let go, and Windows the other way round.
-		removed := os.Remove(s.lock.Path())
+		removeErr := os.Remove(s.lock.Path())
 		err = s.lock.Close()
-		if removed != nil {
+		if removeErr != nil {
 			_ = os.Remove(s.lock.Path())
 		}
 	}

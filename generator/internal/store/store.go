@@ -1,5 +1,10 @@
-// Package store is what the pipeline needs of a destination. A store knows paths and bytes, and nothing of
-// what they mean.
+// Package store defines [Store], the interface to a destination such as a folder, a git branch or a bucket. A store
+// knows paths and bytes, and nothing of what they mean. The subpackages implement it, and contract_test.go runs the
+// same tests against each of them.
+//
+// Every store writes each file atomically, and refuses paths that leave the registry. A write can be conditional on
+// the file's [Tag]. Runs that publish at the same time rely on that: the loser gets [ErrConflict], and starts again
+// with [Retry].
 package store
 
 import (
@@ -32,21 +37,22 @@ type Store interface {
 	// Apply performs writes, in any order. Each is atomic, and all are durable when it returns. After an
 	// error, any of them may have happened. It returns [ErrConflict] if a condition did not hold.
 	Apply(ctx context.Context, writes []Write) error
-	// Commit ends a run. A store that has shown nothing to readers so far shows all of it now, or returns
-	// [ErrConflict] and starts again from what another writer has left.
+	// Commit ends a run. A store that holds writes back, as git does, publishes them all now. If another writer was
+	// first, it discards them, reloads that writer's state and returns [ErrConflict].
 	Commit(ctx context.Context, message string) error
 	// Close releases the store and deletes the scratch files.
 	Close() error
 }
 
-// Prefetcher is a store that does better when it is told that all its files will be read.
+// Prefetcher is a store that can fetch all its files at once, for a caller that is about to read them all.
 type Prefetcher interface {
 	Prefetch(context.Context)
 }
 
-// Surveyor is a store that describes many files at less cost than one by one.
+// Surveyor is a store that can stat many files more cheaply together than one by one.
 type Surveyor interface {
-	// Survey answers for those of some paths that it cheaply can. A file that is not there has the tag [Absent].
+	// Survey describes the paths that it can describe cheaply, and leaves out the others. A file that does not exist
+	// has the tag [Absent].
 	Survey(ctx context.Context, paths []string) map[string]Info
 }
 
@@ -54,24 +60,24 @@ type Surveyor interface {
 type Traits struct {
 	// Name is the store's address, fit to print.
 	Name string
-	// Folder is where the files lie on this machine, if they do.
+	// Folder is the store's folder on this machine, or "" for a remote store.
 	Folder string
-	// TakesTurns is set where no other run sees a run's writes before it has ended.
+	// TakesTurns is set if runs cannot interleave: no other run sees a run's writes before it has ended.
 	TakesTurns bool
-	// Local is set where a look at a path costs next to nothing, and may meet a link.
+	// Local is set if Stat is almost free, and a path may turn out to be a symbolic link.
 	Local bool
 	// KeepsHeaders is set where each file is stored with its media type and cache control.
 	KeepsHeaders bool
-	// Matches, if set, tells from a file's tag that it has some content. It may say no where it has.
+	// Matches, if set, reports from a file's tag alone whether the file has this content. False may mean "unknown".
 	Matches func(tag Tag, content []byte) bool
-	// CostlyReads is set where looking at a file is free and reading it is not.
+	// CostlyReads is set if Stat is free but Open may need the network.
 	CostlyReads bool
 }
 
 // ErrConflict means that another writer was first. Read again and retry.
 var ErrConflict = errors.New("another run changed the destination")
 
-// Tag tells one content of a file from another.
+// Tag identifies a version of a file's content, like an HTTP ETag.
 type Tag string
 
 // The conditions that are not a file's tag.
@@ -85,19 +91,19 @@ type Info struct {
 	Tag Tag
 	// Size is -1 where the store cannot tell without fetching the file.
 	Size int64
-	// Holds, where set, tells whether the file has some content without fetching it.
+	// Holds, if set, reports whether the file has this content, without fetching the file.
 	Holds func(content []byte) bool
 }
 
 // Listed is a file in a listing.
 type Listed struct {
 	Path string
-	// Modified is zero where runs take turns, since no file there can be a running publisher's.
+	// Modified is zero in a store with [Traits.TakesTurns], where no file can belong to a running publisher.
 	Modified time.Time
 	IsLink   bool
 }
 
-// Prefix is what the paths below a folder start with.
+// Prefix returns what the paths below a folder start with: "a/" for "a", and "" for "".
 func Prefix(folder string) string { return strings.TrimPrefix(folder+"/", "/") }
 
 // SortListed puts a listing in order.
@@ -121,11 +127,11 @@ type Write struct {
 	Displace bool
 
 	MediaType, CacheControl string
-	// Digest, if set, is kept with the file where the host can turn that into a header.
+	// Digest, if set, is stored as the file's metadata on hosts that can serve it as a header.
 	Digest string
 }
 
-// Deletes reports whether the write has no content. Deleting what is not there is no error.
+// Deletes reports whether the write deletes the file. Deleting a file that does not exist is not an error.
 func (w Write) Deletes() bool { return w.Source == "" && w.CopyOf == "" }
 
 // Obstacle is a file where a path needs a folder, or a folder where it needs a file.
@@ -144,7 +150,8 @@ func CheckPath(path string) error {
 
 // Symlink is the error for a link in the tree.
 func Symlink(path string) error {
-	return fmt.Errorf("%s %w, which regen does not follow inside a registry; replace it with what it points to", path, ErrSymlink)
+	return fmt.Errorf("%s %w, which regen does not follow inside a registry; replace it with what it points to",
+		path, ErrSymlink)
 }
 
 // ErrSymlink is in the errors of [Symlink].
@@ -156,5 +163,6 @@ var ErrForeign = errors.New("regen did not write it")
 // Foreign is the error for a user's file at a path that regen needs.
 func Foreign(path string) error {
 	return fmt.Errorf("%s is in the destination, but %w and will not overwrite it; "+
-		"move it away or use another destination (site: false leaves index.html and the other pages to you)", path, ErrForeign)
+		"move it away or use another destination (site: false leaves index.html and the other pages to you)",
+		path, ErrForeign)
 }

@@ -61,7 +61,7 @@ func (c *Client) clone(ctx context.Context, at location, dir string) error {
 	git = git.In(dir)
 	talk := func(args ...string) error {
 		return gitcmd.RetryDownload(ctx, func() error {
-			return git.Talk(ctx, c.Web.Stall, strings.HasPrefix(scheme, "http"), nil, nil, args...)
+			return git.StreamRemote(ctx, c.Web.Stall, strings.HasPrefix(scheme, "http"), nil, nil, args...)
 		})
 	}
 	if _, err := git.Output(ctx, "remote", "add", "origin", at.link); err != nil {

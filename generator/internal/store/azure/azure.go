@@ -1,4 +1,5 @@
-// Package azure is Azure Blob Storage.
+// Package azure implements [bucket.Service] for Azure Blob Storage. Writes are conditional on the blob's ETag, and the
+// service checks each upload's MD5.
 package azure
 
 import (
@@ -47,7 +48,7 @@ func info(etag *azcore.ETag, size *int64) store.Info {
 	return store.Info{Tag: bucket.Quoted(string(valueOf(etag))), Size: valueOf(size)}
 }
 
-// explain says what an error of the SDK's means. It returns nil for nil.
+// explain turns an SDK error into a [bucket.Failure], with advice where the cause is known. It returns nil for nil.
 func explain(err error) error {
 	response, answered := errors.AsType[*azcore.ResponseError](err)
 	switch {
@@ -68,7 +69,8 @@ func explain(err error) error {
 	case bloberror.ServerBusy:
 		f.Outcome = bucket.Busy
 	case bloberror.AuthorizationPermissionMismatch:
-		f.Advice = "give the identity the role Storage Blob Data Contributor, which Owner does not include; a SAS needs the permissions racwdl"
+		f.Advice = "give the identity the role Storage Blob Data Contributor, which Owner does not include; " +
+			"a SAS needs the permissions racwdl"
 	case bloberror.AuthorizationFailure:
 		f.Advice = "check the account's firewall, and the key or the SAS"
 	case bloberror.AuthenticationFailed, bloberror.InvalidAuthenticationInfo:
@@ -98,7 +100,11 @@ func (s service) List(ctx context.Context, q bucket.Query) (bucket.Page, error) 
 	page := bucket.Page{Next: valueOf(out.NextMarker)}
 	for _, item := range valueOf(out.Segment).BlobItems {
 		p := valueOf(item.Properties)
-		page.Objects = append(page.Objects, bucket.Object{Key: valueOf(item.Name), Modified: valueOf(p.LastModified), Info: info(p.ETag, p.ContentLength)})
+		page.Objects = append(page.Objects, bucket.Object{
+			Key:      valueOf(item.Name),
+			Modified: valueOf(p.LastModified),
+			Info:     info(p.ETag, p.ContentLength),
+		})
 	}
 	return page, explain(err)
 }
@@ -122,7 +128,7 @@ func (s service) Put(ctx context.Context, key string, content bucket.Content, w 
 	return explain(err)
 }
 
-// Copy only changes headers. Azure's own copy ends at some later time, or else wants a signed address of its source.
+// Copy only changes a blob's headers. Azure's own copy is either asynchronous or needs a signed URL of its source.
 func (s service) Copy(ctx context.Context, from, key string, w store.Write) error {
 	if from != key {
 		return errors.ErrUnsupported

@@ -16,25 +16,28 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/environ"
 )
 
-const signInAdvice = "run `az login` or azure/login, or set AZURE_STORAGE_KEY, AZURE_STORAGE_SAS_TOKEN or AZURE_STORAGE_CONNECTION_STRING"
+const signInAdvice = "run `az login` or azure/login, or set AZURE_STORAGE_KEY, " +
+	"AZURE_STORAGE_SAS_TOKEN or AZURE_STORAGE_CONNECTION_STRING"
 
 var accountName = regexp.MustCompile(`^[a-z0-9]{3,24}$`)
 
-// signIn takes the variables of Azure's CLI, and without a secret among them the SDK's chain of identities.
+// signIn reads the same variables as Azure's CLI. If they hold no secret, it uses the SDK's default credential chain.
 func signIn(address bucket.Address, env environ.Env, client *http.Client) (*container.Client, error) {
 	get := func(name string) string { return strings.TrimSpace(env.Get(name)) }
 	options := &container.ClientOptions{ClientOptions: azcore.ClientOptions{Transport: client}}
-	options.Retry.MaxRetries = -1 // The store has its own.
+	options.Retry.MaxRetries = -1 // Package bucket does the retries.
 	if connection := get("AZURE_STORAGE_CONNECTION_STRING"); connection != "" {
 		signedIn, err := container.NewClientFromConnectionString(connection, address.Bucket, options)
 		if err != nil {
-			return nil, errors.New("AZURE_STORAGE_CONNECTION_STRING cannot be read; copy it again from the account's access keys")
+			return nil, errors.New("AZURE_STORAGE_CONNECTION_STRING cannot be read; " +
+				"copy it again from the account's access keys")
 		}
 		return signedIn, nil
 	}
 	account := cmp.Or(address.Options.Get("account"), get("AZURE_STORAGE_ACCOUNT"))
 	if !accountName.MatchString(account) {
-		return nil, errors.New("an Azure destination needs the name of its storage account; set AZURE_STORAGE_ACCOUNT, or add ?account=NAME")
+		return nil, errors.New("an Azure destination needs the name of its storage account; " +
+			"set AZURE_STORAGE_ACCOUNT, or add ?account=NAME")
 	}
 	link := fmt.Sprintf("https://%s.blob.core.windows.net/%s", account, address.Bucket)
 	if token := get("AZURE_STORAGE_SAS_TOKEN"); token != "" {
@@ -47,7 +50,9 @@ func signIn(address bucket.Address, env environ.Env, client *http.Client) (*cont
 		}
 		return container.NewClientWithSharedKeyCredential(link, credential, options)
 	}
-	identity, err := azidentity.NewDefaultAzureCredential(&azidentity.DefaultAzureCredentialOptions{ClientOptions: azcore.ClientOptions{Transport: client}})
+	identity, err := azidentity.NewDefaultAzureCredential(&azidentity.DefaultAzureCredentialOptions{
+		ClientOptions: azcore.ClientOptions{Transport: client},
+	})
 	if err != nil {
 		return nil, fmt.Errorf("signing in to Azure: %w; %s", err, signInAdvice)
 	}

@@ -18,7 +18,7 @@ type Address struct {
 	Options                url.Values
 }
 
-// ParseAddress reads SCHEME://bucket/prefix?options, where the options are some that the service knows.
+// ParseAddress reads SCHEME://bucket/prefix?options. It refuses an option that is not among known.
 func ParseAddress(written string, known ...string) (Address, error) {
 	var a Address
 	place, query, _ := strings.Cut(written, "?")
@@ -27,12 +27,16 @@ func ParseAddress(written string, known ...string) (Address, error) {
 	a.Prefix = strings.Trim(a.Prefix, "/")
 	var err error
 	a.Options, err = url.ParseQuery(query)
-	if err != nil || a.Bucket == "" || strings.ContainsAny(a.Bucket, "@:") || a.Prefix != "" && !fs.ValidPath(a.Prefix) {
-		return a, fmt.Errorf("the destination is not a bucket's address; write %s://NAME or %[1]s://NAME/prefix, in single quotes if it has a $ or an &", a.Scheme)
+	isBucket := a.Bucket != "" && !strings.ContainsAny(a.Bucket, "@:")
+	isPrefix := a.Prefix == "" || fs.ValidPath(a.Prefix)
+	if err != nil || !isBucket || !isPrefix {
+		return a, fmt.Errorf("the destination is not a bucket's address; "+
+			"write %s://NAME or %[1]s://NAME/prefix, in single quotes if it has a $ or an &", a.Scheme)
 	}
 	for option := range a.Options {
 		if !slices.Contains(known, option) {
-			return a, fmt.Errorf("the destination has the unknown option %q; %s:// takes %s", option, a.Scheme, cmp.Or(report.List(known), "none"))
+			return a, fmt.Errorf("the destination has the unknown option %q; %s:// takes %s",
+				option, a.Scheme, cmp.Or(report.List(known), "none"))
 		}
 	}
 	a.Prefix = strings.TrimPrefix(a.Prefix+"/", "/")

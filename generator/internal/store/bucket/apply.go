@@ -19,8 +19,8 @@ import (
 
 // Apply implements [store.Store].
 func (s *Store) Apply(ctx context.Context, writes []store.Write) error {
-	if !s.trusted.Load() {
-		if i := smallestPut(writes); i >= 0 && !s.trusted.Swap(true) {
+	if !s.probed.Load() {
+		if i := smallestPut(writes); i >= 0 && !s.probed.Swap(true) {
 			if err := s.probe(ctx, writes[i]); err != nil {
 				return err
 			}
@@ -32,21 +32,24 @@ func (s *Store) Apply(ctx context.Context, writes []store.Write) error {
 	})
 }
 
+// smallestPut returns the index of the smallest unconditional upload, which is the cheapest to probe with, or -1.
 func smallestPut(writes []store.Write) int {
-	smallest, least := -1, int64(math.MaxInt64)
+	smallest := -1
+	least := int64(math.MaxInt64)
 	for i, w := range writes {
 		if w.If != store.Always || w.CopyOf != "" || w.Deletes() {
 			continue
 		}
 		if info, err := os.Stat(w.Source); err == nil && info.Size() < least {
-			smallest, least = i, info.Size()
+			smallest = i
+			least = info.Size()
 		}
 	}
 	return smallest
 }
 
-// probe performs a write, then repeats it under conditions that cannot hold. A store that ignores them gets
-// the same bytes again, so no test object is ever left in the bucket.
+// probe tests whether the service honours conditions. It performs a write, then repeats it under conditions that
+// cannot hold. A service that ignores them gets the same bytes again, so no test object is left in the bucket.
 func (s *Store) probe(ctx context.Context, w store.Write) error {
 	if err := s.write(ctx, w); err != nil {
 		return err
@@ -58,16 +61,16 @@ func (s *Store) probe(ctx context.Context, w store.Write) error {
 		}
 		switch {
 		case err == nil, outcome(err) == Unconditional:
-			return s.unprotected()
-		case !conflicts(err):
+			return s.warnUnconditional()
+		case !isConflict(err):
 			return err
 		}
 	}
 	return nil
 }
 
-// conflicts covers a failed condition, and one on an object that is gone.
-func conflicts(err error) bool { return outcome(err) == Unmet || outcome(err) == Missing }
+// isConflict reports whether a conditional write failed because the object has changed or is gone.
+func isConflict(err error) bool { return outcome(err) == Unmet || outcome(err) == Missing }
 
 func (s *Store) write(ctx context.Context, w store.Write) error {
 	if err := s.Check(w.Path); err != nil {
@@ -86,7 +89,7 @@ func (s *Store) write(ctx context.Context, w store.Write) error {
 	}
 	// Few services honour conditions on a copy, so a conditional one is an upload.
 	if w.CopyOf != "" && w.If == store.Always {
-		err := s.tryWriting(ctx, w, func() error { return service.Copy(ctx, s.key(w.CopyOf), s.key(w.Path), w) })
+		err := s.writeWithRetries(ctx, w, func() error { return service.Copy(ctx, s.key(w.CopyOf), s.key(w.Path), w) })
 		if !errors.Is(err, errors.ErrUnsupported) {
 			return err
 		}
@@ -94,6 +97,7 @@ func (s *Store) write(ctx context.Context, w store.Write) error {
 	return s.upload(ctx, w)
 }
 
+// upload puts a file's content, and turns a failed condition into [store.ErrConflict].
 func (s *Store) upload(ctx context.Context, w store.Write) (err error) {
 	if w.Source == "" {
 		if w.Source, err = s.download(ctx, w.CopyOf); err != nil {
@@ -106,11 +110,11 @@ func (s *Store) upload(ctx context.Context, w store.Write) (err error) {
 	case err == nil, w.If == store.Always:
 		return err
 	case outcome(err) == Unconditional:
-		if err := s.unprotected(); err != nil {
+		if err := s.warnUnconditional(); err != nil {
 			return err
 		}
 		return s.write(ctx, w)
-	case !conflicts(err):
+	case !isConflict(err):
 		return err
 	case s.holds(ctx, w):
 		// A request whose answer was lost has been repeated, or another run wrote the same.
@@ -143,14 +147,15 @@ func (s *Store) put(ctx context.Context, w store.Write) error {
 	if err != nil {
 		return err
 	}
-	return s.tryWriting(ctx, w, func() error {
-		return s.config.Service.Put(ctx, s.key(w.Path), Content{SectionReader: io.NewSectionReader(f, 0, size), MD5: sum.Sum(nil)}, w)
+	return s.writeWithRetries(ctx, w, func() error {
+		content := Content{SectionReader: io.NewSectionReader(f, 0, size), MD5: sum.Sum(nil)}
+		return s.config.Service.Put(ctx, s.key(w.Path), content, w)
 	})
 }
 
-// tryWriting doubts an obstacle that is not expected. A service on a file system deletes the folders that fall empty,
-// and reports a write whose folder has just gone in the same words.
-func (s *Store) tryWriting(ctx context.Context, w store.Write, call func() error) error {
+// writeWithRetries also retries when an obstacle is reported that the write did not expect. A service that is backed
+// by a file system deletes empty folders, and gives the same error if a write's folder has just been deleted.
+func (s *Store) writeWithRetries(ctx context.Context, w store.Write, call func() error) error {
 	return s.withRetries(ctx, "writing", w.Path, func() error {
 		err := call()
 		if outcome(err) == InTheWay && !w.Displace {
@@ -160,6 +165,7 @@ func (s *Store) tryWriting(ctx context.Context, w store.Write, call func() error
 	})
 }
 
+// download fetches an object into the scratch folder, and returns the file's path.
 func (s *Store) download(ctx context.Context, path string) (string, error) {
 	from, _, err := s.Open(ctx, path)
 	if err != nil {
@@ -181,8 +187,13 @@ func (s *Store) holds(ctx context.Context, w store.Write) bool {
 		return false
 	}
 	defer wanted.Close()
-	a, b := sha256.New(), sha256.New()
-	_, errA := io.Copy(a, stored)
-	_, errB := io.Copy(b, wanted)
-	return errors.Join(errA, errB) == nil && bytes.Equal(a.Sum(nil), b.Sum(nil))
+	storedSum := sha256.New()
+	if _, err := io.Copy(storedSum, stored); err != nil {
+		return false
+	}
+	wantedSum := sha256.New()
+	if _, err := io.Copy(wantedSum, wanted); err != nil {
+		return false
+	}
+	return bytes.Equal(storedSum.Sum(nil), wantedSum.Sum(nil))
 }

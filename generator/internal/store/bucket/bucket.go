@@ -1,7 +1,8 @@
-// Package bucket stores a registry in an object store. It has all that S3, Google Cloud Storage and Azure Blob
-// Storage share, and asks a [Service] for the rest.
+// Package bucket stores a registry in an object store. It has the logic that S3, Google Cloud Storage and Azure Blob
+// Storage share: retries, conditional writes and listings. Each of those implements [Service].
 //
-// There is no lock. Conditional writes keep racing runs from overwriting each other.
+// There is no lock. Conditional writes keep racing runs from overwriting each other. An endpoint that may ignore
+// conditions is tested at the first write, and the user is warned if it does.
 package bucket
 
 import (
@@ -16,7 +17,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
-// Requests is how many are under way at once.
+// Requests is the most requests that are in flight at once.
 const Requests = 64
 
 // Config describes a bucket.
@@ -36,19 +37,22 @@ type Config struct {
 type Store struct {
 	config  Config
 	scratch *store.Scratch
-	// unprotected says once that the service lacks conditional writes, and returns whether to go on.
-	unprotected   func() error
+	// warnUnconditional warns once that the service lacks conditional writes. An error from it stops the run.
+	warnUnconditional func() error
+	// unconditional is set once the service is found to lack conditional writes.
 	unconditional atomic.Bool
-	trusted       atomic.Bool // The service is known, or was probed.
+	// probed is set once support for conditional writes has been tested, or if it needs no test.
+	probed atomic.Bool
 }
 
-// Open makes no request.
+// Open returns the store for a bucket. It makes no request.
 func Open(config Config) *Store {
 	s := &Store{config: config, scratch: store.TempScratch()}
-	s.trusted.Store(config.Warn == nil)
-	s.unprotected = sync.OnceValue(func() error {
+	s.probed.Store(config.Warn == nil)
+	s.warnUnconditional = sync.OnceValue(func() error {
 		s.unconditional.Store(true)
-		const message = "this endpoint does not honour conditional writes, so runs that publish at the same time can lose releases; publish one at a time"
+		const message = "this endpoint does not honour conditional writes, " +
+			"so runs that publish at the same time can lose releases; publish one at a time"
 		if config.Warn == nil {
 			return errors.New(message)
 		}
@@ -106,7 +110,8 @@ func (s *Store) Open(ctx context.Context, path string) (io.ReadCloser, store.Inf
 	}), info, nil
 }
 
-func (s *Store) page(ctx context.Context, q Query) (page Page, _ error) {
+// listPage fetches one page of a listing. The query's prefix and the returned keys are relative to the store's prefix.
+func (s *Store) listPage(ctx context.Context, q Query) (page Page, _ error) {
 	folder := q.Prefix
 	q.Prefix = s.key(folder)
 	err := s.withRetries(ctx, "listing", folder, func() (err error) {
@@ -123,7 +128,7 @@ func (s *Store) page(ctx context.Context, q Query) (page Page, _ error) {
 func (s *Store) List(ctx context.Context, folder string) ([]store.Listed, error) {
 	var files []store.Listed
 	for q := (Query{Prefix: store.Prefix(folder), Size: maxKeys}); ; {
-		page, err := s.page(ctx, q)
+		page, err := s.listPage(ctx, q)
 		if err != nil {
 			return nil, err
 		}

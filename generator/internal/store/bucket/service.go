@@ -13,14 +13,15 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
-// Service is one bucket. Each call is one try, and its error is a [*Failure] where the service has answered.
+// Service is the API of one bucket. Each call makes one attempt, and the [Store] retries. If the service answered with
+// a refusal, the error is a [*Failure].
 type Service interface {
 	Head(ctx context.Context, key string) (store.Info, error)
 	Get(ctx context.Context, key string) (io.ReadCloser, store.Info, error)
 	List(ctx context.Context, q Query) (Page, error)
 	// Put takes the condition and the headers from the write.
 	Put(ctx context.Context, key string, content Content, w store.Write) error
-	// Copy takes the headers from the write. It returns [errors.ErrUnsupported] where an upload has to do.
+	// Copy takes the headers from the write. If it returns [errors.ErrUnsupported], the store uploads instead.
 	Copy(ctx context.Context, from, key string, w store.Write) error
 	Delete(ctx context.Context, key string) error
 }
@@ -31,7 +32,7 @@ type Content struct {
 	MD5 []byte
 }
 
-// Query asks for one page of a listing. A service may start before After.
+// Query asks for one page of a listing. After is only a hint: a service may start at an earlier key.
 type Query struct {
 	Prefix, After, Token string
 	Size                 int32
@@ -55,15 +56,19 @@ type Outcome int
 
 // The outcomes.
 const (
+	// Refused is a refusal that another attempt would not change.
 	Refused Outcome = iota
+	// Missing means that the object does not exist.
 	Missing
-	// Unmet is a condition that did not hold, and Unconditional a service that knows none.
+	// Unmet means that a write's condition did not hold.
 	Unmet
+	// Unconditional means that the service does not support conditions.
 	Unconditional
-	// InTheWay is from a service on a file system, which cannot have both x and x/y.
+	// InTheWay comes from a service on a file system, which cannot have both x and x/y.
 	InTheWay
-	// Busy asks for patience, and Transient for another try.
+	// Busy is throttling, which is retried many times.
 	Busy
+	// Transient is a server error or a lost connection, which is retried a few times.
 	Transient
 )
 
@@ -114,13 +119,18 @@ func outcome(err error) Outcome {
 	return Refused
 }
 
-// Client makes a service's requests through a transport, or for nil through one that keeps enough connections.
+// Client returns an HTTP client that gives up on a stalled transfer. If transport is nil, the client keeps enough idle
+// connections for [Requests].
 func Client(transport http.RoundTripper, stall time.Duration) *http.Client {
 	if transport == nil {
-		transport = &http.Transport{Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: Requests, ForceAttemptHTTP2: true}
+		transport = &http.Transport{
+			Proxy:               http.ProxyFromEnvironment,
+			MaxIdleConnsPerHost: Requests,
+			ForceAttemptHTTP2:   true,
+		}
 	}
 	return &http.Client{Transport: web.Watched{Next: transport, Limit: stall}}
 }
 
-// Quoted is an ETag as a header has it. Some services list it bare.
+// Quoted returns an ETag in quotes, as in an HTTP header. Some services list ETags without them.
 func Quoted(etag string) store.Tag { return store.Tag(`"` + strings.Trim(etag, `"`) + `"`) }

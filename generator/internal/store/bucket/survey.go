@@ -11,19 +11,19 @@ import (
 )
 
 const (
-	// worthListing is the fewest paths for which a listing is asked.
-	worthListing = 4
+	// minPathsToList is the fewest paths for which a listing is worth a request.
+	minPathsToList = 4
 	// keysPerPath keeps a page small where few paths lie among many files.
 	keysPerPath = 8
-	// minKeys reaches across the pages of a package's earlier releases. maxKeys is the services' own limit.
+	// minKeys is enough to get past the files of a package's earlier releases. maxKeys is the services' own limit.
 	minKeys = 200
 	maxKeys = 1000
 )
 
-// survey is the answers so far.
+// survey is the state of one call of [Store.Survey].
 type survey struct {
 	store *Store
-	turns chan struct{}
+	slots chan struct{}
 	wait  sync.WaitGroup
 
 	mu    sync.Mutex
@@ -39,7 +39,7 @@ func (s *Store) Survey(ctx context.Context, paths []string) map[string]store.Inf
 			byTop[top] = append(byTop[top], path)
 		}
 	}
-	v := &survey{store: s, turns: make(chan struct{}, Requests), found: map[string]store.Info{}}
+	v := &survey{store: s, slots: make(chan struct{}, Requests), found: map[string]store.Info{}}
 	for _, group := range byTop {
 		slices.Sort(group)
 		v.start(ctx, slices.Compact(group))
@@ -48,15 +48,16 @@ func (s *Store) Survey(ctx context.Context, paths []string) map[string]store.Inf
 	return v.found
 }
 
-// start lists one page from the first of some sorted paths, and then the halves of what is left side by side.
+// start lists one page, beginning at the first of the sorted paths. It splits the paths beyond that page in two, and
+// surveys both halves concurrently.
 func (v *survey) start(ctx context.Context, paths []string) {
-	if len(paths) < worthListing {
+	if len(paths) < minPathsToList {
 		return
 	}
 	v.wait.Go(func() {
-		v.turns <- struct{}{}
-		answers := v.store.answer(ctx, paths)
-		<-v.turns
+		v.slots <- struct{}{}
+		answers := v.store.statByListing(ctx, paths)
+		<-v.slots
 		v.mu.Lock()
 		maps.Copy(v.found, answers)
 		v.mu.Unlock()
@@ -67,11 +68,12 @@ func (v *survey) start(ctx context.Context, paths []string) {
 	})
 }
 
-// answer is for the first of some sorted paths, as far as one listing goes. It is for none where the credentials
-// may not list, or the endpoint does not list in order.
-func (s *Store) answer(ctx context.Context, paths []string) map[string]store.Info {
-	first, last := paths[0], paths[len(paths)-1]
-	page, err := s.page(ctx, Query{
+// statByListing describes as many of the sorted paths as one page of a listing covers. It returns nothing if the
+// credentials may not list, or if the endpoint does not list in order.
+func (s *Store) statByListing(ctx context.Context, paths []string) map[string]store.Info {
+	first := paths[0]
+	last := paths[len(paths)-1]
+	page, err := s.listPage(ctx, Query{
 		Prefix: commonFolder(first, last),
 		After:  s.key(first[:len(first)-1]),
 		Size:   int32(min(max(len(paths)*keysPerPath, minKeys), maxKeys)),
@@ -85,7 +87,8 @@ func (s *Store) answer(ctx context.Context, paths []string) map[string]store.Inf
 		if object.Key <= end || object.Tag == Quoted("") {
 			return nil
 		}
-		listed[object.Key], end = object.Info, object.Key
+		listed[object.Key] = object.Info
+		end = object.Key
 	}
 	answers := map[string]store.Info{}
 	for _, path := range paths {
@@ -101,7 +104,7 @@ func (s *Store) answer(ctx context.Context, paths []string) map[string]store.Inf
 	return answers
 }
 
-// commonFolder ends with its slash.
+// commonFolder returns the deepest folder that has both paths in it, with a trailing slash.
 func commonFolder(a, b string) string {
 	n := 0
 	for n < min(len(a), len(b)) && a[n] == b[n] {

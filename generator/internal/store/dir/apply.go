@@ -15,8 +15,8 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 )
 
-// syncOneByOne is the most files that are synced singly. Past it, one sync of the whole file system is
-// quicker; below it, that would wait for other programs' writes too.
+// syncOneByOne is the most files that are synced individually. For more files, one sync of the whole file system is
+// quicker. For fewer it is not, since it also waits for other programs' writes.
 const syncOneByOne = 48
 
 // Apply implements [store.Store].
@@ -90,17 +90,18 @@ func (s *Store) duplicate(ctx context.Context, name string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if s.root.Link(name, s.inside(link)) == nil {
+	if s.root.Link(name, s.relative(link)) == nil {
 		return link, nil
 	}
 	return s.scratch.Copy(from)
 }
 
-// inside is a scratch file's path from the root.
-func (s *Store) inside(scratch string) string {
+// relative returns a scratch file's path relative to the store's root.
+func (s *Store) relative(scratch string) string {
 	return filepath.Join(ScratchName, filepath.Base(filepath.Dir(scratch)), filepath.Base(scratch))
 }
 
+// place renames a prepared file to the write's path.
 func (s *Store) place(source string, w store.Write) error {
 	if w.Displace {
 		return s.displace(source, w.Path)
@@ -108,7 +109,7 @@ func (s *Store) place(source string, w store.Write) error {
 	if err := s.makeFolder(path.Dir(w.Path)); err != nil {
 		return err
 	}
-	return rename(s.root, s.inside(source), w.Path)
+	return rename(s.root, s.relative(source), w.Path)
 }
 
 func (s *Store) makeFolder(name string) error {
@@ -129,7 +130,7 @@ func (s *Store) makeFolder(name string) error {
 // displace swaps the file x with the folder of x/index.json, or the reverse, in one step where it can.
 func (s *Store) displace(source, name string) error {
 	var obstacle *store.Obstacle
-	if errors.As(s.folder(path.Dir(name)), &obstacle) {
+	if errors.As(s.checkFolder(path.Dir(name)), &obstacle) {
 		folder, err := s.scratch.Name()
 		if err == nil {
 			err = os.Mkdir(folder, 0o777)
@@ -140,9 +141,11 @@ func (s *Store) displace(source, name string) error {
 		if err != nil {
 			return err
 		}
-		source, name = folder, obstacle.Path
-	} else if entries, err := fs.ReadDir(s.root.FS(), name); err != nil || len(entries) > 1 || len(entries) == 1 && entries[0].IsDir() {
-		return fmt.Errorf("the folder %s has files that regen did not write; move them away", filepath.Join(s.path, name))
+		source = folder
+		name = obstacle.Path
+	} else if !s.hasAtMostOneFile(name) {
+		return fmt.Errorf("the folder %s has files that regen did not write; move them away",
+			filepath.Join(s.path, name))
 	}
 	s.folders.Delete(name)
 	if exchange(source, filepath.Join(s.path, name)) == nil {
@@ -151,7 +154,16 @@ func (s *Store) displace(source, name string) error {
 	if err := s.root.RemoveAll(name); err != nil {
 		return err
 	}
-	return rename(s.root, s.inside(source), name)
+	return rename(s.root, s.relative(source), name)
+}
+
+// hasAtMostOneFile reports whether a folder is empty, or holds one file and nothing else.
+func (s *Store) hasAtMostOneFile(folder string) bool {
+	entries, err := fs.ReadDir(s.root.FS(), folder)
+	if err != nil {
+		return false
+	}
+	return len(entries) == 0 || len(entries) == 1 && !entries[0].IsDir()
 }
 
 // remove deletes a file and the folders that this leaves empty.
@@ -194,7 +206,8 @@ func (s *Store) changedFolders(writes []store.Write) []string {
 	return slices.Collect(maps.Keys(folders))
 }
 
-// flushEarly keeps its error for the next sync: Linux reports a failed write to one caller only.
+// flushEarly syncs the file system in the background. It keeps any error for the next sync to return, since Linux
+// reports a failed write to one caller only.
 func (s *Store) flushEarly() {
 	s.flushing.Lock()
 	defer s.flushing.Unlock()

@@ -37,7 +37,7 @@ type Store struct {
 	scratch *store.Scratch
 	lock    *flock.Flock // Nil for a reader.
 	made    []string     // Folders that Open made, innermost first.
-	// folders remembers which folders exist. It is kept only under the lock, where it cannot go stale.
+	// folders caches whether a folder exists. Only a writer fills it, since the lock keeps it from going stale.
 	folders sync.Map
 
 	flushing sync.Mutex
@@ -76,6 +76,7 @@ func Open(ctx context.Context, name string, waiting func()) (*Store, error) {
 
 var errVanished = errors.New("the folder was removed")
 
+// acquire creates the folder if needed and locks it. It returns errVanished if the folder is removed meanwhile.
 func (s *Store) acquire(ctx context.Context, waiting func()) error {
 	s.made = nil
 	for d := s.path; d != filepath.Dir(d); d = filepath.Dir(d) {
@@ -125,7 +126,8 @@ func (s *Store) Describe() store.Traits {
 // Check implements [store.Store].
 func (s *Store) Check(name string) error {
 	if runtime.GOOS == "windows" && strings.Contains(name, ":") {
-		return fmt.Errorf("%s has a colon, which Windows cannot store; publish to S3 or git, or see \"Windows and macOS\" in docs/guarantees.md", name)
+		return fmt.Errorf("%s has a colon, which Windows cannot store; "+
+			"publish to S3 or git, or see \"Windows and macOS\" in docs/guarantees.md", name)
 	}
 	return store.CheckPath(name)
 }
@@ -133,8 +135,8 @@ func (s *Store) Check(name string) error {
 // Scratch implements [store.Store].
 func (s *Store) Scratch() *store.Scratch { return s.scratch }
 
-// folder returns nil if name is a folder and no link leads to it.
-func (s *Store) folder(name string) error {
+// checkFolder returns nil if name is an existing folder with no link on its path.
+func (s *Store) checkFolder(name string) error {
 	if name == "." {
 		return nil
 	}
@@ -148,15 +150,16 @@ func (s *Store) folder(name string) error {
 	if err == nil && !info.IsDir() {
 		return &store.Obstacle{Path: name}
 	}
-	// Only the topmost missing folder is remembered, which answers for all below it.
-	if s.lock != nil && (err == nil || errors.Is(err, fs.ErrNotExist) && s.folder(path.Dir(name)) == nil) {
+	// Of missing folders only the topmost is cached, since that answers for all below it.
+	isTopmostMissing := func() bool { return errors.Is(err, fs.ErrNotExist) && s.checkFolder(path.Dir(name)) == nil }
+	if s.lock != nil && (err == nil || isTopmostMissing()) {
 		s.folders.LoadOrStore(name, err == nil)
 	}
 	return err
 }
 
 func (s *Store) lstat(name string) (fs.FileInfo, error) {
-	if err := s.folder(path.Dir(name)); err != nil {
+	if err := s.checkFolder(path.Dir(name)); err != nil {
 		return nil, err
 	}
 	// The folders above are known to be real ones, so this need not walk them again, as the root would.
@@ -182,7 +185,9 @@ func (s *Store) Stat(_ context.Context, name string) (store.Info, error) {
 	if !info.Mode().IsRegular() {
 		return store.Info{}, &store.Obstacle{Path: name}
 	}
-	tag := strconv.FormatUint(inode(info), 36) + "-" + strconv.FormatInt(info.ModTime().UnixNano(), 36) + "-" + strconv.FormatInt(info.Size(), 36)
+	tag := strconv.FormatUint(inode(info), 36) +
+		"-" + strconv.FormatInt(info.ModTime().UnixNano(), 36) +
+		"-" + strconv.FormatInt(info.Size(), 36)
 	return store.Info{Tag: store.Tag(tag), Size: info.Size()}, nil
 }
 
@@ -205,7 +210,7 @@ func (s *Store) List(ctx context.Context, folder string) ([]store.Listed, error)
 		return nil, nil
 	}
 	folder = cmp.Or(folder, ".")
-	err := s.folder(folder)
+	err := s.checkFolder(folder)
 	switch _, isFile := errors.AsType[*store.Obstacle](err); {
 	case isFile, errors.Is(err, fs.ErrNotExist):
 		return nil, nil
@@ -217,15 +222,16 @@ func (s *Store) List(ctx context.Context, folder string) ([]store.Listed, error)
 	var files []store.Listed
 	err = fs.WalkDir(os.DirFS(s.path), folder, func(name string, entry fs.DirEntry, err error) error {
 		switch {
-		case errors.Is(err, fs.ErrNotExist): // A reader has no lock.
+		case errors.Is(err, fs.ErrNotExist): // A reader has no lock, so a writer may have deleted it.
 			return nil
 		case err != nil:
+			return err
 		case entry.IsDir() && (name == ScratchName || name == ".git"):
 			return fs.SkipDir
 		case !entry.IsDir():
 			files = append(files, store.Listed{Path: name, IsLink: !entry.Type().IsRegular()})
 		}
-		return cmp.Or(err, ctx.Err())
+		return ctx.Err()
 	})
 	return store.SortListed(files), err
 }

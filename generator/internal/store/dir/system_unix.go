@@ -25,7 +25,7 @@ func inode(info fs.FileInfo) uint64 {
 
 func rename(root *os.Root, from, to string) error { return root.Rename(from, to) }
 
-// syncFolder passes over a folder that was removed, and a file system that cannot sync one.
+// syncFolder makes a folder's entries durable. It ignores a removed folder, and a file system that cannot sync folders.
 func syncFolder(name string) error {
 	err := syncOpened(name, os.O_RDONLY)
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.EINVAL) {

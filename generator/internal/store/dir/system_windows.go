@@ -25,7 +25,8 @@ func newLock(dir string) *flock.Flock {
 	if resolved, err := filepath.EvalSymlinks(dir); err == nil {
 		dir = resolved
 	}
-	return flock.New(filepath.Join(os.TempDir(), fmt.Sprintf("regen-%x.lock", sha256.Sum256([]byte(strings.ToLower(dir))))))
+	name := fmt.Sprintf("regen-%x.lock", sha256.Sum256([]byte(strings.ToLower(dir))))
+	return flock.New(filepath.Join(os.TempDir(), name))
 }
 
 func inode(fs.FileInfo) uint64 { return 0 }

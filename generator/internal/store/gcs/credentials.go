@@ -17,7 +17,8 @@ import (
 const (
 	// Workload identity exchanges its token for this scope alone.
 	scope        = "https://www.googleapis.com/auth/cloud-platform"
-	signInAdvice = "run `gcloud auth application-default login`, or set GOOGLE_APPLICATION_CREDENTIALS, as google-github-actions/auth does"
+	signInAdvice = "run `gcloud auth application-default login`, or set GOOGLE_APPLICATION_CREDENTIALS, " +
+		"as google-github-actions/auth does"
 )
 
 // signIn returns a client that sends Google's application default credentials, or an access token.
@@ -25,7 +26,7 @@ func signIn(ctx context.Context, env environ.Env, client *http.Client) (*http.Cl
 	ctx = context.WithValue(context.WithoutCancel(ctx), oauth2.HTTPClient, client)
 	tokens, err := findTokens(ctx, env)
 	if err == nil {
-		_, err = tokens.Token() // It is kept, and its error is plainer here than in a request's.
+		_, err = tokens.Token() // The token is cached. Failing here gives a clearer error than a request would.
 	}
 	if err != nil {
 		return nil, fmt.Errorf("signing in to Google Cloud: %w; %s", err, signInAdvice)

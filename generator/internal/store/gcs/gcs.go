@@ -1,4 +1,5 @@
-// Package gcs is Google Cloud Storage, by its JSON API. The official client would double the size of the binary.
+// Package gcs implements [bucket.Service] for Google Cloud Storage. An object's generation is its tag, so writes are
+// conditional. The package calls the JSON API itself, since the official client would double the size of the binary.
 package gcs
 
 import (
@@ -32,7 +33,8 @@ func Open(ctx context.Context, written string, env environ.Env, client *http.Cli
 	if err != nil {
 		return nil, err
 	}
-	s := &service{client: client, endpoint: strings.TrimSuffix(env.Get("STORAGE_EMULATOR_HOST"), "/"), bucket: address.Bucket}
+	endpoint := strings.TrimSuffix(env.Get("STORAGE_EMULATOR_HOST"), "/")
+	s := &service{client: client, endpoint: endpoint, bucket: address.Bucket}
 	switch {
 	case s.endpoint == "":
 		s.endpoint = "https://storage.googleapis.com"
@@ -45,7 +47,7 @@ func Open(ctx context.Context, written string, env environ.Env, client *http.Cli
 	return bucket.Open(bucket.Config{Service: s, Address: address, Name: written}), nil
 }
 
-// object is what the API says of one. Its generation is its tag.
+// object is the API's description of an object.
 type object struct {
 	Name         string    `json:"name,omitempty"`
 	Generation   string    `json:"generation,omitempty"`
@@ -74,7 +76,8 @@ type request struct {
 const api = "/storage/v1"
 
 func (s *service) send(ctx context.Context, r request) (*http.Response, error) {
-	req, err := http.NewRequestWithContext(ctx, cmp.Or(r.method, http.MethodGet), s.endpoint+r.path+"?"+r.query.Encode(), r.body)
+	link := s.endpoint + r.path + "?" + r.query.Encode()
+	req, err := http.NewRequestWithContext(ctx, cmp.Or(r.method, http.MethodGet), link, r.body)
 	if err != nil {
 		return nil, err
 	}
@@ -108,6 +111,7 @@ func call[T any](ctx context.Context, s *service, r request) (answer T, _ error)
 	return answer, err
 }
 
+// explain turns an error response into a [bucket.Failure], with advice where the cause is known.
 func explain(resp *http.Response, isListing bool) error {
 	text, _ := io.ReadAll(io.LimitReader(resp.Body, 4<<10)) // The status tells enough without it.
 	var answer struct{ Error struct{ Message string } }
@@ -116,7 +120,8 @@ func explain(resp *http.Response, isListing bool) error {
 	f := &bucket.Failure{Outcome: bucket.OutcomeOf(resp.StatusCode), Err: fmt.Errorf("%s: %s", resp.Status, message)}
 	switch {
 	case f.Outcome == bucket.Missing && (isListing || strings.Contains(message, "bucket does not exist")):
-		f.Outcome, f.Advice = bucket.Refused, "create the bucket, or correct its name"
+		f.Outcome = bucket.Refused
+		f.Advice = "create the bucket, or correct its name"
 	case resp.StatusCode == http.StatusUnauthorized:
 		f.Advice = "the credentials have expired or are not Google's; " + signInAdvice
 	case resp.StatusCode == http.StatusForbidden && strings.Contains(message, "storage."):
@@ -137,13 +142,18 @@ func (s *service) Get(ctx context.Context, key string) (io.ReadCloser, store.Inf
 	}
 	generation := resp.Header.Get("X-Goog-Generation")
 	if generation == "" { // Without it, the next write would have no condition.
-		return nil, store.Info{}, errors.Join(errors.New("the answer has no X-Goog-Generation; check for a proxy that drops headers"), resp.Body.Close())
+		err := errors.New("the answer has no X-Goog-Generation; check for a proxy that drops headers")
+		return nil, store.Info{}, errors.Join(err, resp.Body.Close())
 	}
 	return resp.Body, store.Info{Tag: store.Tag(generation), Size: resp.ContentLength}, nil
 }
 
 func (s *service) List(ctx context.Context, q bucket.Query) (bucket.Page, error) {
-	query := url.Values{"prefix": {q.Prefix}, "maxResults": {strconv.Itoa(int(q.Size))}, "fields": {"nextPageToken,items(name,generation,size,updated)"}}
+	query := url.Values{
+		"prefix":     {q.Prefix},
+		"maxResults": {strconv.Itoa(int(q.Size))},
+		"fields":     {"nextPageToken,items(name,generation,size,updated)"},
+	}
 	if q.Token != "" {
 		query.Set("pageToken", q.Token)
 	} else if q.After != "" {
@@ -162,7 +172,8 @@ func (s *service) List(ctx context.Context, q bucket.Query) (bucket.Page, error)
 
 // Put sends the description and the content as two parts of one request.
 func (s *service) Put(ctx context.Context, key string, content bucket.Content, w store.Write) error {
-	description, err := json.Marshal(object{Name: key, ContentType: w.MediaType, CacheControl: w.CacheControl, MD5: content.MD5})
+	described := object{Name: key, ContentType: w.MediaType, CacheControl: w.CacheControl, MD5: content.MD5}
+	description, err := json.Marshal(described)
 	if err != nil {
 		return err
 	}
@@ -173,7 +184,8 @@ func (s *service) Put(ctx context.Context, key string, content bucket.Content, w
 		query.Set("ifGenerationMatch", string(w.If))
 	}
 	boundary := rand.Text()
-	head := fmt.Sprintf("--%s\r\nContent-Type: application/json\r\n\r\n%s\r\n--%[1]s\r\nContent-Type: %[3]s\r\n\r\n", boundary, description, w.MediaType)
+	head := fmt.Sprintf("--%s\r\nContent-Type: application/json\r\n\r\n%s\r\n--%[1]s\r\nContent-Type: %[3]s\r\n\r\n",
+		boundary, description, w.MediaType)
 	tail := "\r\n--" + boundary + "--\r\n"
 	_, err = call[object](ctx, s, request{
 		method:    http.MethodPost,

@@ -27,6 +27,7 @@ func (s *Store) Apply(_ context.Context, writes []store.Write) error {
 	return nil
 }
 
+// record checks a write's condition, and adds the write to the pending commit.
 func (s *Store) record(w store.Write) error {
 	current, err := s.find(w.Path)
 	tag := current.info().Tag
@@ -158,7 +159,7 @@ func (s *Store) push(ctx context.Context, commit string) error {
 // pushOnce looks at the remote branch after a failed push, to tell a lost race from a refusal.
 func (s *Store) pushOnce(ctx context.Context, commit string) error {
 	// A thin pack would make git fetch old files to compute deltas against.
-	err := s.talk(ctx, nil, nil, "push", "--progress", "--no-thin", "origin", commit+":"+s.remote.ref())
+	err := s.runRemote(ctx, nil, nil, "push", "--progress", "--no-thin", "origin", commit+":"+s.remote.ref())
 	tip := commit
 	if err != nil {
 		var tipErr error

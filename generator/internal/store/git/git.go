@@ -6,7 +6,6 @@
 package git
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha1" //nolint:gosec // Git names objects by SHA-1.
 	"encoding/hex"
@@ -40,8 +39,14 @@ type Store struct {
 	fetchedAll bool
 }
 
-// file is in the last commit, or in the scratch folder.
+// file is either an object of the last commit, with its mode, or a pending write whose content is at source.
 type file struct{ mode, object, source string }
+
+// The modes that git gives to entries that are not regular files.
+const (
+	linkMode      = "120000"
+	submoduleMode = "160000"
+)
 
 // Open fetches git+URL#branch. git runs with the environment env.
 func Open(ctx context.Context, address string, env []string, stall time.Duration) (*Store, error) {
@@ -70,21 +75,23 @@ func (s *Store) clone(ctx context.Context, env []string) error {
 	if _, err := s.git.Output(ctx, "check-ref-format", s.remote.ref()); err != nil {
 		return fmt.Errorf("cannot use the branch name %q: %w", s.remote.branch, err)
 	}
-	for _, args := range [][]string{{"init", "--quiet", "--bare", "--template="}, {"config", "remote.origin.url", s.remote.url}} {
-		if _, err := s.git.Output(ctx, args...); err != nil {
-			return err
-		}
+	if _, err := s.git.Output(ctx, "init", "--quiet", "--bare", "--template="); err != nil {
+		return err
+	}
+	if _, err := s.git.Output(ctx, "config", "remote.origin.url", s.remote.url); err != nil {
+		return err
 	}
 	return s.refresh(ctx)
 }
 
 // remoteTip is the branch's commit on the server, or "" if there is no such branch.
 func (s *Store) remoteTip(ctx context.Context) (string, error) {
-	out, err := s.ask(ctx, "ls-remote", "origin", s.remote.ref())
+	out, err := s.readRemote(ctx, "ls-remote", "origin", s.remote.ref())
 	if isStall(err) {
 		return "", fmt.Errorf("%s: %w", s.remote, err)
 	} else if err != nil {
-		return "", fmt.Errorf("%w; check the address, and that `git ls-remote` reaches it with your credentials or GITHUB_TOKEN", err)
+		return "", fmt.Errorf("%w; check the address, "+
+			"and that `git ls-remote` reaches it with your credentials or GITHUB_TOKEN", err)
 	}
 	for line := range strings.Lines(out) {
 		if commit, ref, _ := strings.Cut(strings.TrimSpace(line), "\t"); ref == s.remote.ref() {
@@ -96,13 +103,16 @@ func (s *Store) remoteTip(ctx context.Context) (string, error) {
 
 // refresh forgets pending writes and reads the branch as it is now.
 func (s *Store) refresh(ctx context.Context) (err error) {
-	s.files, s.folders, s.pending = map[string]file{}, map[string]int{}, nil
+	s.files = map[string]file{}
+	s.folders = map[string]int{}
+	s.pending = nil
 	s.tip, err = s.remoteTip(ctx)
 	if err != nil || s.tip == "" {
 		return err
 	}
-	args := []string{"fetch", "--progress", "--no-tags", "--depth=1", "--filter=blob:none", "origin", "+" + s.remote.ref() + ":refs/regen/tip"}
-	if _, err := s.ask(ctx, args...); err != nil {
+	refspec := "+" + s.remote.ref() + ":refs/regen/tip"
+	args := []string{"fetch", "--progress", "--no-tags", "--depth=1", "--filter=blob:none", "origin", refspec}
+	if _, err := s.readRemote(ctx, args...); err != nil {
 		return err
 	}
 	if s.tip, err = s.git.Output(ctx, "rev-parse", "refs/regen/tip"); err != nil {
@@ -118,7 +128,7 @@ func (s *Store) refresh(ctx context.Context) (err error) {
 	return err
 }
 
-// set records a file, or with the zero file its absence.
+// set records a file. The zero file records that the path was deleted.
 func (s *Store) set(name string, f file) {
 	before := len(s.files)
 	s.files[name] = f
@@ -130,6 +140,7 @@ func (s *Store) set(name string, f file) {
 	}
 }
 
+// find looks a path up, with the errors of [store.Store.Stat].
 func (s *Store) find(name string) (file, error) {
 	if err := s.Check(name); err != nil {
 		return file{}, err
@@ -137,9 +148,9 @@ func (s *Store) find(name string) (file, error) {
 	for p := name; p != "."; p = path.Dir(p) {
 		switch f, ok := s.files[p]; {
 		case !ok:
-		case f.mode == "120000":
+		case f.mode == linkMode:
 			return file{}, store.Symlink(p)
-		case p != name || f.mode == "160000":
+		case p != name || f.mode == submoduleMode:
 			return file{}, &store.Obstacle{Path: p}
 		default:
 			return f, nil
@@ -156,7 +167,8 @@ func (f file) info() store.Info {
 		return store.Info{Tag: store.Tag(f.source), Size: -1}
 	}
 	return store.Info{Tag: store.Tag(f.object), Size: -1, Holds: func(content []byte) bool {
-		sum := sha1.Sum(append([]byte("blob "+strconv.Itoa(len(content))+"\x00"), content...)) //nolint:gosec // As above.
+		object := append([]byte("blob "+strconv.Itoa(len(content))+"\x00"), content...)
+		sum := sha1.Sum(object) //nolint:gosec // Git names objects by SHA-1.
 		return hex.EncodeToString(sum[:]) == f.object
 	}}
 }
@@ -196,13 +208,14 @@ func (s *Store) List(_ context.Context, folder string) ([]store.Listed, error) {
 	for name, f := range s.files {
 		if strings.HasPrefix(name, store.Prefix(folder)) {
 			// A submodule leads elsewhere, as a link does.
-			files = append(files, store.Listed{Path: name, IsLink: f.mode == "120000" || f.mode == "160000"})
+			files = append(files, store.Listed{Path: name, IsLink: f.mode == linkMode || f.mode == submoduleMode})
 		}
 	}
 	return store.SortListed(files), nil
 }
 
-// fetchOneByOne is how many files a run reads before it is taken to be one that reads all of their kind.
+// fetchOneByOne is how many files a run fetches individually. After that many, it fetches all similar files at once:
+// those with the same top folder and extension.
 const fetchOneByOne = 32
 
 // extract copies a file to the scratch folder. git fetches it first if it has to.
@@ -210,7 +223,9 @@ func (s *Store) extract(ctx context.Context, name string, f file) (string, error
 	s.fetches++
 	if s.fetches%fetchOneByOne == 0 && !s.fetchedAll {
 		top, _, _ := strings.Cut(name, "/")
-		s.fetchTogether(ctx, func(other string) bool { return strings.HasPrefix(other, top+"/") && path.Ext(other) == path.Ext(name) })
+		s.fetchTogether(ctx, func(other string) bool {
+			return strings.HasPrefix(other, top+"/") && path.Ext(other) == path.Ext(name)
+		})
 	}
 	var extracted string
 	err := gitcmd.RetryDownload(ctx, func() error {
@@ -219,21 +234,26 @@ func (s *Store) extract(ctx context.Context, name string, f file) (string, error
 			return err
 		}
 		extracted = out.Name()
-		return cmp.Or(s.talk(ctx, nil, out, "cat-file", "blob", f.object), out.Close())
+		if err := s.runRemote(ctx, nil, out, "cat-file", "blob", f.object); err != nil {
+			_ = out.Close() // The first error is the one to report.
+			return err
+		}
+		return out.Close()
 	})
 	return extracted, err
 }
 
-// fetchTogether only saves round trips: whatever it does not bring is fetched singly.
+// fetchTogether fetches many files in one round trip. It ignores errors, since a missing file is fetched when read.
 func (s *Store) fetchTogether(ctx context.Context, wanted func(name string) bool) {
 	var objects strings.Builder
 	for name, f := range s.files {
-		if f.source == "" && f.mode != "160000" && wanted(name) {
+		if f.source == "" && f.mode != submoduleMode && wanted(name) {
 			objects.WriteString(f.object + "\n")
 		}
 	}
-	_ = s.talk(ctx, strings.NewReader(objects.String()), nil,
-		"-c", "fetch.negotiationAlgorithm=noop", "fetch", "--progress", "--no-tags", "--filter=blob:none", "--stdin", "origin")
+	_ = s.runRemote(ctx, strings.NewReader(objects.String()), nil,
+		"-c", "fetch.negotiationAlgorithm=noop",
+		"fetch", "--progress", "--no-tags", "--filter=blob:none", "--stdin", "origin")
 }
 
 // Prefetch implements [store.Prefetcher].

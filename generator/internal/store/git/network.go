@@ -10,9 +10,9 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
-// talk runs a command that may reach the server, once.
-func (s *Store) talk(ctx context.Context, in io.Reader, out io.Writer, args ...string) error {
-	return s.git.Talk(ctx, s.stall, s.remote.origin != "", in, out, args...)
+// runRemote runs a git command that may contact the server, without retries.
+func (s *Store) runRemote(ctx context.Context, in io.Reader, out io.Writer, args ...string) error {
+	return s.git.StreamRemote(ctx, s.stall, s.remote.origin != "", in, out, args...)
 }
 
 func isStall(err error) bool {
@@ -20,12 +20,12 @@ func isStall(err error) bool {
 	return stalled
 }
 
-// ask runs a command that only reads from the server, and returns what it printed.
-func (s *Store) ask(ctx context.Context, args ...string) (string, error) {
+// readRemote runs a git command that only reads from the server, with retries, and returns its output.
+func (s *Store) readRemote(ctx context.Context, args ...string) (string, error) {
 	var out strings.Builder
 	err := gitcmd.RetryDownload(ctx, func() error {
 		out.Reset()
-		return s.talk(ctx, nil, &out, args...)
+		return s.runRemote(ctx, nil, &out, args...)
 	})
 	return out.String(), err
 }

@@ -21,7 +21,8 @@ type remote struct {
 func parseRemote(address string) (remote, error) {
 	i := strings.LastIndexByte(address, '#')
 	if i <= len("git+") || i == len(address)-1 || strings.HasPrefix(address, "git+-") {
-		return remote{}, errors.New("a git destination needs a repository and a branch; write it like git+https://github.com/acme/registry.git#gh-pages")
+		return remote{}, errors.New("a git destination needs a repository and a branch; " +
+			"write it like git+https://github.com/acme/registry.git#gh-pages")
 	}
 	r := remote{url: address[len("git+"):i], branch: address[i+1:]}
 	if scheme, _, _ := strings.Cut(strings.ToLower(r.url), "://"); scheme == "https" || scheme == "http" {
@@ -29,8 +30,10 @@ func parseRemote(address string) (remote, error) {
 		if err != nil {
 			return remote{}, errors.New("the git destination is not a valid URL; escape any special characters in it")
 		}
-		r.user, u.User = u.User, nil
-		r.url, r.origin = u.String(), u.Scheme+"://"+u.Host
+		r.user = u.User
+		u.User = nil
+		r.url = u.String()
+		r.origin = u.Scheme + "://" + u.Host
 	}
 	if secret.Redact(r.url, nil) != r.url {
 		return remote{}, errors.New("the git destination has a credential that git would show in its arguments; " +
@@ -57,7 +60,8 @@ func (r remote) ref() string { return "refs/heads/" + r.branch }
 // helpers; GITHUB_TOKEN comes after them, and goes to GitHub only.
 func (r remote) credentials(env environ.Env) (options, withSecret []string) {
 	key := "credential." + r.origin + ".helper="
-	user, password := "x-access-token", env.GitHubToken()
+	user := "x-access-token"
+	password := env.GitHubToken()
 	if r.user != nil {
 		user = r.user.Username()
 		var set bool
@@ -72,5 +76,6 @@ func (r remote) credentials(env environ.Env) (options, withSecret []string) {
 		return nil, env
 	}
 	const helper = `!f() { printf 'username=%s\npassword=%s\n' "$REGEN_GIT_USER" "$REGEN_GIT_PASSWORD"; }; f`
-	return append(options, "-c", key+helper), append(slices.Clone(env), "REGEN_GIT_USER="+user, "REGEN_GIT_PASSWORD="+password)
+	withSecret = append(slices.Clone(env), "REGEN_GIT_USER="+user, "REGEN_GIT_PASSWORD="+password)
+	return append(options, "-c", key+helper), withSecret
 }

@@ -82,7 +82,8 @@ func (s *Store) Open(_ context.Context, path string) (io.ReadCloser, store.Info,
 	if !exists {
 		return nil, store.Info{}, fs.ErrNotExist
 	}
-	return io.NopCloser(strings.NewReader(content)), store.Info{Tag: tagOf(content, true), Size: int64(len(content))}, nil
+	info := store.Info{Tag: tagOf(content, true), Size: int64(len(content))}
+	return io.NopCloser(strings.NewReader(content)), info, nil
 }
 
 // List implements [store.Store].

@@ -1,4 +1,5 @@
-// Package s3 is Amazon S3, and the stores that speak its protocol.
+// Package s3 implements [bucket.Service] for Amazon S3 and compatible stores, such as R2 and MinIO. Writes are
+// conditional on the object's ETag. Endpoints other than Amazon's are tested for that, since some ignore conditions.
 package s3
 
 import (
@@ -49,7 +50,9 @@ func Open(ctx context.Context, written string, stall time.Duration, warn func(st
 	if !slices.Contains([]string{"", "true", "false"}, pathStyle) {
 		return nil, fmt.Errorf("path_style is %q; write true or false", pathStyle)
 	}
-	transport := awshttp.NewBuildableClient().WithTimeout(stall).WithTransportOptions(func(t *http.Transport) { t.MaxIdleConnsPerHost = bucket.Requests })
+	transport := awshttp.NewBuildableClient().
+		WithTimeout(stall).
+		WithTransportOptions(func(t *http.Transport) { t.MaxIdleConnsPerHost = bucket.Requests })
 	cfg, err := config.LoadDefaultConfig(ctx,
 		config.WithDefaultRegion("us-east-1"), // R2 and MinIO take it too.
 		config.WithLogger(logging.Nop{}),
@@ -63,7 +66,8 @@ func Open(ctx context.Context, written string, stall time.Duration, warn func(st
 	client := bucket.Client(transport.GetTransport(), stall)
 	client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	s.client = s3.NewFromConfig(cfg, func(o *s3.Options) {
-		o.HTTPClient, o.Retryer = client, aws.NopRetryer{}
+		o.HTTPClient = client
+		o.Retryer = aws.NopRetryer{} // Package bucket does the retries.
 		if endpoint := address.Options.Get("endpoint"); endpoint != "" {
 			o.BaseEndpoint = &endpoint
 		}
@@ -77,13 +81,21 @@ func Open(ctx context.Context, written string, stall time.Duration, warn func(st
 	if s.isAWS {
 		warn = nil
 	}
-	return bucket.Open(bucket.Config{Service: s, Address: address, Name: written, Matches: isMD5, Check: check, Warn: warn}), nil
+	return bucket.Open(bucket.Config{
+		Service: s,
+		Address: address,
+		Name:    written,
+		Matches: isMD5,
+		Check:   check,
+		Warn:    warn,
+	}), nil
 }
 
 func (s *service) setEncryption(options url.Values) error {
 	s.encryption = types.ServerSideEncryption(options.Get("sse"))
 	if key := options.Get("kms_key"); key != "" {
-		s.kmsKey, s.encryption = &key, cmp.Or(s.encryption, types.ServerSideEncryptionAwsKms)
+		s.kmsKey = &key
+		s.encryption = cmp.Or(s.encryption, types.ServerSideEncryptionAwsKms)
 	}
 	switch {
 	case !slices.Contains([]types.ServerSideEncryption{"", "AES256", "aws:kms", "aws:kms:dsse"}, s.encryption):
@@ -94,9 +106,10 @@ func (s *service) setEncryption(options url.Values) error {
 	return nil
 }
 
-// isMD5 holds for an object that was stored in one piece, and not under a KMS key.
+// isMD5 reports whether an ETag is the content's MD5. It is for an object uploaded in one piece without a KMS key.
 func isMD5(tag store.Tag, content []byte) bool {
-	return tag == store.Tag(fmt.Sprintf(`"%x"`, md5.Sum(content))) //nolint:gosec // It is S3's choice, and only spares a write.
+	sum := md5.Sum(content) //nolint:gosec // S3 chose MD5, and a match only saves a write.
+	return tag == store.Tag(fmt.Sprintf(`"%x"`, sum))
 }
 
 func check(path string) error {
@@ -110,7 +123,7 @@ func info(etag *string, size *int64) store.Info {
 	return store.Info{Tag: bucket.Quoted(aws.ToString(etag)), Size: aws.ToInt64(size)}
 }
 
-func unlessEmpty(text string) *string {
+func nilIfEmpty(text string) *string {
 	if text == "" {
 		return nil
 	}
@@ -137,8 +150,8 @@ func (s *service) List(ctx context.Context, q bucket.Query) (bucket.Page, error)
 	out, err := s.client.ListObjectsV2(ctx, &s3.ListObjectsV2Input{
 		Bucket:            &s.bucket,
 		Prefix:            &q.Prefix,
-		StartAfter:        unlessEmpty(q.After),
-		ContinuationToken: unlessEmpty(q.Token),
+		StartAfter:        nilIfEmpty(q.After),
+		ContinuationToken: nilIfEmpty(q.Token),
 		MaxKeys:           &q.Size,
 	})
 	if err != nil {
@@ -147,11 +160,16 @@ func (s *service) List(ctx context.Context, q bucket.Query) (bucket.Page, error)
 	var page bucket.Page
 	if aws.ToBool(out.IsTruncated) {
 		if page.Next = aws.ToString(out.NextContinuationToken); page.Next == "" {
-			return page, errors.New("the endpoint cuts a listing short and gives no way to go on; check that it speaks ListObjectsV2")
+			return page, errors.New("the endpoint cuts a listing short and gives no way to go on; " +
+				"check that it speaks ListObjectsV2")
 		}
 	}
 	for _, o := range out.Contents {
-		page.Objects = append(page.Objects, bucket.Object{Key: aws.ToString(o.Key), Modified: aws.ToTime(o.LastModified), Info: info(o.ETag, o.Size)})
+		page.Objects = append(page.Objects, bucket.Object{
+			Key:      aws.ToString(o.Key),
+			Modified: aws.ToTime(o.LastModified),
+			Info:     info(o.ETag, o.Size),
+		})
 	}
 	return page, nil
 }
@@ -175,13 +193,13 @@ func (s *service) Put(ctx context.Context, key string, content bucket.Content, w
 		ServerSideEncryption: s.encryption,
 		SSEKMSKeyId:          s.kmsKey,
 	}
-	if !s.isAWS { // There the SDK sends a checksum of its own.
+	if !s.isAWS { // To Amazon the SDK sends a checksum of its own.
 		in.ContentMD5 = new(base64.StdEncoding.EncodeToString(content.MD5))
 	}
 	if w.If == store.Absent {
 		in.IfNoneMatch = new("*")
 	} else {
-		in.IfMatch = unlessEmpty(string(w.If))
+		in.IfMatch = nilIfEmpty(string(w.If))
 	}
 	_, err := s.client.PutObject(ctx, in)
 	return s.explain(err, true)

@@ -1,4 +1,5 @@
-// Package gitcmd runs the user's git.
+// Package gitcmd runs the git on the user's PATH. Commands get only the environment that the caller passes, without
+// the variables that would point them at another repository. An error includes git's own message.
 package gitcmd
 
 import (
@@ -18,8 +19,8 @@ import (
 // Git runs commands with some options and an environment.
 type Git struct {
 	options, env []string
-	// moved is called for each thing that a command prints.
-	moved func()
+	// onOutput, if set, is called whenever a command prints something.
+	onOutput func()
 }
 
 // New returns a Git that passes options before each command. It drops the variables with which a git hook
@@ -40,23 +41,28 @@ func (g Git) In(folder string) Git {
 	return g
 }
 
-type signal func()
+// notifier is a writer that discards its input, and calls itself for each write.
+type notifier func()
 
-func (s signal) Write(p []byte) (int, error) {
+func (s notifier) Write(p []byte) (int, error) {
 	s()
 	return len(p), nil
 }
 
-// progress is the lines that --progress adds to an error.
+// progress matches the lines that --progress adds to git's error output.
 var progress = regexp.MustCompile(`(?m)^(remote: )?(\w+ (objects|deltas):|Total \d|Delta compression).*$`)
 
 // Stream runs a command between a reader, which may be nil, and a writer.
 func (g Git) Stream(ctx context.Context, in io.Reader, out io.Writer, args ...string) error {
 	cmd := exec.CommandContext(ctx, "git", slices.Concat(g.options, args)...)
 	var stderr bytes.Buffer
-	cmd.Env, cmd.Stdin, cmd.Stdout, cmd.Stderr = g.env, in, out, &stderr
-	if g.moved != nil {
-		cmd.Stdout, cmd.Stderr = io.MultiWriter(cmp.Or(out, io.Discard), signal(g.moved)), io.MultiWriter(&stderr, signal(g.moved))
+	cmd.Env = g.env
+	cmd.Stdin = in
+	cmd.Stdout = out
+	cmd.Stderr = &stderr
+	if g.onOutput != nil {
+		cmd.Stdout = io.MultiWriter(cmp.Or(out, io.Discard), notifier(g.onOutput))
+		cmd.Stderr = io.MultiWriter(&stderr, notifier(g.onOutput))
 	}
 	cmd.WaitDelay = 2 * time.Second // ssh's control process can outlive git and hold its pipes.
 	switch err := cmd.Run(); {
@@ -67,7 +73,8 @@ func (g Git) Stream(ctx context.Context, in io.Reader, out io.Writer, args ...st
 	case errors.Is(err, exec.ErrNotFound):
 		return errors.New("git is not on PATH; install it")
 	default:
-		return fmt.Errorf("git %s: %s (%w)", args[0], strings.Join(strings.Fields(progress.ReplaceAllString(stderr.String(), "")), " "), err)
+		words := strings.Fields(progress.ReplaceAllString(stderr.String(), ""))
+		return fmt.Errorf("git %s: %s (%w)", args[0], strings.Join(words, " "), err)
 	}
 }
 

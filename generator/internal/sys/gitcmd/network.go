@@ -13,13 +13,15 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
-// A server may work in silence on a large push, so git gets twice the time of other transfers.
-const patience = 2
+// stallFactor gives git twice the stall timeout of other transfers, since a server may be silent during a large push.
+const stallFactor = 2
 
-// Talk is [Git.Stream] for a command that may reach a server, and ends it with [web.Stalled] if nothing moves. Over
-// HTTP git itself sees every byte. Over other protocols, what it prints is the only sign.
-func (g Git) Talk(ctx context.Context, stall time.Duration, overHTTP bool, in io.Reader, out io.Writer, args ...string) error {
-	stalled := web.Stalled{For: patience * stall}
+// StreamRemote is [Git.Stream] for a command that may contact a server. It fails with [web.Stalled] if the transfer
+// makes no progress. Over HTTP, git measures that itself. Over other protocols, git's output is the only sign.
+func (g Git) StreamRemote(
+	ctx context.Context, stall time.Duration, overHTTP bool, in io.Reader, out io.Writer, args ...string,
+) error {
+	stalled := web.Stalled{For: stallFactor * stall}
 	seconds := strconv.Itoa(max(1, int(stalled.For.Seconds())))
 	g.options = slices.Concat(g.options, []string{"-c", "http.lowSpeedLimit=1", "-c", "http.lowSpeedTime=" + seconds})
 	if !overHTTP {
@@ -28,7 +30,7 @@ func (g Git) Talk(ctx context.Context, stall time.Duration, overHTTP bool, in io
 		defer cancel(nil)
 		timer := time.AfterFunc(stalled.For, func() { cancel(stalled) })
 		defer timer.Stop()
-		g.moved = func() { timer.Reset(stalled.For) }
+		g.onOutput = func() { timer.Reset(stalled.For) }
 	}
 	err := g.Stream(ctx, in, out, args...)
 	if err != nil && strings.Contains(err.Error(), "Operation too slow") {

@@ -25,15 +25,16 @@ var ErrNoObject = errors.New("git has no such object of a size that can be held"
 
 const maxObject = 16 << 20
 
-// Objects reads a repository through one process, which starts at the first read. It is safe for concurrent use.
+// Objects reads a repository's objects through one `git cat-file --batch` process, which starts at the first read. It
+// is safe for concurrent use.
 type Objects struct {
 	git Git
 
-	mu        sync.Mutex
-	questions *os.File
-	answers   *bufio.Reader
-	stop      func()
-	known     lru.Cache[string, Object]
+	mu       sync.Mutex
+	requests *os.File
+	replies  *bufio.Reader
+	stop     func()
+	cache    lru.Cache[string, Object]
 }
 
 // Repositories has the [Objects] of a run, by folder. The zero value is ready.
@@ -65,39 +66,40 @@ func (r *Repositories) Close() {
 }
 
 func (o *Objects) start(ctx context.Context) error {
-	stdin, questions, err := os.Pipe()
+	stdin, requests, err := os.Pipe()
 	if err != nil {
 		return err
 	}
-	answers, stdout := io.Pipe()
+	replies, stdout := io.Pipe()
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx)) // The process outlives the step that starts it.
 	var running sync.WaitGroup
 	running.Go(func() {
 		defer stdin.Close()
 		stdout.CloseWithError(o.git.Stream(ctx, stdin, stdout, "cat-file", "--batch"))
 	})
-	o.questions, o.answers = questions, bufio.NewReader(answers)
+	o.requests = requests
+	o.replies = bufio.NewReader(replies)
 	o.stop = func() {
 		cancel()
-		_ = errors.Join(questions.Close(), answers.Close())
+		_ = errors.Join(requests.Close(), replies.Close())
 		running.Wait()
 	}
 	return nil
 }
 
-// Read takes an object's ID, or any other name that git knows it by. The content must not be changed.
+// Read returns the object with an ID or another name, such as v1.0.0:main.tf. The caller must not change the content.
 func (o *Objects) Read(ctx context.Context, name string) (Object, error) {
-	if object, ok := o.known.Get(name); ok {
+	if object, ok := o.cache.Get(name); ok {
 		return object, nil
 	}
-	object, err := o.ask(ctx, name)
+	object, err := o.readUncached(ctx, name)
 	if err == nil {
-		o.known.Put(object.ID, object, len(object.Content))
+		o.cache.Put(object.ID, object, len(object.Content))
 	}
 	return object, err
 }
 
-func (o *Objects) ask(ctx context.Context, name string) (Object, error) {
+func (o *Objects) readUncached(ctx context.Context, name string) (Object, error) {
 	if strings.ContainsAny(name, "\r\n") {
 		return Object{}, ErrNoObject
 	}
@@ -109,23 +111,23 @@ func (o *Objects) ask(ctx context.Context, name string) (Object, error) {
 		}
 	}
 	defer context.AfterFunc(ctx, o.stop)() // A partial clone may be waiting for its server.
-	if _, err := fmt.Fprintln(o.questions, name); err != nil {
+	if _, err := fmt.Fprintln(o.requests, name); err != nil {
 		return Object{}, err
 	}
-	header, err := o.answers.ReadString('\n')
+	header, err := o.replies.ReadString('\n')
 	if err != nil {
 		return Object{}, err
 	}
 	fields := strings.Fields(header)
 	size, err := strconv.Atoi(fields[len(fields)-1])
-	if err != nil { // It says "missing".
+	if err != nil { // git answered "NAME missing".
 		return Object{}, ErrNoObject
 	}
 	if size > maxObject {
-		_, err := o.answers.Discard(size + 1)
+		_, err := o.replies.Discard(size + 1)
 		return Object{}, errors.Join(ErrNoObject, err)
 	}
 	content := make([]byte, size+1) // A line break ends the answer.
-	_, err = io.ReadFull(o.answers, content)
+	_, err = io.ReadFull(o.replies, content)
 	return Object{ID: fields[0], Content: content[:size:size]}, err
 }
