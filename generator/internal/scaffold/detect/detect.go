@@ -1,4 +1,5 @@
-// Package detect guesses what a project publishes, from its files, its tags and its repository's name.
+// Package detect guesses for `regen init` what a project publishes, from its files, its git tags and its repository's
+// name. It only reads, and skips what it cannot read. Whatever it is unsure of is listed in [Package.Guesses].
 package detect
 
 import (
@@ -20,14 +21,14 @@ type Package struct {
 	// Source has the lines of YAML that say where the releases are.
 	Source                             []string
 	Protocol, Readme, Docs, Repository string
-	// Guesses are lines of package remark about the ID, for what its user should check.
+	// Guesses tell the user what to check. Each is a text for [report.Line], whose subject is the package's ID.
 	Guesses []string
 	// TagPatterns are those of a module that comes from tags, and Tags is how many match.
 	TagPatterns []string
 	Tags        int
 }
 
-// Project is a folder to survey.
+// Project is a folder to examine.
 type Project struct {
 	Files fs.FS
 	// Remote is the repository's address, taken apart. Without one, Name is the folder's.
@@ -47,7 +48,11 @@ type Remote struct {
 	Page string
 }
 
-var remoteForm = regexp.MustCompile(`^(?:[a-z+]+://(?:[^/]*@)?([^/:]+)(?::\d+)?/|(?:[^/@]+@)?([^/:]{2,}):)/?(?:v3/|scm/)?~?([^/]+)/(.*/)?([^/]+?)(?:\.git)?/?$`)
+var remoteForm = regexp.MustCompile(`^(?:` +
+	`[a-z+]+://(?:[^/]*@)?([^/:]+)(?::\d+)?/` + // The host of a URL,
+	`|(?:[^/@]+@)?([^/:]{2,}):` + // or the host of an scp-like address.
+	`)/?(?:v3/|scm/)?~?` + // The prefixes of Azure DevOps and Bitbucket Server.
+	`([^/]+)/(.*/)?([^/]+?)(?:\.git)?/?$`) // The owner, any groups, and the name.
 
 // ParseRemote reads a URL or an scp-like address. The owner is the first part of its path, which on GitLab and
 // Azure DevOps is the organisation. The result is zero for a local path.
@@ -70,6 +75,7 @@ func (p Project) find(pattern string) []string {
 	return found
 }
 
+// first returns the first match of a glob, or "".
 func (p Project) first(pattern string) string { return append(p.find(pattern), "")[0] }
 
 // Goreleaser reports whether the project is released with goreleaser.
@@ -84,7 +90,8 @@ func (p Project) Packages() []Package {
 	if len(packages) == 1 {
 		packages[0].Docs = p.docs(packages[0].Kind)
 	}
-	modules, copied := p.modules(), p.bucketPackages()
+	modules := p.modules()
+	copied := p.bucketPackages()
 	if locks := p.lockFiles(); len(locks) > 0 {
 		// These are configurations, and no modules unless tags say so.
 		modules = slices.DeleteFunc(modules, func(m Package) bool { return m.Tags == 0 })
@@ -98,7 +105,8 @@ func (p Project) Packages() []Package {
 		packages[i].Repository = p.Page
 	}
 	for _, guess := range copied {
-		if !slices.ContainsFunc(packages, func(own Package) bool { return own.Kind == guess.Kind && strings.EqualFold(own.ID, guess.ID) }) {
+		isSame := func(own Package) bool { return own.Kind == guess.Kind && strings.EqualFold(own.ID, guess.ID) }
+		if !slices.ContainsFunc(packages, isSame) {
 			packages = append(packages, guess)
 		}
 	}
@@ -118,10 +126,11 @@ func (p Project) readme() string {
 	return ""
 }
 
-// docs finds a provider's pages, in today's layout or in that of the time when they were part of a website.
+// docs finds a Terraform provider's documentation, in docs or in the legacy website/docs.
 func (p Project) docs(kind manifest.Kind) string {
 	for _, dir := range []string{"docs", "website/docs"} {
-		if kind == manifest.TerraformProvider && p.first(dir+"/{index,{resources,data-sources,r,d}/*}{,.html}.{md,markdown}") != "" {
+		const pages = "/{index,{resources,data-sources,r,d}/*}{,.html}.{md,markdown}"
+		if kind == manifest.TerraformProvider && p.first(dir+pages) != "" {
 			return dir
 		}
 	}
@@ -135,7 +144,7 @@ func slug(name string) string {
 	return cmp.Or(strings.Trim(notInName.ReplaceAllString(strings.ToLower(name), "-"), "-"), "example")
 }
 
-// owner is the namespace of the project's packages, and what there is to say of it.
+// owner returns the namespace for the project's packages, with a line for Guesses if the namespace is made up.
 func (p Project) owner() (string, []string) {
 	if p.Owner == "" {
 		return "acme", []string{"No git remote names an owner, so the namespace acme in {} is a stand-in."}

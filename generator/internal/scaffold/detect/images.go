@@ -13,8 +13,8 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-// entry reads the first of some files of a tar, or returns nil.
-func (p Project) entry(tar string, names ...string) (content []byte) {
+// readFromTar returns the content of the tar's first file that has one of the names, or nil.
+func (p Project) readFromTar(tar string, names ...string) (content []byte) {
 	file, err := p.Files.Open(tar)
 	if err != nil {
 		return nil
@@ -41,7 +41,8 @@ func (p Project) images() []Package {
 			file = strings.Replace(file, version, "[v0-9]*", 1)
 		}
 		line := "  - " + strconv.Quote(file)
-		switch i := slices.IndexFunc(packages, func(have Package) bool { return have.Kind == kind && have.ID == id }); {
+		i := slices.IndexFunc(packages, func(have Package) bool { return have.Kind == kind && have.ID == id })
+		switch {
 		case i < 0:
 			packages = append(packages, Package{ID: id, Kind: kind, Source: []string{"archives:", line}})
 		case !slices.Contains(packages[i].Source, line):
@@ -50,7 +51,7 @@ func (p Project) images() []Package {
 	}
 	for _, file := range p.find("{dist/**/,}*.aci") {
 		var image struct{ Name string }
-		if json.Unmarshal(p.entry(file, "manifest"), &image) == nil && strings.Contains(image.Name, "/") {
+		if json.Unmarshal(p.readFromTar(file, "manifest"), &image) == nil && strings.Contains(image.Name, "/") {
 			_, id, _ := strings.Cut(image.Name, "/")
 			add(manifest.AppcImage, id, file)
 		}
@@ -59,7 +60,8 @@ func (p Project) images() []Package {
 		add(manifest.OCIImage, slug(source.ParseName(path.Base(path.Dir(file))).Project), path.Dir(file))
 	}
 	for _, file := range p.find("{dist/,}*.{tar,tar.gz,tar.zst}") {
-		if mark := string(p.entry(file, "oci-layout", "manifest.json")); strings.Contains(mark, "imageLayoutVersion") || strings.Contains(mark, `"RepoTags"`) {
+		marker := string(p.readFromTar(file, "oci-layout", "manifest.json"))
+		if strings.Contains(marker, "imageLayoutVersion") || strings.Contains(marker, `"RepoTags"`) {
 			add(manifest.OCIImage, slug(source.ParseName(strings.TrimSuffix(path.Base(file), ".zst")).Project), file)
 		}
 	}

@@ -31,11 +31,11 @@ const (
 	maxFolderDepth = 4
 )
 
-var showcase = regexp.MustCompile(`(^|/)(examples?|tests?|testdata|fixtures)/`)
+var inExampleOrTest = regexp.MustCompile(`(^|/)(examples?|tests?|testdata|fixtures)/`)
 
-// walk visits the project's own files and folders, which a built registry's are not.
+// walk visits the project's own files and folders. It skips caches, built registries and what cannot be read.
 func (p Project) walk(visit func(name string, d fs.DirEntry)) {
-	_ = fs.WalkDir(p.Files, ".", func(name string, d fs.DirEntry, err error) error { // What cannot be read is not guessed at.
+	_ = fs.WalkDir(p.Files, ".", func(name string, d fs.DirEntry, err error) error {
 		if err != nil || d.IsDir() && (mirror.IsCache(d.Name()) || p.has(path.Join(name, catalog.IndexPath))) {
 			return fs.SkipDir
 		}
@@ -49,14 +49,15 @@ func (p Project) has(name string) bool {
 	return err == nil
 }
 
-// lockFiles are those of configurations that are applied. A module or a provider has them only for its examples.
+// lockFiles returns the lock files of root configurations. It returns none in the repository of a module or a plugin,
+// whose lock files belong to examples.
 func (p Project) lockFiles() []string {
 	var names []string
 	if modulePrefix.MatchString(p.Name) && len(p.Tags) > 0 || pluginPrefix.MatchString(p.Name) {
 		return nil
 	}
 	p.walk(func(name string, d fs.DirEntry) {
-		if d.Name() == lockName && !showcase.MatchString(name) {
+		if d.Name() == lockName && !inExampleOrTest.MatchString(name) {
 			names = append(names, name)
 		}
 	})
@@ -73,8 +74,10 @@ func (p Project) Imports() []Import {
 		folder, _ := fs.Sub(p.Files, name) // The walk has given the name.
 		files, _ := mirror.ListFolder(folder)
 		// A host has a dot, unlike the folder "providers" of a bucket.
-		if slices.ContainsFunc(files, func(f mirror.File) bool { return strings.Contains(path.Dir(path.Dir(f.Address)), ".") }) {
-			imports = append(imports, Import{Lines: []string{"mirror_folder: " + strconv.Quote(name)}, Found: "the mirror folder " + name})
+		hasHost := func(f mirror.File) bool { return strings.Contains(path.Dir(path.Dir(f.Address)), ".") }
+		if slices.ContainsFunc(files, hasHost) {
+			line := "mirror_folder: " + strconv.Quote(name)
+			imports = append(imports, Import{Lines: []string{line}, Found: "the mirror folder " + name})
 		}
 	})
 	locks := p.lockFiles()
@@ -83,15 +86,17 @@ func (p Project) Imports() []Import {
 	}
 	lines := []string{"lock_files: " + p.lockGlobs(locks)}
 	if len(imports) == 0 { // Beside a folder, there may be no network for further platforms.
-		lines = append(lines, "platforms: [linux_amd64, darwin_arm64] # Those that your people and pipelines have. Without this line, all are copied.")
+		lines = append(lines, "platforms: [linux_amd64, "+
+			"darwin_arm64] # Those that your people and pipelines have. Without this line, all are copied.")
 	}
 	return append(imports, Import{Lines: lines, Found: report.Line("the providers in {}", locks...)})
 }
 
-// lockGlobs is one glob, if that finds no others, and else a list.
+// lockGlobs returns the YAML value for lock_files: one glob if it matches exactly these files, or else a list.
 func (p Project) lockGlobs(locks []string) string {
 	common := path.Dir(locks[0])
-	for common != "." && slices.ContainsFunc(locks, func(name string) bool { return !strings.HasPrefix(name, common+"/") }) {
+	isOutside := func(name string) bool { return !strings.HasPrefix(name, common+"/") }
+	for common != "." && slices.ContainsFunc(locks, isOutside) {
 		common = path.Dir(common)
 	}
 	glob := path.Join(common, "**", lockName)
@@ -111,9 +116,10 @@ func (p Project) calledModules(locks []string) []Package {
 	if text, _ := fs.ReadFile(p.Files, locks[0]); strings.Contains(string(text), "registry.opentofu.org/") {
 		defaultHost = "registry.opentofu.org"
 	}
-	hosts, constraints := map[string]string{}, map[string][]string{}
+	hosts := map[string]string{}
+	constraints := map[string][]string{}
 	p.walk(func(name string, d fs.DirEntry) {
-		if !d.Type().IsRegular() || !module.IsConfiguration(name) || showcase.MatchString(name) {
+		if !d.Type().IsRegular() || !module.IsConfiguration(name) || inExampleOrTest.MatchString(name) {
 			return
 		}
 		text, _ := fs.ReadFile(p.Files, name) // What cannot be read calls nothing.

@@ -52,11 +52,15 @@ func (p Project) modules() []Package {
 	if len(folders) == 0 && modulePrefix.MatchString(p.Name) && !isPlugin {
 		folders = p.moduleFolders("*")
 	}
-	// Submodules that share the repository's tags, its name or each other are one module, as on the public registries.
-	together := len(tagged) == 0 && !isPlugin && (len(plain) > 0 || modulePrefix.MatchString(p.Name) || p.callSiblings(folders))
+	// Folders that share the repository's tags or name, or that call each other, are submodules of one module, as on
+	// the public registries.
+	looksLikeOne := func() bool { return len(plain) > 0 || modulePrefix.MatchString(p.Name) || p.callSiblings(folders) }
+	together := len(tagged) == 0 && !isPlugin && looksLikeOne()
+	rootIsModule := p.isModule(".") && (len(plain) > 0 || len(tagged) == 0)
 	var packages []Package
-	if p.isModule(".") && (len(plain) > 0 || len(tagged) == 0) || len(folders) > 0 && together {
-		packages, folders = []Package{p.module(".", p.Name, plain)}, nil
+	if rootIsModule || len(folders) > 0 && together {
+		packages = []Package{p.module(".", p.Name, plain)}
+		folders = nil
 	}
 	for _, dir := range folders {
 		if tagged[dir] == nil {
@@ -77,10 +81,12 @@ func isVersion(tag string) bool {
 func (p Project) isModule(dir string) bool { return p.first(path.Join(dir, configurationFiles)) != "" }
 
 func (p Project) moduleFolders(pattern string) []string {
-	return slices.DeleteFunc(p.find(pattern), func(dir string) bool { return notAModule.MatchString(path.Base(dir)) || !p.isModule(dir) })
+	return slices.DeleteFunc(p.find(pattern), func(dir string) bool {
+		return notAModule.MatchString(path.Base(dir)) || !p.isModule(dir)
+	})
 }
 
-// taggedFolders has the tags of each module that tags are named after.
+// taggedFolders maps the folder of each module that tags are named after to those tags.
 func (p Project) taggedFolders(bySubject map[string][]string) map[string][]string {
 	tagged := map[string][]string{}
 	for _, subject := range slices.Sorted(maps.Keys(bySubject)) {
@@ -94,6 +100,7 @@ func (p Project) taggedFolders(bySubject map[string][]string) map[string][]strin
 	return tagged
 }
 
+// callSiblings reports whether a configuration in one of the folders calls a module by a path that starts with ../.
 func (p Project) callSiblings(folders []string) bool {
 	return slices.ContainsFunc(folders, func(dir string) bool {
 		return slices.ContainsFunc(p.find(path.Join(dir, configurationFiles)), func(file string) bool {
@@ -113,11 +120,13 @@ func (p Project) module(dir, name string, tags []string) Package {
 	owner, guesses := p.owner()
 	system := "generic"
 	if m := modulePrefix.FindStringSubmatch(name); m != nil {
-		system, name = strings.ToLower(m[1]), m[2]
+		system = strings.ToLower(m[1])
+		name = m[2]
 	} else if m := modulePrefix.FindStringSubmatch(p.Name); m != nil {
 		system = strings.ToLower(m[1])
 	} else {
-		guesses = append(guesses, "No name of the form terraform-SYSTEM-NAME tells the system, so generic in {} is a stand-in.")
+		guesses = append(guesses, "No name of the form terraform-SYSTEM-NAME tells the system, "+
+			"so generic in {} is a stand-in.")
 	}
 	guess := Package{
 		ID:      moduleName(owner) + "/" + moduleName(name) + "/" + system,
@@ -127,18 +136,21 @@ func (p Project) module(dir, name string, tags []string) Package {
 	}
 	if len(tags) == 0 {
 		guess.Source = append(guess.Source, "version: 0.1.0 # Made up, since no git tag gives one.")
-		guess.Guesses = append(guess.Guesses, "No git tag gives {} a version, so 0.1.0 is made up, and once published it stays. "+
+		guess.Guesses = append(guess.Guesses, "No git tag gives {} a version, so 0.1.0 is made up, "+
+			"and once published it stays. "+
 			"If the repository has tags, run `git fetch --tags` and init again.")
 		return guess
 	}
-	guess.TagPatterns, guess.Tags = p.patternsFor(tags), len(tags)
+	guess.TagPatterns = p.patternsFor(tags)
+	guess.Tags = len(tags)
 	prefix := source.ParseTag(tags[0]).Prefix
-	odd := slices.DeleteFunc(slices.Clone(p.Tags), func(name string) bool {
+	notVersions := slices.DeleteFunc(slices.Clone(p.Tags), func(name string) bool {
 		tag := source.ParseTag(name)
 		return tag.Prefix != prefix || tag.Version == "" || isVersion(name)
 	})
-	if len(odd) > 0 {
-		guess.Guesses = append(guess.Guesses, report.Line("{} {is|are} not MAJOR.MINOR.PATCH, and will not be published.", odd...))
+	if len(notVersions) > 0 {
+		line := report.Line("{} {is|are} not MAJOR.MINOR.PATCH, and will not be published.", notVersions...)
+		guess.Guesses = append(guess.Guesses, line)
 	}
 	var quoted []string
 	for _, pattern := range guess.TagPatterns {
@@ -152,7 +164,8 @@ func (p Project) module(dir, name string, tags []string) Package {
 	return guess
 }
 
-// patternsFor gives patterns for some tags, each the widest that matches no tag such as a moving v1.
+// patternsFor returns git_tags patterns that match the tags. A pattern is narrowed if it would match other tags too,
+// such as a moving v1.
 func (p Project) patternsFor(tags []string) []string {
 	starts := map[string]bool{}
 	for _, name := range tags {
@@ -166,7 +179,10 @@ func (p Project) patternsFor(tags []string) []string {
 	var patterns []string
 	for _, start := range slices.Backward(slices.Sorted(maps.Keys(starts))) {
 		pattern := start + "*"
-		if slices.ContainsFunc(p.Tags, func(tag string) bool { return doublestar.MatchUnvalidated(pattern, tag) && !slices.Contains(tags, tag) }) {
+		isUnwantedMatch := func(tag string) bool {
+			return doublestar.MatchUnvalidated(pattern, tag) && !slices.Contains(tags, tag)
+		}
+		if slices.ContainsFunc(p.Tags, isUnwantedMatch) {
 			pattern = strings.TrimSuffix(start, "[0-9]") + "[0-9]*.*.*"
 		}
 		patterns = append(patterns, pattern)

@@ -30,19 +30,20 @@ func (p Project) plugins() []Package {
 	}
 	switch {
 	case p.Goreleaser():
-		return []Package{p.plugin(p.Name, p.released())}
+		return []Package{p.plugin(p.Name, p.goreleaserSource())}
 	case p.Host == "github.com":
 		guess := p.plugin(p.Name, "github: "+p.Owner+"/"+p.Name)
 		guess.Guesses = append(guess.Guesses, "No archive is here, so {} comes from the repository's GitHub Releases.")
 		return []Package{guess}
 	}
 	guess := p.plugin(p.Name, "archives: dist/*.zip")
-	guess.Guesses = append(guess.Guesses, "No archive of {} is here: put them in dist/, named like plugin_1.0.0_linux_amd64.zip.")
+	guess.Guesses = append(guess.Guesses, "No archive of {} is here: "+
+		"put them in dist/, named like plugin_1.0.0_linux_amd64.zip.")
 	return []Package{guess}
 }
 
-// released is the source of what goreleaser builds.
-func (p Project) released() string {
+// goreleaserSource returns the line of YAML that says where to find what goreleaser builds.
+func (p Project) goreleaserSource() string {
 	if p.FromGitHub {
 		return "github: " + p.Owner + "/" + p.Name
 	}
@@ -51,10 +52,12 @@ func (p Project) released() string {
 
 func (p Project) plugin(project string, from ...string) Package {
 	owner, guesses := p.owner()
-	guess, name := Package{Kind: manifest.CelerityProvider, Source: from, Guesses: guesses}, project
+	guess := Package{Kind: manifest.CelerityProvider, Source: from, Guesses: guesses}
+	name := project
 	m := pluginPrefix.FindStringSubmatch(strings.ToLower(project))
 	if m != nil {
-		guess.Kind, name = manifest.Kind("celerity-"+m[2]), m[3]
+		guess.Kind = manifest.Kind("celerity-" + m[2])
+		name = m[3]
 	}
 	switch {
 	case m != nil && m[1] == "terraform", m == nil && p.first(terraformInfo) != "":
@@ -68,7 +71,8 @@ func (p Project) plugin(project string, from ...string) Package {
 	}
 	if p.first("{"+terraformInfo+","+celerityInfo+",dist/**/"+project+"_*_{manifest,registry_info}.json}") == "" {
 		guess.Protocol = p.protocol(guess.Kind)
-		guess.Guesses = append(guess.Guesses, "No file tells the plugin protocol of {}, so that is a guess: "+guess.Protocol+".")
+		guess.Guesses = append(guess.Guesses,
+			"No file tells the plugin protocol of {}, so that is a guess: "+guess.Protocol+".")
 	}
 	return guess
 }
@@ -76,10 +80,11 @@ func (p Project) plugin(project string, from ...string) Package {
 // protocol is the default of the library that a plugin is built with.
 func (p Project) protocol(kind manifest.Kind) string {
 	goMod, _ := fs.ReadFile(p.Files, "go.mod")
+	requires := func(library string) bool { return bytes.Contains(goMod, []byte(library)) }
 	switch {
 	case kind != manifest.TerraformProvider:
 		return "1.0"
-	case bytes.Contains(goMod, []byte("terraform-plugin-framework ")) && !bytes.Contains(goMod, []byte("terraform-plugin-mux")):
+	case requires("terraform-plugin-framework ") && !requires("terraform-plugin-mux"):
 		return "6.0"
 	}
 	return "5.0"
@@ -89,7 +94,8 @@ func (p Project) builtPlugins() []Package {
 	var projects, globs []string
 	for _, file := range p.find("{dist/**/,}*.{zip,tar.gz}") {
 		name := source.ParseName(path.Base(file))
-		if name.Platform.OS == "" || name.Version == "" || name.Project == "" || slices.Contains(projects, name.Project) {
+		isComplete := name.Project != "" && name.Version != "" && name.Platform.OS != ""
+		if !isComplete || slices.Contains(projects, name.Project) {
 			continue
 		}
 		stem, _ := source.Stem(file)
@@ -97,13 +103,14 @@ func (p Project) builtPlugins() []Package {
 		if strings.HasPrefix(file, "dist/") {
 			glob = "dist/**/" + glob
 		}
-		projects, globs = append(projects, name.Project), append(globs, glob)
+		projects = append(projects, name.Project)
+		globs = append(globs, glob)
 	}
 	var packages []Package
 	for i, project := range projects {
 		from := []string{"archives: " + strconv.Quote(globs[i])}
 		if p.Goreleaser() {
-			from = []string{p.released()}
+			from = []string{p.goreleaserSource()}
 		}
 		if p.Goreleaser() && len(projects) > 1 {
 			from = append(from, "assets: "+strconv.Quote(path.Base(globs[i])))

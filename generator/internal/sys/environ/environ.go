@@ -1,4 +1,5 @@
-// Package environ reads an environment that was passed in.
+// Package environ reads regen's settings from a list of environment variables. The caller passes the list in, and the
+// package never reads the process's own environment. A blank variable counts as unset.
 package environ
 
 import (
@@ -33,22 +34,27 @@ func (e Env) GitHubToken() string {
 
 // ForChild is the environment without the signing secrets, for git and gpg and whatever they start.
 func (e Env) ForChild() Env {
-	return slices.DeleteFunc(append(Env{}, e...), func(variable string) bool { return strings.HasPrefix(variable, "REGEN_SIGNING_") })
+	isSigningSecret := func(variable string) bool { return strings.HasPrefix(variable, "REGEN_SIGNING_") }
+	// The result is never nil, which os/exec would replace with the process's whole environment.
+	return slices.DeleteFunc(append(Env{}, e...), isSigningSecret)
 }
 
 // Clock is the time of one run.
 type Clock struct {
-	// Now judges keys. Stamp dates releases and signatures, and is SOURCE_DATE_EPOCH where that is set.
-	Now, Stamp time.Time
+	// Now is the real time, against which a key's expiry is checked.
+	Now time.Time
+	// Stamp is the date of releases and signatures. It is SOURCE_DATE_EPOCH if that is set.
+	Stamp time.Time
 }
 
-// Clock fixes a run's time.
+// Clock returns the times of a run that starts at now.
 func (e Env) Clock(now time.Time) (Clock, error) {
 	stamp := now
 	if epoch := strings.TrimSpace(e.Get("SOURCE_DATE_EPOCH")); epoch != "" {
 		seconds, err := strconv.ParseUint(epoch, 10, 32)
 		if err != nil {
-			return Clock{}, fmt.Errorf("SOURCE_DATE_EPOCH is %q; set it to seconds since 1970, such as the output of `git log -1 --format=%%ct`", epoch)
+			return Clock{}, fmt.Errorf("SOURCE_DATE_EPOCH is %q; "+
+				"set it to seconds since 1970, such as the output of `git log -1 --format=%%ct`", epoch)
 		}
 		stamp = time.Unix(int64(seconds), 0)
 	}
@@ -67,15 +73,17 @@ func (e Env) first(names ...string) string {
 
 // Pipeline is the commit that a CI service is building, and the address of its run. Either may be empty.
 func (e Env) Pipeline() (commit, run string) {
-	commit = e.first("GITHUB_SHA", "CI_COMMIT_SHA", "BITBUCKET_COMMIT", "BUILD_SOURCEVERSION", "CIRCLE_SHA1", "BUILDKITE_COMMIT", "GIT_COMMIT")
+	commit = e.first("GITHUB_SHA", "CI_COMMIT_SHA", "BITBUCKET_COMMIT", "BUILD_SOURCEVERSION",
+		"CIRCLE_SHA1", "BUILDKITE_COMMIT", "GIT_COMMIT")
 	run = e.first("CI_PIPELINE_URL", "CIRCLE_BUILD_URL", "BUILDKITE_BUILD_URL", "BUILD_URL")
 	if id := e.first("GITHUB_RUN_ID"); id != "" {
-		run = cmp.Or(e.first("GITHUB_SERVER_URL"), "https://github.com") + "/" + e.first("GITHUB_REPOSITORY") + "/actions/runs/" + id
+		server := cmp.Or(e.first("GITHUB_SERVER_URL"), "https://github.com")
+		run = server + "/" + e.first("GITHUB_REPOSITORY") + "/actions/runs/" + id
 	}
 	return commit, run
 }
 
-// Stall is how long a transfer may stand still.
+// Stall returns how long a transfer may make no progress before it fails: REGEN_STALL_TIMEOUT, or one minute.
 func (e Env) Stall() (time.Duration, error) {
 	written := cmp.Or(e.first("REGEN_STALL_TIMEOUT"), "1m")
 	limit, err := time.ParseDuration(written)

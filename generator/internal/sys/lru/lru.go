@@ -1,9 +1,11 @@
-// Package lru keeps what was last used of work that neighbouring releases share.
+// Package lru is a cache of bounded size that keeps the most recently used values. regen uses it for work that
+// consecutive releases share, such as reading unchanged files.
 package lru
 
 import "sync"
 
-// generation is how many bytes a cache takes in before it forgets those that it had by then and has not used since.
+// generation is the size in bytes of one generation of entries. When the young generation is full, it becomes the old
+// one, and the entries of the old one that were not used meanwhile are dropped.
 const generation = 8 << 20
 
 // Cache holds at most two generations. The zero Cache is empty, and it is safe for concurrent use.
@@ -32,7 +34,7 @@ func (c *Cache[K, V]) Get(key K) (V, bool) {
 	return found.value, ok
 }
 
-// Put adds a value that takes about some bytes.
+// Put adds a value. size is an estimate of its memory in bytes.
 func (c *Cache[K, V]) Put(key K, value V, size int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -41,7 +43,9 @@ func (c *Cache[K, V]) Put(key K, value V, size int) {
 
 func (c *Cache[K, V]) put(key K, entry sized[V]) {
 	if c.young == nil || c.size > generation {
-		c.old, c.young, c.size = c.young, map[K]sized[V]{}, 0
+		c.old = c.young
+		c.young = map[K]sized[V]{}
+		c.size = 0
 	}
 	c.young[key] = entry
 	c.size += entry.size

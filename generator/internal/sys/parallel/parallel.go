@@ -1,4 +1,5 @@
-// Package parallel runs the steps of a loop on several goroutines.
+// Package parallel runs the steps of a loop on a limited number of goroutines. Each step runs at most once, and no
+// step is still running when a function returns.
 package parallel
 
 import (

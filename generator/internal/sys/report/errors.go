@@ -23,7 +23,7 @@ func At(where string, err error) error {
 	return &located{where: []string{where}, err: err}
 }
 
-// Join is [errors.Join] with one line for all the errors that say the same, or the same of different places.
+// Join is like [errors.Join], but drops duplicates, and merges the errors of [At] that differ only in their place.
 func Join(errs ...error) error {
 	var merged []error
 	said := map[string]bool{}
@@ -48,7 +48,7 @@ func Join(errs ...error) error {
 	return errors.Join(merged...)
 }
 
-// Parts lists the errors that one joins.
+// Parts returns the individual errors of a joined error, at any depth.
 func Parts(err error) []error { return flatten([]error{err}) }
 
 func flatten(errs []error) []error {

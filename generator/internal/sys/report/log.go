@@ -1,4 +1,5 @@
-// Package report words what a run has to tell: one line a cause, however many files or tags share it.
+// Package report collects a run's progress, warnings, notes and errors, and formats them for the user. It prints one
+// line for each cause, however many files or tags share the cause. A [Reporter] masks credentials in all it passes on.
 //
 // A line is a text in which {} stands for its subjects, and {one|many} for a word that follows their number:
 //
@@ -22,7 +23,7 @@ type Log struct {
 	notes    lines
 }
 
-// lines has the subjects of each text.
+// lines maps each text to its subjects.
 type lines map[string][]string
 
 // Warn adds a line about a result that is wrong. Under --strict it refuses the run.
@@ -55,22 +56,24 @@ func (l *Log) Absorb(other *Log) bool {
 func (l *Log) Take() (warnings, notes []string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	warnings, notes = l.warnings.words(), l.notes.words()
-	l.warnings, l.notes = nil, nil
+	warnings = l.warnings.format()
+	notes = l.notes.format()
+	l.warnings = nil
+	l.notes = nil
 	return warnings, notes
 }
 
-func (all lines) words() []string {
-	var worded []string
+func (all lines) format() []string {
+	var formatted []string
 	for _, text := range slices.Sorted(maps.Keys(all)) {
-		worded = append(worded, Line(text, all[text]...))
+		formatted = append(formatted, Line(text, all[text]...))
 	}
-	return worded
+	return formatted
 }
 
 var placeholder = regexp.MustCompile(`\{\}|\{([a-z ]*)\|([a-z ]*)\}`)
 
-// Line words one text. Without subjects it stays as it is.
+// Line fills in a text's placeholders for its subjects. Without subjects, it returns the text unchanged.
 func Line(text string, subjects ...string) string {
 	subjects = ordered(subjects)
 	if len(subjects) == 0 {
@@ -94,7 +97,7 @@ const (
 	maxLength = 400
 )
 
-// List names some subjects: all of a few, or else the first two, the last and their number.
+// List joins subjects as "a, b and c". A long list is shortened to the first two, the last and their number.
 func List(subjects []string) string {
 	subjects = ordered(subjects)
 	last := len(subjects) - 1

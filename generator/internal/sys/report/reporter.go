@@ -10,8 +10,8 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/secret"
 )
 
-// Reporter is what one call tells its user: progress, warnings and notes. Each is said once, however many
-// attempts meet it. The zero Reporter only gathers them, and it is safe for concurrent use.
+// Reporter passes one run's progress, warnings and notes to the user. Each message is reported once, even if retries
+// repeat it. The zero Reporter only collects messages. A Reporter is safe for concurrent use.
 type Reporter struct {
 	// OnProgress and OnWarning, if set, are called one at a time.
 	OnProgress func(step string, done, total int)
@@ -88,10 +88,11 @@ func (r *Reporter) Refusal() error {
 		return nil
 	}
 	slices.Sort(warnings)
-	return errors.New("refused, since --strict makes warnings errors; correct these or drop the flag:\n  " + strings.Join(warnings, "\n  "))
+	return errors.New("refused, since --strict makes warnings errors; " +
+		"correct these or drop the flag:\n  " + strings.Join(warnings, "\n  "))
 }
 
-// Step starts a step of some items, and returns the function that counts them.
+// Step starts a step with total items, and returns the function to call as items are finished.
 func (r *Reporter) Step(name string, total int) (advance func(n int)) {
 	name = secret.Redact(name, r.Env)
 	done := 0
@@ -107,7 +108,7 @@ func (r *Reporter) Step(name string, total int) (advance func(n int)) {
 	return advance
 }
 
-// Waiting tells of a step that has no items.
+// Waiting reports a step that has no items to count, such as waiting for a lock.
 func (r *Reporter) Waiting(what string) {
 	what = secret.Redact(what, r.Env)
 	r.mu.Lock()

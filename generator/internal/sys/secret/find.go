@@ -1,4 +1,6 @@
-// Package secret tells the files that hold credentials, and keeps credentials out of messages.
+// Package secret keeps credentials out of published files and out of messages. [Named] recognizes a file with
+// credentials by its path, and [Held] by its content. [Fingerprints] finds private OpenPGP keys in any encoding that
+// regen can sign with. [Redact] masks credentials in text.
 package secret
 
 import (
@@ -16,7 +18,7 @@ import (
 	"github.com/regen-registry/regen/signer"
 )
 
-// MaxScanned is how much of a file is looked at. Keys are small, and plans and states tell at their start.
+// MaxScanned is how much of a file is scanned. Keys are small, and plans and states are recognized by their start.
 const MaxScanned = 4 << 20
 
 var (
@@ -25,26 +27,30 @@ var (
 		".env", ".env.*", "*.env", ".envrc", "*.tfvars", "*.tfvars.json", "*.tfbackend",
 		"tfplan", "tfplan.*", "*.tfplan", "*.tfplan.json", "crash.log", "crash.*.log",
 		".terraformrc", "terraform.rc", ".tofurc", "tofu.rc", "*.tfrc", "*.tfrc.json",
-		".git-credentials", ".netrc", "_netrc", ".npmrc", ".pypirc", ".pgpass", ".htpasswd", ".vault-token", ".s3cfg", ".boto",
-		".dockercfg", "kubeconfig", "kubeconfig_*", "*.kubeconfig", "gha-creds-*.json", "application_default_credentials.json",
+		".git-credentials", ".netrc", "_netrc", ".npmrc", ".pypirc", ".pgpass", ".htpasswd", ".vault-token",
+		".s3cfg", ".boto", ".dockercfg", "kubeconfig", "kubeconfig_*", "*.kubeconfig",
+		"gha-creds-*.json", "application_default_credentials.json",
 		"id_rsa", "id_dsa", "id_ecdsa", "id_ed25519", "*.p12", "*.pfx", "*.jks", "*.keystore", "*.ppk", "*.kdbx",
 	}
 	localFolders = []string{
-		".aws", ".azure", ".ssh", ".gnupg", ".kube", ".docker", ".terraform.d", ".terragrunt-cache", ".direnv", ".hg", ".svn",
+		".aws", ".azure", ".ssh", ".gnupg", ".kube", ".docker",
+		".terraform.d", ".terragrunt-cache", ".direnv", ".hg", ".svn",
 	}
-	// sample ends the name of a file that shows the form and has no real values, and of a template or a program.
-	sample = regexp.MustCompile(`\.(example|sample|template|dist|tpl|tmpl|tftpl|j2|md|sh|py|tf|tofu|tf\.json|tofu\.json)$`)
+	// sample matches the extensions of examples, templates and programs, which hold no real values.
+	sample = regexp.MustCompile(
+		`\.(example|sample|template|dist|tpl|tmpl|tftpl|j2|md|sh|py|tf|tofu|tf\.json|tofu\.json)$`)
 	backup = regexp.MustCompile(`(~|\.(bak|backup|old|orig|save|sw[nop]))+$`)
 )
 
 // Named reports whether a slash-separated path is one under which credentials are kept, or a backup of one.
 func Named(name string) bool {
 	parts := strings.Split(strings.ToLower(name), "/")
-	folders, base := parts[:len(parts)-1], parts[len(parts)-1]
+	folders := parts[:len(parts)-1]
+	base := parts[len(parts)-1]
 	if slices.ContainsFunc(folders, func(folder string) bool { return slices.Contains(localFolders, folder) }) {
 		return true
 	}
-	if path.Ext(base) == ".tf" { // Most of a module is that.
+	if path.Ext(base) == ".tf" { // A shortcut for most of a module's files.
 		return false
 	}
 	base = backup.ReplaceAllString(base, "")
@@ -59,7 +65,7 @@ func Named(name string) bool {
 }
 
 var (
-	// A body tells a key from a mention of one.
+	// privateKey requires a body, so that a mere mention of a key does not match.
 	privateKey = regexp.MustCompile(`(?s)-----BEGIN [A-Z0-9 ]*PRIVATE KEY[A-Z ]*-----.{0,400}?[A-Za-z0-9+/]{40}`)
 	otherKeys  = regexp.MustCompile(`^PuTTY-User-Key-File-\d|AGE-SECRET-KEY-1[A-Z0-9]{58}`)
 	awsSecret  = regexp.MustCompile(`aws_secret_access_key *= *[A-Za-z0-9+/]{40}`)
@@ -73,7 +79,7 @@ func Held(content []byte) bool {
 	if isPlanOrState(content) || isBinaryKey(content) {
 		return true
 	}
-	return slices.ContainsFunc(readings(content), func(text []byte) bool {
+	return slices.ContainsFunc(decodings(content), func(text []byte) bool {
 		has := func(part string) bool { return bytes.Contains(text, []byte(part)) }
 		return has("PRIVATE KEY") && privateKey.Match(text) ||
 			(has("PuTTY-") || has("AGE-SECRET-")) && otherKeys.Match(text) ||
@@ -85,8 +91,8 @@ func Held(content []byte) bool {
 // maxKeys bounds the pieces of one file that are tried as keys.
 const maxKeys = 100
 
-// readings are a file as UTF-8, and what the base64 in it that starts like a key decodes to.
-func readings(content []byte) [][]byte {
+// decodings returns the file as UTF-8, followed by the decoded form of each run of base64 that starts like a key.
+func decodings(content []byte) [][]byte {
 	if bytes.HasPrefix(content, []byte("\xff\xfe")) || bytes.HasPrefix(content, []byte("\xfe\xff")) {
 		content, _, _ = transform.Bytes(unicode.BOMOverride(transform.Nop), content)
 	}
@@ -109,7 +115,7 @@ func readings(content []byte) [][]byte {
 	return all
 }
 
-// looksEncoded spares the pattern all ordinary words.
+// looksEncoded is a quick test that keeps ordinary words from reaching the regular expression.
 func looksEncoded(text []byte) bool { return len(text) > 80 && !bytes.ContainsAny(text[:60], " _-.\n") }
 
 func binaryFingerprints(data []byte) []string {
@@ -140,7 +146,8 @@ func isBinaryKey(der []byte) bool {
 	return notPKCS8 == nil || notRSA == nil || notEC == nil
 }
 
-// isPlanOrState knows them under any name: a saved plan is a zip whose first entries are tfplan and tfstate.
+// isPlanOrState recognizes a Terraform plan or state by its content. A saved plan is a zip that starts with the entry
+// tfplan or tfstate.
 func isPlanOrState(content []byte) bool {
 	if bytes.HasPrefix(content, []byte("PK\x03\x04")) {
 		const nameAt = 30

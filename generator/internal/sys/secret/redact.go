@@ -10,7 +10,7 @@ const mask = "***"
 
 // leak is one form in which a credential reaches a message.
 type leak struct {
-	// sign is in every match. It spares most texts the pattern, since a result may list many thousands of paths.
+	// sign is a substring of every match. Testing it first saves time, since a result may list thousands of paths.
 	sign string
 	// pattern has two groups, which are kept. The credential is between them.
 	pattern *regexp.Regexp

@@ -12,10 +12,12 @@ import (
 type Stalled struct{ For time.Duration }
 
 func (s Stalled) Error() string {
-	return fmt.Sprintf("the server stalled: nothing moved for %s; check the network and run again, or wait longer with REGEN_STALL_TIMEOUT", s.For)
+	return fmt.Sprintf("the server stalled: nothing moved for %s; "+
+		"check the network and run again, or wait longer with REGEN_STALL_TIMEOUT", s.For)
 }
 
-// Watched is a transport that ends a transfer which stalls, however long a moving one takes.
+// Watched is a transport that cancels a transfer once it has made no progress for Limit. A slow transfer may take any
+// time.
 type Watched struct {
 	Next  http.RoundTripper
 	Limit time.Duration
@@ -38,11 +40,12 @@ func (w Watched) RoundTrip(req *http.Request) (*http.Response, error) {
 		defer stop()
 		return nil, causeOf(ctx, err)
 	}
-	timer.Stop() // Until the body is read, it is not the server that is waited for.
+	timer.Stop() // Time that the caller spends between reads does not count.
 	resp.Body = &watchedDownload{ReadCloser: resp.Body, ctx: ctx, timer: timer, limit: w.Limit, stop: stop}
 	return resp, nil
 }
 
+// causeOf replaces the error of a cancelled transfer with the reason for cancelling it, such as [Stalled].
 func causeOf(ctx context.Context, err error) error {
 	if err != nil && err != io.EOF && ctx.Err() != nil { //nolint:errorlint // A reader returns it bare.
 		return context.Cause(ctx)

@@ -1,4 +1,6 @@
-// Package web fetches files over HTTP, with retries, and with a credential for one origin only.
+// Package web fetches files over HTTP. It retries server errors, waits for short rate limits, restarts broken
+// downloads and gives up on stalled ones. A credential is sent to its own origin only, even across redirects, and a
+// redirect from HTTPS to plain HTTP is refused.
 package web
 
 import (
@@ -21,7 +23,7 @@ type Client struct {
 	Transport http.RoundTripper
 	// Credential goes with requests to its origin, and with no redirect away from it.
 	Credential Credential
-	// Stall is how long nothing may move. Zero is for a transport that is no network.
+	// Stall is how long a transfer may make no progress. Zero means no limit, for a transport that is not a network.
 	Stall time.Duration
 	// Waiting, if set, is told before a rate limit is waited out.
 	Waiting func(time.Duration)
@@ -32,7 +34,8 @@ type Client struct {
 func (c Client) ForArchives() Client {
 	if standard, ok := http.DefaultTransport.(*http.Transport); ok && c.Transport == nil {
 		own := standard.Clone()
-		own.Protocols, own.MaxIdleConnsPerHost = new(http.Protocols), 16
+		own.MaxIdleConnsPerHost = 16
+		own.Protocols = new(http.Protocols)
 		own.Protocols.SetHTTP1(true)
 		if own.TLSClientConfig != nil {
 			own.TLSClientConfig.NextProtos = nil
@@ -155,7 +158,7 @@ func (c Client) once(ctx context.Context, link, accept string) (*http.Response, 
 	return resp, nil
 }
 
-// Document is a whole answer.
+// Document is a response that has been read to its end.
 type Document struct {
 	// URL is the address after redirects, against which links in the document resolve.
 	URL    *url.URL
