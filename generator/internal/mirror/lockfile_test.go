@@ -45,7 +45,7 @@ func TestParseLockFileRefusals(t *testing.T) {
 		block(`version = "latest"`): `"latest"`,
 		block(`version = "1.0.0"`, `hashes = "x"`):  "hashes are not a list",
 		block(`version = "1.0.0"`, `hashes = [[]]`): "hashes are not a list",
-		`provider "cloud" { version = "1.0.0" }`:    `"cloud"`,
+		`provider "cloud" { version = "1.0.0" }`:    "write host/namespace/type",
 		`provider {}`:                               "Missing address",
 	} {
 		_, err := parseLockFile("a.hcl", []byte(text))

@@ -61,7 +61,7 @@ func TestATagHasItsCommittedFiles(t *testing.T) {
 	kit.Need(t, "git")
 	for _, attributes := range []string{"", "notes.txt export-ignore\n"} {
 		files := kit.Files{"vpc/main.tf": "tagged", "vpc/notes.txt": "", "vpc/.gitattributes": attributes}
-		q, sh := moduleQuery(t, manifest.Package{Tags: []string{"vpc/v*"}}, files)
+		q, sh := moduleQuery(t, manifest.Package{GitTags: "vpc/v*"}, files)
 		sh.Run("git", "init", "--quiet")
 		sh.Run("git", "add", ".")
 		sh.Run("git", "commit", "--quiet", "--message=first")

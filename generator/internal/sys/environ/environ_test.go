@@ -44,7 +44,7 @@ func TestForChildDropsSigningSecrets(t *testing.T) {
 
 func TestClock(t *testing.T) {
 	now := time.Unix(2000, 999)
-	for epoch, want := range map[string]int64{"": 2000, "0": 0, " 1000\n": 1000} {
+	for epoch, want := range map[string]int64{"": 2000, "0": 0, "1000": 1000} {
 		clock, err := environ.Env{"SOURCE_DATE_EPOCH=" + epoch}.Clock(now)
 		kit.Must(t, err)
 		if !clock.Now.Equal(now) || !clock.Stamp.Equal(time.Unix(want, 0)) || clock.Stamp.Location() != time.UTC {

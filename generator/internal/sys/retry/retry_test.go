@@ -44,7 +44,7 @@ func TestDo(t *testing.T) {
 				})
 				last := len(test.results) - 1
 				if !errors.Is(err, test.results[last]) || !slices.Equal(starts, test.starts) {
-					t.Errorf("got %v after attempts at %v; want %v after %v", err, starts, test.results[last], test.starts)
+					t.Errorf("got %v after attempts at the seconds %v", err, starts)
 				}
 				if elapsed() != test.starts[last] {
 					t.Errorf("Do waited after the last attempt, until second %d", elapsed())

@@ -37,11 +37,11 @@ func TestBackoff(t *testing.T) {
 		announced  int
 		failure    string
 	}{
-		"recovers":         {statuses: []int{502, 429, 200}, askedAtMs: []int64{0, 200, 600}},
-		"gives up":         {statuses: []int{500, 500, 500, 503}, askedAtMs: []int64{0, 200, 600, 1400}, failure: "503"},
-		"plain refusal":    {statuses: []int{403}, askedAtMs: []int64{0}, failure: "403 Forbidden"},
-		"short rate limit": {statuses: []int{403, 200}, retryAfter: "30", askedAtMs: []int64{0, 30_000}, announced: 1},
-		"long rate limit": {
+		"recovers":    {statuses: []int{502, 429, 200}, askedAtMs: []int64{0, 200, 600}},
+		"fails":       {statuses: []int{500, 500, 500, 503}, askedAtMs: []int64{0, 200, 600, 1400}, failure: "503"},
+		"refusal":     {statuses: []int{403}, askedAtMs: []int64{0}, failure: "403 Forbidden"},
+		"short limit": {statuses: []int{403, 200}, retryAfter: "30", askedAtMs: []int64{0, 30_000}, announced: 1},
+		"long limit": {
 			statuses: []int{429}, retryAfter: "3600", askedAtMs: []int64{0},
 			failure: "429 Too Many Requests: the rate limit lifts in 1h0m0s",
 		},
