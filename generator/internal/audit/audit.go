@@ -1,4 +1,6 @@
 // Package audit walks a registry as its clients would, and then looks at each file that no client asked for.
+//
+// This is `regen verify`. It writes nothing to the registry, and reports every fault that it finds with a fix.
 package audit
 
 import (
@@ -52,12 +54,16 @@ type Outcome struct {
 // [fs.ErrNotExist] if it has no index.
 func Live(ctx context.Context, address *url.URL, opts Options) (Outcome, error) {
 	v := newVerification(opts)
-	v.Client, v.Origin, v.Prefix, v.Live = opts.Client, web.Origin(address), address.Path, true
+	v.Client = opts.Client
+	v.Origin = web.Origin(address)
+	v.Prefix = address.Path
+	v.Live = true
 	if err := v.readIndex(ctx); err != nil {
 		return Outcome{}, err
 	}
 	if built := v.index.Settings.Address().Prefix; built != v.Prefix {
-		return Outcome{}, fmt.Errorf("the tree is served under %q, but its links start with %q; correct registry.url and build again", v.Prefix+"/", built+"/")
+		return Outcome{}, fmt.Errorf("the tree is served under %q, but its links start with %q; "+
+			"correct registry.url and build again", v.Prefix+"/", built+"/")
 	}
 	if v.index.Settings.Gated {
 		v.gate = v.watchGate()
@@ -69,7 +75,9 @@ func Live(ctx context.Context, address *url.URL, opts Options) (Outcome, error) 
 func Stored(ctx context.Context, s store.Store, opts Options) (Outcome, error) {
 	transport := &storeTransport{store: s, settings: &catalog.Settings{}, rest: opts.Client}
 	v := newVerification(opts)
-	v.Client, v.Origin, v.store = web.Client{Transport: transport}, storeOrigin, s
+	v.Client = web.Client{Transport: transport}
+	v.Origin = storeOrigin
+	v.store = s
 	v.stored = published.InStore(s)
 	if err := v.readIndex(ctx); err != nil {
 		return Outcome{}, err
@@ -77,7 +85,8 @@ func Stored(ctx context.Context, s store.Store, opts Options) (Outcome, error) {
 	if prefetcher, ok := s.(store.Prefetcher); ok {
 		prefetcher.Prefetch(ctx)
 	}
-	transport.settings, v.Prefix = &v.index.Settings, v.index.Settings.Address().Prefix
+	transport.settings = &v.index.Settings
+	v.Prefix = v.index.Settings.Address().Prefix
 	return v.run(ctx), context.Cause(ctx)
 }
 
@@ -97,13 +106,19 @@ type verification struct {
 }
 
 func newVerification(opts Options) *verification {
-	return &verification{Probe: probe.New(&probe.Probe{Now: opts.Now, Pinned: opts.Pinned}), step: opts.Step, requireSigned: opts.RequireSigned, seen: opts.Seen}
+	return &verification{
+		Probe:         probe.New(&probe.Probe{Now: opts.Now, Pinned: opts.Pinned}),
+		step:          opts.Step,
+		requireSigned: opts.RequireSigned,
+		seen:          opts.Seen,
+	}
 }
 
 func (v *verification) readIndex(ctx context.Context) error {
 	doc, err := v.Try(ctx, v.URL(catalog.IndexPath), false)
 	if code := web.Status(err); code == http.StatusUnauthorized || code == http.StatusForbidden {
-		return fmt.Errorf("%w; for a private registry set REGEN_TOKEN, and REGEN_TOKEN_HEADER unless it is a bearer token", err)
+		return fmt.Errorf("%w; for a private registry set REGEN_TOKEN, "+
+			"and REGEN_TOKEN_HEADER unless it is a bearer token", err)
 	} else if err != nil {
 		return err
 	}
@@ -129,12 +144,14 @@ func (v *verification) run(ctx context.Context) Outcome {
 	v.tree = render.NewTree(&v.index.State, nil)
 	if previous := v.index.Previous; previous != nil {
 		v.KeepDocuments = previous.Exists() && previous.Settings.Renderer != render.Revision
-		v.Warn(v.URL(catalog.IndexPath), "records a change that is not all listed yet", "wait for the run that is making it, or build or publish again to finish it")
+		v.Warn(v.URL(catalog.IndexPath), "records a change that is not all listed yet",
+			"wait for the run that is making it, or build or publish again to finish it")
 	}
 	if v.index.Settings.Renderer != render.Revision {
 		v.KeepDocuments = true
 		v.note("another version of regen rendered this registry, so its documents were compared with the catalog " +
-			"only in their keys, digests and links, and its pages and host files were not compared; the next build renders them again")
+			"only in their keys, digests and links, and its pages and host files were not compared; " +
+			"the next build renders them again")
 	}
 	if v.Live {
 		v.checkHost(ctx)
@@ -143,7 +160,8 @@ func (v *verification) run(ctx context.Context) Outcome {
 	records := make([]*catalog.Package, len(v.index.Packages))
 	var releases atomic.Int64
 	advance := v.step("checking packages", len(records))
-	_ = parallel.Each(ctx, parallel.Requests(), len(records), func(ctx context.Context, i int) error { // Only ctx can fail it.
+	// Only ctx can fail it.
+	_ = parallel.Each(ctx, parallel.Requests(), len(records), func(ctx context.Context, i int) error {
 		records[i] = v.record(ctx, v.index.Packages[i], true)
 		if records[i] != nil && len(records[i].Releases) > 0 {
 			releases.Add(int64(len(records[i].Releases)))
@@ -193,7 +211,13 @@ func (v *verification) record(ctx context.Context, e catalog.Entry, needed bool)
 
 // walk has each protocol follow its documents to a package's archives.
 func (v *verification) walk(ctx context.Context, e catalog.Entry, record *catalog.Package) {
-	c := &probe.Package{Probe: v.Probe, Ref: e.Ref, Settings: &v.index.Settings, Record: record, Steady: record.Listed()}
+	c := &probe.Package{
+		Probe:    v.Probe,
+		Ref:      e.Ref,
+		Settings: &v.index.Settings,
+		Record:   record,
+		Steady:   record.Listed(),
+	}
 	if previous := v.index.Previous; previous != nil {
 		old, had := previous.Entry(e.Ref)
 		c.Changing = old.Record != e.Record || !previous.Settings.Equal(&v.index.Settings)
@@ -201,7 +225,9 @@ func (v *verification) walk(ctx context.Context, e catalog.Entry, record *catalo
 			c.Steady = nil
 		} else if old.Record != e.Record {
 			if before := v.record(ctx, old, false); before != nil {
-				c.Steady = slices.DeleteFunc(c.Steady, func(r *catalog.Release) bool { return !reflect.DeepEqual(r, before.Release(r.Version)) })
+				c.Steady = slices.DeleteFunc(c.Steady, func(r *catalog.Release) bool {
+					return !reflect.DeepEqual(r, before.Release(r.Version))
+				})
 			}
 		}
 	}

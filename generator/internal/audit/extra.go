@@ -56,7 +56,8 @@ func (v *verification) reportLost(found *inventory.Inventory) {
 		v.suspect(v.URL(catalog.IndexPath), replaced.Problem(), replaced.Fix())
 	}
 	if len(found.Displaced) > 0 && len(found.Lost)+len(found.Replaced) == 0 {
-		v.suspect(v.URL(catalog.IndexPath), "does not know some changes that were published, as after a sync or a restore", fix)
+		v.suspect(v.URL(catalog.IndexPath), "does not know some changes that were published, "+
+			"as after a sync or a restore", fix)
 	}
 }
 
@@ -67,15 +68,18 @@ func (v *verification) reportExtra(extra []inventory.Extra, hasLost bool) {
 		switch {
 		case e.IsOwn && (hasLost || !e.IsServed()):
 		case e.IsOwn:
-			v.suspect(v.URL(e.Path), "is served, but the catalog no longer has it", inventory.RepairAdvice+", which deletes it, and have your deploy delete stale files")
+			v.suspect(v.URL(e.Path), "is served, but the catalog no longer has it",
+				inventory.RepairAdvice+", which deletes it, and have your deploy delete stale files")
 		case e.IsServed():
-			v.suspect(v.URL(e.Path), "is served, but is not in the catalog, and regen cannot prove that it wrote it", "find out who put it there, and delete it")
+			v.suspect(v.URL(e.Path), "is served, but is not in the catalog, and regen cannot prove that it wrote it",
+				"find out who put it there, and delete it")
 		default:
 			unserved = append(unserved, e.Path)
 		}
 	}
 	if len(unserved) > 0 {
-		v.note("{} {is|are} in regen's folders but not in the catalog; nothing that regen renders links to {it|them}", unserved...)
+		v.note("{} {is|are} in regen's folders but not in the catalog; nothing that regen renders links to {it|them}",
+			unserved...)
 	}
 }
 

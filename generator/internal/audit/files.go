@@ -15,8 +15,11 @@ import (
 	"github.com/regen-registry/regen/generator/internal/render/protocol"
 )
 
-// rendering reads its texts from the store. Those of a live registry are never needed, since its pages are not compared.
-func (v *verification) rendering(ctx context.Context, state *catalog.State, records []*catalog.Package) inventory.Rendering {
+// rendering reads its texts from the store. Those of a live registry are never needed, since its pages are not
+// compared.
+func (v *verification) rendering(
+	ctx context.Context, state *catalog.State, records []*catalog.Package,
+) inventory.Rendering {
 	return inventory.NewRendering(state, records, func(dir string, t catalog.Text) ([]byte, error) {
 		if v.stored == nil {
 			return nil, errors.ErrUnsupported

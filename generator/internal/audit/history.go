@@ -20,8 +20,9 @@ import (
 const (
 	fromBackup = "restore it from a backup or the destination's history"
 	forged     = "someone other than regen has changed the catalog: find out who, and see docs/recovery.md"
-	restore    = inventory.RepairAdvice + ", which restores what the history says; if no accident explains it, " + forged
-	vouch      = "run `regen vouch` with a pinned key, and for a module or an image with its sources at hand"
+	restore    = inventory.RepairAdvice + ", which restores what the history says; if no accident explains it, " +
+		forged
+	vouch = "run `regen vouch` with a pinned key, and for a module or an image with its sources at hand"
 )
 
 // checkHistory reads the history, and holds the catalog against it. records has those that could be read.
@@ -83,9 +84,11 @@ func (v *verification) checkSeen(entries []history.Stored) {
 	switch seen := v.seen.History; {
 	case seen.Number == 0:
 	case seen.Number > len(entries):
-		v.Fault(v.URL(catalog.IndexPath), fmt.Sprintf("has gone back: its history ends at entry %d, and ended at entry %d before", len(entries), seen.Number), fix)
+		v.Fault(v.URL(catalog.IndexPath), fmt.Sprintf("has gone back: its history ends at entry %d, "+
+			"and ended at entry %d before", len(entries), seen.Number), fix)
 	case entries[seen.Number-1].Link != seen:
-		v.Fault(v.URL(catalog.IndexPath), fmt.Sprintf("has been rewritten: entry %d of its history is not the one that was seen", seen.Number), fix)
+		v.Fault(v.URL(catalog.IndexPath), fmt.Sprintf("has been rewritten: "+
+			"entry %d of its history is not the one that was seen", seen.Number), fix)
 	}
 }
 
@@ -110,7 +113,7 @@ func (v *verification) compare(ledger *history.Ledger, records []*catalog.Packag
 	}
 }
 
-// checkVouched counts the releases that no pinned key stands for.
+// checkVouched counts the releases that no pinned key vouches for.
 func (v *verification) checkVouched(ledger *history.Ledger, records []*catalog.Package) {
 	var unvouched []string
 	owners := trust.OwnersOf(records)
@@ -124,11 +127,12 @@ func (v *verification) checkVouched(ledger *history.Ledger, records []*catalog.P
 	}
 	v.outcome.Unvouched = len(unvouched)
 	if len(unvouched) > 0 && !v.requireSigned {
-		v.note(fmt.Sprintf("no pinned key vouches for %d {release|releases}: {}; --require-signed makes that a fault", len(unvouched)), unvouched...)
+		v.note(fmt.Sprintf("no pinned key vouches for %d {release|releases}: {}; --require-signed makes that a fault",
+			len(unvouched)), unvouched...)
 	}
 }
 
-// checkApproved names the other changes that no pinned key stands for.
+// checkApproved names the other changes that no pinned key has approved.
 func (v *verification) checkApproved(ledger *history.Ledger) {
 	for number, subjects := range ledger.Unapproved() {
 		var names []string
@@ -139,9 +143,11 @@ func (v *verification) checkApproved(ledger *history.Ledger) {
 		if ledger.SignedBy(number) != "" {
 			reason = "with a value that regen found in the store and that nobody has approved"
 		}
-		problem := report.Line(fmt.Sprintf("has {} as entry %d of the history changed {it|them}, %s", number, reason), names...)
+		problem := report.Line(fmt.Sprintf("has {} as entry %d of the history changed {it|them}, %s", number, reason),
+			names...)
 		if v.requireSigned {
-			v.Fault(v.URL(catalog.IndexPath), problem, fmt.Sprintf("read it in `regen log`, then undo it or run `regen vouch --accept %d`", number))
+			v.Fault(v.URL(catalog.IndexPath), problem,
+				fmt.Sprintf("read it in `regen log`, then undo it or run `regen vouch --accept %d`", number))
 		} else {
 			v.note("the catalog " + problem)
 		}
@@ -160,7 +166,8 @@ func (v *verification) isVouched(ledger *history.Ledger, subject catalog.Subject
 	}
 	switch {
 	case files.Displaced:
-		problem := fmt.Sprintf("has other files for %s than a pinned key vouched for, since entry %d of the history", subject, files.Entry)
+		problem := fmt.Sprintf("has other files for %s than a pinned key vouched for, since entry %d of the history",
+			subject, files.Entry)
 		v.Fault(v.placeOf(subject), problem, "if the new files are right, "+vouch+"; otherwise remove the release")
 	case !vouched && v.requireSigned:
 		v.Fault(v.placeOf(subject), "has "+subject.String()+", which no pinned key vouches for", vouch)

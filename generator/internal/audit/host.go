@@ -43,8 +43,10 @@ func (v *verification) checkDiscovery(ctx context.Context, paths []string) {
 		}
 	}
 	if len(missing) > 0 && len(missing) == len(paths) {
-		v.Explain(missing, "is missing, as is all of .well-known, so no client can discover the registry: the deploy or the host leaves out dot folders",
-			"on GitHub Pages keep .nojekyll, or give upload-pages-artifact include-hidden-files: true; elsewhere let dot folders through. "+
+		v.Explain(missing, "is missing, as is all of .well-known, "+
+			"so no client can discover the registry: the deploy or the host leaves out dot folders",
+			"on GitHub Pages keep .nojekyll, or give upload-pages-artifact include-hidden-files: true; "+
+				"elsewhere let dot folders through. "+
 				"If the tree itself lacks the folder, build again")
 	}
 	for _, path := range paths {
@@ -54,7 +56,8 @@ func (v *verification) checkDiscovery(ctx context.Context, paths []string) {
 		}
 		link := v.Origin + "/" + path
 		if atRoot, err := v.Try(ctx, link, true); err != nil || catalog.Sum(atRoot.Body) != catalog.Sum(own.Body) {
-			v.Fault(link, "is missing or is not this registry's, so clients cannot discover it", "serve the tree's .well-known folder at the host's root too")
+			v.Fault(link, "is missing or is not this registry's, so clients cannot discover it",
+				"serve the tree's .well-known folder at the host's root too")
 		}
 	}
 }
@@ -70,7 +73,8 @@ func (v *verification) checkFolders(ctx context.Context, folders []string) {
 	}
 	for _, folder := range folders {
 		if lacksIndex(folder) {
-			v.Explain([]string{v.URL(folder)}, "is not served though its index.html is, since the host has no index pages", fix)
+			v.Explain([]string{v.URL(folder)}, "is not served though its index.html is, "+
+				"since the host has no index pages", fix)
 		}
 	}
 	if !slices.Contains(folders, "") && lacksIndex("") {

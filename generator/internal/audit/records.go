@@ -44,7 +44,8 @@ func (v *verification) checkRecord(ctx context.Context, c *probe.Package, e cata
 		for _, b := range r.Bundles {
 			for _, a := range b.Archives {
 				if b.Checksums != nil && r.Origin == "" && !source.ParseName(a.Name).Says(r.Version, a.Platforms) {
-					v.Fault(v.URL(e.RecordPath()), "lists "+a.Name+" as "+e.ID+" "+string(r.Version)+", which that signed name is not for", forged)
+					v.Fault(v.URL(e.RecordPath()), "lists "+a.Name+" as "+e.ID+" "+string(r.Version)+", "+
+						"which that signed name is not for", forged)
 				}
 			}
 			if r.Yanked != "" {
@@ -89,7 +90,8 @@ func (v *verification) checkSignatures(ctx context.Context, c *probe.Package, di
 		c.Signature(signature, bytes.NewReader(checksums.Body), keys, s.Armored)
 		sums, _ := catalog.ParseChecksums(string(checksums.Body)) // What is no checksum file lists nothing.
 		for _, a := range b.Archives {
-			c.Require(slices.Contains(sums[a.Name], a.SHA256), checksums, "does not list "+a.Name+" with the digest that the catalog gives")
+			c.Require(slices.Contains(sums[a.Name], a.SHA256), checksums,
+				"does not list "+a.Name+" with the digest that the catalog gives")
 		}
 	}
 }

@@ -33,5 +33,7 @@ func (v *verification) hasSameProofs(ctx context.Context, link string, want []by
 		return true
 	}
 	given := proofsAndLinks(want)
-	return !slices.ContainsFunc(proofsAndLinks(doc.Body), func(text string) bool { return !slices.Contains(given, text) })
+	return !slices.ContainsFunc(proofsAndLinks(doc.Body), func(text string) bool {
+		return !slices.Contains(given, text)
+	})
 }

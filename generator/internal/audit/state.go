@@ -29,7 +29,8 @@ func ReadState(file string) (State, error) {
 	}
 	state := State{History: catalog.Link{Number: -1}}
 	if json.Unmarshal(data, &state) != nil || state.History.Number < 0 {
-		return State{}, fmt.Errorf("--state: %s was not written by verify; name another file, or delete it to start afresh", file)
+		return State{}, fmt.Errorf("--state: %s was not written by verify; "+
+			"name another file, or delete it to start afresh", file)
 	}
 	return state, nil
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
-// storeOrigin stands for a store. No request for it reaches the network.
+// storeOrigin is a made-up origin for a store's files. No request for it reaches the network.
 const storeOrigin = "https://store.invalid"
 
 // storeTransport answers for a store as `regen serve` would, and passes on the requests for archives that are

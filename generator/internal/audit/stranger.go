@@ -18,7 +18,8 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
-const deployGate = "deploy what `regen gate` prints, as docs/private.md says, and let no cache or other route stand before it"
+const deployGate = "deploy what `regen gate` prints, as docs/private.md says, " +
+	"and let no cache or other route stand before it"
 
 // maxNamed keeps a registry with no gate from a fault for each of its files.
 const maxNamed = 25
@@ -47,12 +48,15 @@ func (g *watchedGate) RoundTrip(r *http.Request) (*http.Response, error) {
 	if err != nil || resp.StatusCode != http.StatusOK || web.Origin(r.URL) != g.Origin {
 		return resp, err
 	}
-	if control := resp.Header.Get("Cache-Control"); !strings.Contains(control, "private") && !strings.Contains(control, "no-store") && !g.isDiscovery(r.URL.String()) {
+	if control := resp.Header.Get("Cache-Control"); !strings.Contains(control, "private") &&
+		!strings.Contains(control, "no-store") && !g.isDiscovery(r.URL.String()) {
 		g.Once("cache", func() {
-			g.Fault(r.URL.String(), "may be kept by a shared cache, since its Cache-Control is not private", probe.Headers)
+			g.Fault(r.URL.String(), "may be kept by a shared cache, since its Cache-Control is not private",
+				probe.Headers)
 		})
 	}
-	if !host.IsTerraformDocument(g.index.Settings.Address(), r.URL.Path) || !strings.Contains(resp.Header.Get("Content-Type"), "json") {
+	if !host.IsTerraformDocument(g.index.Settings.Address(), r.URL.Path) ||
+		!strings.Contains(resp.Header.Get("Content-Type"), "json") {
 		return resp, nil
 	}
 	defer resp.Body.Close()
@@ -62,7 +66,8 @@ func (g *watchedGate) RoundTrip(r *http.Request) (*http.Response, error) {
 	}
 	g.followAsTerraform(r, resp.Header.Get("X-Terraform-Get"), body)
 	resp.Header.Set("X-Terraform-Get", signature.ReplaceAllString(resp.Header.Get("X-Terraform-Get"), ""))
-	resp.Body, resp.ContentLength = io.NopCloser(bytes.NewReader(signature.ReplaceAll(body, nil))), -1
+	resp.Body = io.NopCloser(bytes.NewReader(signature.ReplaceAll(body, nil)))
+	resp.ContentLength = -1
 	return resp, nil
 }
 
@@ -82,7 +87,8 @@ func (g *watchedGate) followAsTerraform(r *http.Request, header string, body []b
 		}
 		resp, err := g.stranger.Get(r.Context(), target.String(), "")
 		if code := web.Status(err); code == http.StatusUnauthorized || code == http.StatusForbidden {
-			g.Fault(r.URL.String(), "names an archive that needs a token, and Terraform sends none for those", deployGate)
+			g.Fault(r.URL.String(), "names an archive that needs a token, and Terraform sends none for those",
+				deployGate)
 		} else if err == nil {
 			_ = resp.Body.Close()
 		}
@@ -119,7 +125,11 @@ func (g *watchedGate) checkAsStranger(ctx context.Context) {
 		g.Fault(link, problem, deployGate)
 	}
 	guesser := g.stranger
-	guesser.Credential = web.Credential{Origin: g.Origin, Header: "Authorization", Value: "Bearer regen_verify_" + strings.Repeat("A", 26)}
+	guesser.Credential = web.Credential{
+		Origin: g.Origin,
+		Header: "Authorization",
+		Value:  "Bearer regen_verify_" + strings.Repeat("A", 26),
+	}
 	if index := g.URL(catalog.IndexPath); len(readable) == 0 && g.canRead(ctx, guesser, index) {
 		g.Fault(index, "can be read with a token that was made up", deployGate)
 	}

@@ -16,7 +16,9 @@ const finishIt = "build or publish again, which finishes the change; if no run w
 
 // checkPrevious returns the state before an unfinished change, whose files may still be in the tree. It returns nil if
 // there is no such change, or if that state does not agree with the history. Every file then has to be the new one.
-func (v *verification) checkPrevious(ctx context.Context, entries []history.Stored, records []*catalog.Package) *inventory.Rendering {
+func (v *verification) checkPrevious(
+	ctx context.Context, entries []history.Stored, records []*catalog.Package,
+) *inventory.Rendering {
 	if v.index.Previous == nil {
 		return nil
 	}
@@ -115,7 +117,8 @@ func (v *verification) findUnapproved(ctx context.Context, earlier []history.Sto
 			hasUnvouchedFiles := field.IsFiles(name) && fact.Value != "" && fact.Standing != history.Vouched
 			isFault := fact.Displaced || v.requireSigned && (fact.IsUnapproved() || hasUnvouchedFiles)
 			if isFault && fact.Value != now.Fact(subject, name).Value {
-				return fmt.Sprintf("has a change to %s from entry %d, which no pinned key vouches for", subject, fact.Entry)
+				return fmt.Sprintf("has a change to %s from entry %d, which no pinned key vouches for", subject,
+					fact.Entry)
 			}
 		}
 	}
@@ -125,6 +128,8 @@ func (v *verification) findUnapproved(ctx context.Context, earlier []history.Sto
 // inheritedPart is what the first entry says of the registry before the history began.
 func inheritedPart(first history.Stored) history.Stored {
 	entry := *first.HistoryEntry
-	entry.Events = slices.DeleteFunc(slices.Clone(entry.Events), func(e catalog.Event) bool { return e.Action != catalog.Inherited })
+	entry.Events = slices.DeleteFunc(slices.Clone(entry.Events), func(e catalog.Event) bool {
+		return e.Action != catalog.Inherited
+	})
 	return history.Stored{HistoryEntry: &entry}
 }

@@ -102,7 +102,9 @@ func (p Package) inline() Package {
 	for _, r := range p.Base.list.Releases {
 		base[r.Version] = r
 	}
-	p.Releases = slices.DeleteFunc(slices.Clone(p.Releases), func(r *Release) bool { return reflect.DeepEqual(base[r.Version], r) })
+	p.Releases = slices.DeleteFunc(slices.Clone(p.Releases), func(r *Release) bool {
+		return reflect.DeepEqual(base[r.Version], r)
+	})
 	p.Memos = maps.Clone(p.Memos)
 	maps.DeleteFunc(p.Memos, func(v Version, memo Digest) bool { return p.Base.list.Memos[v] == memo })
 	return p

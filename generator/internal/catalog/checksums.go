@@ -23,9 +23,11 @@ func ParseChecksums(text string) (map[string][]Digest, error) {
 		line = strings.TrimSpace(line)
 		var name, sum string
 		if m := gnuChecksum.FindStringSubmatch(line); m != nil {
-			name, sum = m[2], m[1]
+			name = m[2]
+			sum = m[1]
 		} else if m := bsdChecksum.FindStringSubmatch(line); m != nil {
-			name, sum = m[1], m[2]
+			name = m[1]
+			sum = m[2]
 		} else if line != "" && line[0] != '#' {
 			return nil, fmt.Errorf("line %d is not a checksum and a file name", number)
 		}

@@ -25,7 +25,8 @@ func (p *Package) Encode() ([]byte, error) { return limited(json.MarshalIndent(p
 
 func limited(data []byte, err error) ([]byte, error) {
 	if len(data) >= MaxDocument {
-		return nil, errors.New("a catalog file would pass the limit of 64 MiB; remove old releases, or split the registry")
+		return nil, errors.New("a catalog file would pass the limit of 64 MiB; " +
+			"remove old releases, or split the registry")
 	}
 	return append(data, '\n'), err
 }
@@ -71,7 +72,8 @@ func DecodeIndex(data []byte, fetch Fetch) (*Index, error) {
 	}
 	switch {
 	case x.Format > Format:
-		return nil, fmt.Errorf("the registry has catalog format %d, and this regen knows formats up to %d; upgrade regen", x.Format, Format)
+		return nil, fmt.Errorf("the registry has catalog format %d, and this regen knows formats up to %d; "+
+			"upgrade regen", x.Format, Format)
 	case err != nil:
 	case x.Format < 1 || !x.Exists() || !json.Valid(data):
 		err = errors.New("it is not a regen index")
@@ -133,7 +135,8 @@ func DecodePackage(e Entry, data []byte, fetch Fetch) (*Package, error) {
 // damaged one.
 func DecodeStray(e Entry, data []byte, fetch Fetch) *Package {
 	p := &Package{}
-	if strict(data).Decode(p) != nil || slices.Contains(p.Releases, nil) || Revised(p.Revision, data, ".json").Name != e.Record.Name {
+	if strict(data).Decode(p) != nil || slices.Contains(p.Releases, nil) ||
+		Revised(p.Revision, data, ".json").Name != e.Record.Name {
 		return nil
 	}
 	if p.Ref != e.Ref || p.complete(fetch) != nil || p.check(p.Summary(e.Record)) != nil {

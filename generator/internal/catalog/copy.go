@@ -58,8 +58,10 @@ func (r *Release) Gain(other *Release) (*Release, error) {
 			case !has:
 				fresh = append(fresh, p)
 			case !have.holdsSameAs(a):
-				return nil, fmt.Errorf("its archive for %s is published with the SHA-256 %s, and this one has %s and other files; "+
-					"a platform never changes, so find out which is right, and use `regen remove` and --restore to replace it", p, have.SHA256, a.SHA256)
+				return nil, fmt.Errorf("its archive for %s is published with the SHA-256 %s, "+
+					"and this one has %s and other files; "+
+					"a platform never changes, so find out which is right, "+
+					"and use `regen remove` and --restore to replace it", p, have.SHA256, a.SHA256)
 			}
 		}
 		if len(fresh) > 0 {
@@ -84,7 +86,8 @@ func (r *Release) TakeProof(other *Release) {
 		r.Provenance = new(*other.Provenance)
 		r.Provenance.Checksums = checksums
 	} else {
-		r.Checksums, r.Signatures = &checksums, slices.Clone(other.Signatures)
+		r.Checksums = &checksums
+		r.Signatures = slices.Clone(other.Signatures)
 		r.Signatures[0].Of = checksums.Name
 	}
 	for _, blob := range old {
@@ -95,11 +98,14 @@ func (r *Release) TakeProof(other *Release) {
 }
 
 func (a Archive) holdsSameAs(other Archive) bool {
-	return a.SHA256 == other.SHA256 || slices.ContainsFunc(a.Hashes, func(hash string) bool { return slices.Contains(other.Hashes, hash) })
+	return a.SHA256 == other.SHA256 || slices.ContainsFunc(a.Hashes, func(hash string) bool {
+		return slices.Contains(other.Hashes, hash)
+	})
 }
 
 func (r *Release) addLater(a Archive, platforms []Platform) {
-	a.Platforms, a.Later = platforms, true
+	a.Platforms = platforms
+	a.Later = true
 	r.Archives = append(r.Archives, a)
 	slices.SortStableFunc(r.Archives, func(a, b Archive) int { return strings.Compare(a.Name, b.Name) })
 }
@@ -108,7 +114,8 @@ func (r *Release) addLater(a Archive, platforms []Platform) {
 func (p *Package) originHosts() []string {
 	var hosts []string
 	for _, r := range p.Releases {
-		if host, id, _ := strings.Cut(r.Origin, "/"); id == p.ID && p.Kind == manifest.TerraformModule && !slices.Contains(hosts, host) {
+		if host, id, _ := strings.Cut(r.Origin, "/"); id == p.ID && p.Kind == manifest.TerraformModule &&
+			!slices.Contains(hosts, host) {
 			hosts = append(hosts, host)
 		}
 	}

@@ -1,7 +1,6 @@
 package catalog
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"path"
@@ -80,7 +79,13 @@ const (
 
 // NewDraft starts from a state.
 func NewDraft(base *State) *Draft {
-	d := &Draft{Base: base, Serial: base.Serial + 1, Settings: base.Settings, Keys: map[string]Key{}, edits: map[Ref]*Edit{}}
+	d := &Draft{
+		Base:     base,
+		Serial:   base.Serial + 1,
+		Settings: base.Settings,
+		Keys:     map[string]Key{},
+		edits:    map[Ref]*Edit{},
+	}
 	d.History = base.History
 	d.HistoryFormat = base.HistoryFormat
 	d.Recorded = State{Settings: base.Settings, Keys: base.Keys}
@@ -138,7 +143,8 @@ func (d *Draft) Close(e *Edit) (Entry, [][]byte, error) {
 		if err != nil {
 			return Entry{}, nil, err
 		}
-		blob, files = Revised(e.Revision, record, ".json"), append(files, record)
+		blob = Revised(e.Revision, record, ".json")
+		files = append(files, record)
 	}
 	entry := e.Summary(blob)
 	if d.KeepKeys {
@@ -176,7 +182,10 @@ func (d *Draft) Next(closed []Entry, renderer int) (*State, error) {
 	if err := next.check(); err != nil {
 		return nil, unstorable("the registry", err)
 	}
-	return next, cmp.Or(checkClaims(next, d.Base), checkFolders(next))
+	if err := checkClaims(next, d.Base); err != nil {
+		return next, err
+	}
+	return next, checkFolders(next)
 }
 
 func (s *State) sameAs(other *State) bool {
@@ -197,7 +206,8 @@ func checkClaims(next, base *State) error {
 		if old, _ := base.Entry(e.Ref); old.Releases > 0 {
 			e, other = other, e
 		}
-		return fmt.Errorf("the %s %s cannot be published beside the %s %s, since IDs that differ only in case or in the kind of plugin are one; "+
+		return fmt.Errorf("the %s %s cannot be published beside the %s %s, "+
+			"since IDs that differ only in case or in the kind of plugin are one; "+
 			"use the published id and kind, or another id", e.Kind, e.ID, other.Kind, other.ID)
 	}
 	return nil
@@ -210,7 +220,8 @@ func checkFolders(next *State) error {
 		for dir := path.Dir(e.ID); dir != "."; dir = path.Dir(dir) {
 			folded := Ref{Kind: e.Kind, ID: strings.ToLower(dir)}
 			if other, seen := spellings[folded]; seen && other != dir {
-				return fmt.Errorf("%s starts with %s and another %s with %s, which macOS and Windows take for one folder; "+
+				return fmt.Errorf("%s starts with %s and another %s with %s, "+
+					"which macOS and Windows take for one folder; "+
 					"spell them the same", e.ID, dir, e.Kind, other)
 			}
 			spellings[folded] = dir

@@ -141,7 +141,7 @@ const (
 	Vouched Action = "vouched"
 )
 
-// Vouches reports whether the signature of an entry stands for an event, or only for having seen it in a store.
+// Vouches reports whether the signature of an entry approves an event, or only says that it was seen in a store.
 func (a Action) Vouches() bool { return a != Inherited && a != Adopted && a != Copied }
 
 // Encode is the stored form of an entry, and its link.

@@ -43,7 +43,7 @@ type Artifact struct {
 	Subject Digest `json:"subject"`
 	// Suffix, such as "sig", is set for one that cosign finds by a tag. Any other names its subject inside.
 	Suffix string `json:"suffix,omitempty"`
-	// Entries stand for the signatures or statements in such a one.
+	// Entries are digests of the signatures or statements in such an artifact.
 	Entries     []Digest          `json:"entries,omitempty"`
 	Type        string            `json:"artifactType,omitempty"`
 	Annotations map[string]string `json:"annotations,omitempty"`
@@ -102,9 +102,11 @@ func (r *Release) With(aliases []Version, artifacts []Artifact) *Release {
 	for _, a := range artifacts {
 		switch i := slices.IndexFunc(more.Attached, func(have Artifact) bool { return have.Name() == a.Name() }); {
 		case i < 0:
-			more.Attached, changed = append(more.Attached, a), true
+			more.Attached = append(more.Attached, a)
+			changed = true
 		case a.Supersedes(more.Attached[i]):
-			more.Attached[i], changed = a, true
+			more.Attached[i] = a
+			changed = true
 		}
 	}
 	if !changed {

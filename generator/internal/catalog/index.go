@@ -70,7 +70,7 @@ type State struct {
 	HistoryFormat int `json:"-"`
 }
 
-// Digest stands for the settings, the keys and the records. It leaves out the history, which it is stored in.
+// Digest is a hash of the settings, the keys and the records. It leaves out the history, which it is stored in.
 func (s *State) Digest() Digest {
 	text, _ := json.Marshal(State{Settings: s.Settings, Keys: append([]Key{}, s.Keys...)}) // They all encode.
 	for _, e := range s.Packages {

@@ -174,7 +174,7 @@ func ParseTarget(target string) (_ Platform, ok bool) {
 	return Platform{OS: os, Arch: arch}, manifest.ParseOS(os) == os && SafeName(os) && SafeName(arch)
 }
 
-// PlatformNames writes platforms for people, without the one that stands for any.
+// PlatformNames writes platforms for people, without the zero Platform, which means any.
 func PlatformNames(platforms []Platform) []string {
 	var names []string
 	for _, p := range platforms {

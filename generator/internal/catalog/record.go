@@ -28,7 +28,7 @@ type Package struct {
 	Releases []*Release `json:"releases"`
 	// Removed keeps a build that still sees the archives from bringing a release back.
 	Removed []Removal `json:"removed,omitempty"`
-	// Memos stand for the git tags that releases were last compared with. They save work, and prove nothing.
+	// Memos are hashes of the git tags that releases were last compared with. They save work, and prove nothing.
 	Memos map[Version]Digest `json:"memos,omitempty"`
 }
 
@@ -131,13 +131,20 @@ func (p *Package) Floating() *Release {
 // Clone copies a record, so that releases can be put and removed. The releases themselves are shared.
 func (p *Package) Clone() *Package {
 	c := *p
-	c.Releases, c.Removed = slices.Clone(p.Releases), slices.Clone(p.Removed)
+	c.Releases = slices.Clone(p.Releases)
+	c.Removed = slices.Clone(p.Removed)
 	return &c
 }
 
 // Summary is the package's entry in the index.
 func (p *Package) Summary(record Blob) Entry {
-	e := Entry{Ref: p.Ref, Record: record, Releases: len(p.Releases), Description: p.Description, Deprecated: p.Deprecated != ""}
+	e := Entry{
+		Ref:         p.Ref,
+		Record:      record,
+		Releases:    len(p.Releases),
+		Description: p.Description,
+		Deprecated:  p.Deprecated != "",
+	}
 	if latest := p.Latest(); latest != nil {
 		e.Latest = latest.Version
 	}
@@ -148,8 +155,10 @@ func (p *Package) Summary(record Blob) Entry {
 		e.Signers = append(e.Signers, r.Signers()...)
 	}
 	slices.SortFunc(e.Signers, Signer.Compare)
-	e.Signers, e.Platforms = slices.Clip(slices.Compact(e.Signers)), p.Platforms()
-	e.Topics, e.OriginHosts = p.topics(), p.originHosts()
+	e.Signers = slices.Clip(slices.Compact(e.Signers))
+	e.Platforms = p.Platforms()
+	e.Topics = p.topics()
+	e.OriginHosts = p.originHosts()
 	return e
 }
 

@@ -69,7 +69,7 @@ type Bundle struct {
 // Archive is a file that clients download.
 type Archive struct {
 	Blob
-	// Platforms are those that get this archive. The zero Platform stands for any.
+	// Platforms are those that get this archive. The zero Platform means any.
 	Platforms []Platform `json:"platforms"`
 	// Input is the digest of what the user gave, where regen repacked that. Later builds compare with it, so
 	// that a change in a compressor is not taken for a changed release.
@@ -269,7 +269,8 @@ func (r *Release) Signers() []Signer {
 // Clone copies a release, so that its fields and the entries of its bundles can be set.
 func (r *Release) Clone() *Release {
 	c := *r
-	c.Bundle, c.Variants = r.Bundle.Clone(), nil
+	c.Bundle = r.Bundle.Clone()
+	c.Variants = nil
 	for name, b := range r.Variants {
 		c.SetBundle(name, b.Clone())
 	}
@@ -278,7 +279,9 @@ func (r *Release) Clone() *Release {
 
 // Clone copies a bundle, so that the entries of its lists can be set.
 func (b Bundle) Clone() Bundle {
-	b.Archives, b.Signatures, b.Retired = slices.Clone(b.Archives), slices.Clone(b.Signatures), slices.Clone(b.Retired)
+	b.Archives = slices.Clone(b.Archives)
+	b.Signatures = slices.Clone(b.Signatures)
+	b.Retired = slices.Clone(b.Retired)
 	return b
 }
 

@@ -18,7 +18,7 @@ type Text struct {
 	// Title and Category place a page in the navigation.
 	Title    string `json:"title,omitempty"`
 	Category string `json:"category,omitempty"`
-	// Needs stands for the pages and images that a page's links find. While it is the same, so are those links.
+	// LinkHash is a hash of the page's link targets. The page is rendered again when it changes.
 	Needs string `json:"needs,omitempty"`
 }
 
@@ -85,9 +85,11 @@ func (p *Package) Manuals() []Manual {
 func (p *Package) SetManuals(manuals []Manual) {
 	manuals = slices.DeleteFunc(manuals, func(m Manual) bool { return len(m.Docs) == 0 })
 	slices.SortStableFunc(manuals, func(a, b Manual) int { return a.DocsVersion.Compare(b.DocsVersion) })
-	p.Manual, p.OtherManuals = Manual{}, nil
+	p.Manual = Manual{}
+	p.OtherManuals = nil
 	if len(manuals) > 0 {
-		p.Manual, p.OtherManuals = manuals[0], append(p.OtherManuals, manuals[1:]...)
+		p.Manual = manuals[0]
+		p.OtherManuals = append(p.OtherManuals, manuals[1:]...)
 	}
 }
 

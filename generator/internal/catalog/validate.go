@@ -34,7 +34,10 @@ func (s *Settings) Check() error {
 }
 
 func (s *State) check() error {
-	if err := cmp.Or(s.Settings.Check(), s.History.check()); err != nil {
+	if err := s.Settings.Check(); err != nil {
+		return err
+	}
+	if err := s.History.check(); err != nil {
 		return err
 	}
 	for _, k := range s.Keys {
@@ -111,14 +114,23 @@ func (r *Release) check(kind manifest.Kind, e Entry) error {
 		kind = manifest.MirroredProvider
 	}
 	for _, b := range r.Bundles {
-		if err := cmp.Or(b.check(e), b.CheckProof(kind)); err != nil {
+		if err := b.check(e); err != nil {
+			return err
+		}
+		if err := b.CheckProof(kind); err != nil {
 			return err
 		}
 	}
 	if r.Module != nil && r.Interface != nil {
 		return errors.New("it has two interfaces")
 	}
-	return cmp.Or(r.checkParts(), r.checkOrigin(e.Ref), r.checkImage())
+	if err := r.checkParts(); err != nil {
+		return err
+	}
+	if err := r.checkOrigin(e.Ref); err != nil {
+		return err
+	}
+	return r.checkImage()
 }
 
 var variantName = regexp.MustCompile(`^[a-z]+$`)

@@ -1,7 +1,6 @@
 package intake
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -48,7 +47,8 @@ func (in *Intake) admit(ctx context.Context, d *catalog.Draft) error {
 		in.enter(d, a)
 	}
 	for i, p := range in.packages {
-		if slices.ContainsFunc(byPackage[i], func(a *admission) bool { return a.fresh != nil }) { // A rerun writes nothing.
+		// A rerun writes nothing.
+		if slices.ContainsFunc(byPackage[i], func(a *admission) bool { return a.fresh != nil }) {
 			remember(p, byPackage[i])
 			errs = append(errs, in.storeInterfaces(ctx, p.edit))
 		}
@@ -110,7 +110,8 @@ func (in *Intake) notWithheld(p *entry) []*offer {
 
 func (p *entry) tellOfWithheld(versions []string) {
 	if len(versions) > 0 {
-		p.job.Log.Note(fmt.Sprintf("%s {} {was|were} removed, and {stays|stay} out; --restore %[1]s@%s publishes {it|one} again", p.ID, versions[0]), versions...)
+		p.job.Log.Note(fmt.Sprintf("%s {} {was|were} removed, and {stays|stay} out; "+
+			"--restore %[1]s@%s publishes {it|one} again", p.ID, versions[0]), versions...)
 	}
 }
 
@@ -128,7 +129,8 @@ func checkVersions(e *catalog.Edit) error {
 	claims := map[string]catalog.Version{}
 	for _, r := range e.Releases {
 		if other, taken := claims[r.Version.Claim()]; taken {
-			return fmt.Errorf("%s: the versions %s and %s differ only in their +build part or in case, which clients and disks ignore; "+
+			return fmt.Errorf("%s: the versions %s and %s differ only in their +build part or in case, "+
+				"which clients and disks ignore; "+
 				"give one of them another version", e.ID, other, r.Version)
 		}
 		claims[r.Version.Claim()] = r.Version
@@ -142,7 +144,8 @@ func (p *entry) skipIfOldTag(o source.Candidate, refusal error) error {
 	if cause == "" || !o.Old {
 		return refusal
 	}
-	p.job.Log.Warn(p.ID+": the old {release|releases} {} {is|are} skipped: "+cause+"; set versions to leave {it|them} out", string(o.Version))
+	p.job.Log.Warn(p.ID+": the old {release|releases} {} {is|are} skipped: "+cause+"; "+
+		"set versions to leave {it|them} out", string(o.Version))
 	return nil
 }
 
@@ -158,7 +161,9 @@ func (in *Intake) newRelease(ctx context.Context, p *entry, o *offer) (*catalog.
 	return in.forAttempt(ctx, p, o.Candidate, prepared)
 }
 
-func (in *Intake) forAttempt(ctx context.Context, p *entry, o source.Candidate, prepared *catalog.Release) (*catalog.Release, error) {
+func (in *Intake) forAttempt(
+	ctx context.Context, p *entry, o source.Candidate, prepared *catalog.Release,
+) (*catalog.Release, error) {
 	completers := render.Completers(p.job.Settings, p.Kind)
 	r := prepared.Clone()
 	r.Published = in.config.Clock.Stamp
@@ -167,7 +172,10 @@ func (in *Intake) forAttempt(ctx context.Context, p *entry, o source.Candidate, 
 		r.Published = catalog.Timestamp(o.Published)
 	}
 	// Another run may have turned a protocol on since the offer was prepared.
-	if err := cmp.Or(complete(ctx, p.job, r, completers), p.setMetadata(ctx, in.config.Manifest, o, r)); err != nil {
+	if err := complete(ctx, p.job, r, completers); err != nil {
+		return nil, err
+	}
+	if err := p.setMetadata(ctx, in.config.Manifest, o, r); err != nil {
 		return nil, err
 	}
 	return r, nil

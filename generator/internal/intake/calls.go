@@ -28,7 +28,8 @@ func (in *Intake) tellOfCalls(ctx context.Context, d *catalog.Draft) error {
 			for _, call := range r.Calls {
 				host, id, inRegistry := module.RegistryAddress(call.Source)
 				if !inRegistry {
-					p.job.Log.Note(p.ID+" calls {}, which no registry serves, so `init` has to reach {it|them}", call.Source)
+					p.job.Log.Note(p.ID+" calls {}, which no registry serves, so `init` has to reach {it|them}",
+						call.Source)
 					continue
 				}
 				has, err := in.hasModule(ctx, d, id, call.Version)
@@ -44,7 +45,8 @@ func (in *Intake) tellOfCalls(ctx context.Context, d *catalog.Draft) error {
 				}
 				address := cmp.Or(host, originHost) + "/" + id
 				m := cmp.Or(lacking[address], &lackingModule{id: id})
-				m.callers, m.constraints = append(m.callers, p.ID), append(m.constraints, cmp.Or(call.Version, ">= 0"))
+				m.callers = append(m.callers, p.ID)
+				m.constraints = append(m.constraints, cmp.Or(call.Version, ">= 0"))
 				lacking[address] = m
 			}
 		}
@@ -52,7 +54,8 @@ func (in *Intake) tellOfCalls(ctx context.Context, d *catalog.Draft) error {
 	for _, address := range slices.Sorted(maps.Keys(lacking)) {
 		m := lacking[address]
 		versions := strings.Join(slices.Compact(slices.Sorted(slices.Values(m.constraints))), " || ")
-		in.config.Report.Warn(report.Line("{} {calls|call} a module that is not here; add to packages: ", m.callers...) +
+		in.config.Report.Warn(report.Line("{} {calls|call} a module that is not here; add to packages: ",
+			m.callers...) +
 			fmt.Sprintf("{id: %s, kind: terraform-module, upstream: %s, versions: %q}", m.id, address, versions))
 	}
 	return nil
@@ -64,5 +67,7 @@ func (in *Intake) hasModule(ctx context.Context, d *catalog.Draft, id, constrain
 		return false, err
 	}
 	asked := manifest.Package{Versions: constraint}
-	return slices.ContainsFunc(edits[0].Listed(), func(r *catalog.Release) bool { return asked.Wants(string(r.Version)) }), nil
+	return slices.ContainsFunc(edits[0].Listed(), func(r *catalog.Release) bool {
+		return asked.Wants(string(r.Version))
+	}), nil
 }

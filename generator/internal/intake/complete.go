@@ -91,7 +91,8 @@ func (in *Intake) stageArchive(ctx context.Context, dir string, a catalog.Archiv
 	}
 	file := in.config.Catalog.Stored(a.In(dir))
 	if a.URL != "" {
-		file.Where, file.Fetch = a.URL, in.config.Web.Opener(a.URL, "")
+		file.Where = a.URL
+		file.Fetch = in.config.Web.Opener(a.URL, "")
 	}
 	_, err := in.config.Staging.Take(ctx, file, true)
 	return published.Unreadable(file.Where, err)

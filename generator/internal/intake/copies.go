@@ -37,7 +37,8 @@ func (in *Intake) findCopies(ctx context.Context, d *catalog.Draft) error {
 	return parallel.All(ctx, parallel.Requests(), len(in.packages), func(ctx context.Context, i int) error {
 		p := in.packages[i]
 		if p.AllowUnsigned && !d.Settings.Mirror {
-			return fmt.Errorf("%s: allow_unsigned is for the mirror only, since clients of a registry need a signature; set registry.mirror to true", p.At)
+			return fmt.Errorf("%s: allow_unsigned is for the mirror only, "+
+				"since clients of a registry need a signature; set registry.mirror to true", p.At)
 		}
 		if p.origin == "" || p.copies != nil {
 			return nil
@@ -54,7 +55,8 @@ func (in *Intake) findCopies(ctx context.Context, d *catalog.Draft) error {
 			if t.isRefusal() {
 				errs = append(errs, t.err)
 			} else if p.offer(c.Version) != nil && len(c.Inputs) > 0 {
-				errs = append(errs, fmt.Errorf("%s: %s comes from upstream and from another source; narrow versions so that it has one", p.At, c.Version))
+				errs = append(errs, fmt.Errorf("%s: %s comes from upstream and from another source; "+
+					"narrow versions so that it has one", p.At, c.Version))
 			}
 		}
 		if err = errors.Join(errs...); err == nil {
@@ -105,13 +107,15 @@ func (in *Intake) storeInterfacesOfCopies(ctx context.Context, p *entry) error {
 	return in.storeInterfaces(ctx, p.edit)
 }
 
-// Missing is the error for the copies that were locked or the newest, and could not be downloaded. It is nil if there are none.
+// Missing is the error for the copies that were locked or the newest, and could not be downloaded. It is nil if there
+// are none.
 func (in *Intake) Missing() error {
 	if len(in.copying.missing) == 0 {
 		return nil
 	}
 	return errors.Join(report.Join(in.copying.missing...),
-		errors.New("check the network, and TF_TOKEN_host_name for a private registry, and run again; or use another version, or a mirror_folder that has this one"))
+		errors.New("check the network, and TF_TOKEN_host_name for a private registry, and run again; "+
+			"or use another version, or a mirror_folder that has this one"))
 }
 
 func (in *Intake) enterCopy(ctx context.Context, d *catalog.Draft, p *entry, t *transfer) error {
@@ -164,7 +168,8 @@ func (in *Intake) gain(ctx context.Context, d *catalog.Draft, p *entry, t *trans
 		e.Put(gained)
 		d.Log(catalog.Updated, e.Ref, gained)
 	case t.History:
-		p.job.Log.Warn(p.ID+" {} {gains|gain} no platform, since no signature covers both the published archives and the new ones", string(t.Version))
+		p.job.Log.Warn(p.ID+" {} {gains|gain} no platform, "+
+			"since no signature covers both the published archives and the new ones", string(t.Version))
 		return nil
 	}
 	return err
@@ -174,8 +179,10 @@ func (in *Intake) gain(ctx context.Context, d *catalog.Draft, p *entry, t *trans
 func (in *Intake) checkSigned(ctx context.Context, ref catalog.Ref, r *catalog.Release) error {
 	text, err := in.signedList(ctx, ref, r)
 	if a, found := r.Unlisted(text); err == nil && text != nil && found {
-		return fmt.Errorf("the signed checksum file that it was first copied with does not have %s with the SHA-256 %s; "+
-			"take that platform from the original zip, or use `regen remove` and --restore to copy all anew", a.Name, a.SHA256)
+		return fmt.Errorf("the signed checksum file that it was first copied with does not have %s with the "+
+			"SHA-256 %s; "+
+			"take that platform from the original zip, "+
+			"or use `regen remove` and --restore to copy all anew", a.Name, a.SHA256)
 	}
 	return err
 }

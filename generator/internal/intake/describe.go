@@ -46,7 +46,8 @@ func (in *Intake) describe(ctx context.Context, d *catalog.Draft, p *entry) erro
 		_, removed := e.Removal(v)
 		refused := p.offer(v) != nil || slices.ContainsFunc(p.copies, func(t *transfer) bool { return t.Version == v })
 		if e.Release(v) == nil && !removed && !refused {
-			p.job.Log.Warn(fmt.Sprintf("%s: %s has no {version|versions} {} to yank or correct; check the version", p.At, p.ID), version)
+			p.job.Log.Warn(fmt.Sprintf("%s: %s has no {version|versions} {} to yank or correct; check the version",
+				p.At, p.ID), version)
 		}
 	}
 	return nil
@@ -68,7 +69,12 @@ func describedAlike(a, b *catalog.Package) bool {
 
 // Refer gives the modules of a draft what the site shows of their latest releases.
 func (in *Intake) Refer(ctx context.Context, d *catalog.Draft) error {
-	w := reference.Writer{Catalog: in.config.Catalog, Staging: in.config.Staging, Modules: &in.modules, Repair: in.config.Repair}
+	w := reference.Writer{
+		Catalog: in.config.Catalog,
+		Staging: in.config.Staging,
+		Modules: &in.modules,
+		Repair:  in.config.Repair,
+	}
 	entries := in.byRef()
 	w.Locate = func(ref catalog.ReleaseRef) *catalog.Location {
 		if p := entries[ref.Ref]; p != nil && p.offer(ref.Version) != nil {
@@ -115,7 +121,8 @@ func (p *entry) readdress(d *catalog.Draft, r *catalog.Release) (*catalog.Releas
 	written, pattern := p.release(r.Version), p.job.DownloadURL(r.Version)
 	elsewhere := func(a catalog.Archive) bool { return !protocol.HostedBy(pattern, r.Version, a) }
 	switch {
-	case pattern == "", written.DownloadURL == "" && r.Archives[0].URL == "", !slices.ContainsFunc(r.Archives, elsewhere):
+	case pattern == "", written.DownloadURL == "" &&
+		r.Archives[0].URL == "", !slices.ContainsFunc(r.Archives, elsewhere):
 		return r, nil
 	case written.DownloadURL == "":
 		p.job.Log.Note(p.ID+" {} {keeps its|keep their} published address, which is not what download_url gives now; "+

@@ -19,7 +19,8 @@ import (
 func (in *Intake) checkImports(d *catalog.Draft) error {
 	var errs []error
 	for _, err := range report.Parts(in.importsErr) {
-		if _, isEmpty := errors.AsType[mirror.Empty](err); isEmpty && len(d.Base.Offered(manifest.MirroredProvider)) > 0 {
+		if _, isEmpty := errors.AsType[mirror.Empty](err); isEmpty &&
+			len(d.Base.Offered(manifest.MirroredProvider)) > 0 {
 			in.config.Report.Warn(err.Error())
 		} else {
 			errs = append(errs, err)
@@ -52,7 +53,8 @@ func (in *Intake) placeImports(ctx context.Context, d *catalog.Draft) error {
 	}
 	for _, p := range in.packages {
 		for _, address := range []string{p.Upstream, host + "/" + p.ID} {
-			if imported, _ := d.Base.Entry(catalog.Ref{Kind: manifest.MirroredProvider, ID: address}); imported.Releases > 0 && p.Kind == manifest.TerraformProvider {
+			if imported, _ := d.Base.Entry(catalog.Ref{Kind: manifest.MirroredProvider,
+				ID: address}); imported.Releases > 0 && p.Kind == manifest.TerraformProvider {
 				return fmt.Errorf("%s: %s is imported already, and the mirror has one list for an address; "+
 					"leave it to imports, or take those releases out with `regen remove` first", p.At, address)
 			}
@@ -73,7 +75,10 @@ func (in *Intake) packageAt(ctx context.Context, d *catalog.Draft, address strin
 			continue
 		}
 		record, err := in.config.Catalog.Record(ctx, e)
-		if err != nil || host+"/"+e.ID == address || slices.ContainsFunc(record.Releases, func(r *catalog.Release) bool { return r.Origin == address }) {
+		if err != nil || host+"/"+e.ID == address ||
+			slices.ContainsFunc(record.Releases, func(r *catalog.Release) bool {
+				return r.Origin == address
+			}) {
 			return e.Ref, err
 		}
 	}
@@ -89,9 +94,11 @@ func (in *Intake) CheckCopies(ctx context.Context, d *catalog.Draft) error {
 			r := p.edit.Release(v)
 			switch {
 			case r == nil && p.origin == "":
-				p.job.Log.Warn("imports ask for "+p.ID+" {}, which this registry has not published; release {it|them}, or lock another version", string(v))
+				p.job.Log.Warn("imports ask for "+p.ID+" {}, which this registry has not published; "+
+					"release {it|them}, or lock another version", string(v))
 			case r != nil && r.Yanked != "":
-				p.job.Log.Note(p.ID+" {} {is|are} yanked, so the projects that lock {it|them} cannot install", string(v))
+				p.job.Log.Note(p.ID+" {} {is|are} yanked, so the projects that lock {it|them} cannot install",
+					string(v))
 			case r != nil:
 				signedList := func() []byte { return in.query(ctx, p).SignedList(r) }
 				errs = append(errs, p.requests[v].Check(r, signedList, p.job.Log))

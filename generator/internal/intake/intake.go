@@ -1,4 +1,8 @@
 // Package intake turns a manifest and its sources into checked releases and descriptions in a draft.
+//
+// It asks package source or mirror what is on offer, and has each kind check and stage its new releases. A release
+// that is already published is only compared with its input, and different content is refused. Intake signs nothing
+// and writes nothing to the registry. It reports every fault of the input at once.
 package intake
 
 import (
@@ -106,7 +110,12 @@ type offer struct {
 // New checks a manifest's IDs, and the releases to restore.
 func New(config Config) (*Intake, error) {
 	m := config.Manifest
-	in := &Intake{config: config, project: source.ProjectOf(m), restore: map[catalog.ReleaseRef]bool{}, salt: rand.Text()}
+	in := &Intake{
+		config:  config,
+		project: source.ProjectOf(m),
+		restore: map[catalog.ReleaseRef]bool{},
+		salt:    rand.Text(),
+	}
 	in.docs = docs.Reader{
 		Manifest: m,
 		Project:  in.project,
@@ -116,7 +125,8 @@ func New(config Config) (*Intake, error) {
 	}
 	for i, p := range m.Packages {
 		if id, err := p.Kind.ParseID(p.ID); err != nil || id != p.ID {
-			return nil, fmt.Errorf("%q is not the ID of a %q; read the manifest with manifest.Load or manifest.Parse", p.ID, p.Kind)
+			return nil, fmt.Errorf("%q is not the ID of a %q; read the manifest with manifest.Load or manifest.Parse",
+				p.ID, p.Kind)
 		}
 		in.packages = append(in.packages, newEntry(m.Packages[i]))
 	}
@@ -201,7 +211,8 @@ func (in *Intake) Take(ctx context.Context, d *catalog.Draft) error {
 	needsNoDownload := func(e *catalog.Edit, v catalog.Version) bool {
 		return !in.config.Repair && (e.Release(v) != nil || in.withheld(e, v))
 	}
-	errs := []error{in.checkImports(d), in.find(ctx, in.packages, needsNoDownload), in.admit(ctx, d), in.findCopies(ctx, d)}
+	errs := []error{in.checkImports(d), in.find(ctx, in.packages, needsNoDownload), in.admit(ctx, d),
+		in.findCopies(ctx, d)}
 	if errors.Join(errs...) == nil { // Otherwise the downloads would be for nothing.
 		errs = append(errs, in.takeCopies(ctx, d))
 	}
@@ -221,7 +232,9 @@ func (in *Intake) withheld(e *catalog.Edit, v catalog.Version) bool {
 }
 
 // find asks the sources of some packages, once.
-func (in *Intake) find(ctx context.Context, packages []*entry, needsNoDownload func(*catalog.Edit, catalog.Version) bool) error {
+func (in *Intake) find(
+	ctx context.Context, packages []*entry, needsNoDownload func(*catalog.Edit, catalog.Version) bool,
+) error {
 	leaveOut := in.neverInput()
 	return parallel.All(ctx, parallel.Cores(), len(packages), func(ctx context.Context, i int) error {
 		p := packages[i]
@@ -270,7 +283,9 @@ func (in *Intake) neverInput() []fs.FileInfo {
 
 // offer finds a version among the offers, or returns nil.
 func (p *entry) offer(v catalog.Version) *offer {
-	i, found := slices.BinarySearchFunc(p.offers, v, func(o *offer, v catalog.Version) int { return o.Version.Compare(v) })
+	i, found := slices.BinarySearchFunc(p.offers, v, func(o *offer, v catalog.Version) int {
+		return o.Version.Compare(v)
+	})
 	if !found {
 		return nil
 	}
@@ -293,7 +308,9 @@ func (p *entry) prepare(ctx context.Context, o *offer, completers []protocol.Com
 
 // Originals makes some published releases again from the user's input, and stages their files. Those that no
 // source has are not in the result. A source that has not been asked yet and fails just has none.
-func (in *Intake) Originals(ctx context.Context, releases []catalog.ReleaseRef) (map[catalog.ReleaseRef]*catalog.Release, error) {
+func (in *Intake) Originals(
+	ctx context.Context, releases []catalog.ReleaseRef,
+) (map[catalog.ReleaseRef]*catalog.Release, error) {
 	entries := in.byRef()
 	needed := map[*entry]bool{}
 	for _, ref := range releases {

@@ -30,7 +30,8 @@ func (in *Intake) storeInterfaces(ctx context.Context, e *catalog.Edit) error {
 			return err
 		}
 		moved := r.Clone()
-		moved.Module, moved.Interface = nil, &text
+		moved.Module = nil
+		moved.Interface = &text
 		e.Releases[i] = moved
 	}
 	return nil

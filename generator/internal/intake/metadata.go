@@ -52,7 +52,8 @@ func (p *entry) setMetadata(ctx context.Context, m *manifest.Manifest, o source.
 		case !disputed:
 			take(inRepository)
 		case len(inRepository.Protocols) > 0 && report.List(inRepository.Protocols) != report.List(p.Protocols):
-			p.job.Log.Warn(fmt.Sprintf("%s: %s has the protocols %s, and %s says %s; remove protocols from the package, or correct one of them",
+			p.job.Log.Warn(fmt.Sprintf("%s: %s has the protocols %s, and %s says %s; "+
+				"remove protocols from the package, or correct one of them",
 				p.At, p.ID, report.List(p.Protocols), name, report.List(inRepository.Protocols)))
 		}
 	}

@@ -21,13 +21,15 @@ func (in *Intake) Configure(ctx context.Context, d *catalog.Draft) error {
 	s.URL = cmp.Or(given.URL, s.URL)
 	if s.URL == "" && d.Recovering {
 		return fmt.Errorf("%s:1:1: the settings of %s are lost with its catalog; repair it with a manifest that has "+
-			"the whole registry section, with url, host, private and mirror as they were", m.File, in.config.Catalog.Name)
+			"the whole registry section, with url, host, "+
+			"private and mirror as they were", m.File, in.config.Catalog.Name)
 	}
 	if s.URL == "" {
 		return fmt.Errorf("%s:1:1: there is no registry at %s yet, and its first build needs registry.url; "+
 			"add that, or check the destination", m.File, in.config.Catalog.Name)
 	}
-	s.Host, s.Bluelink = cmp.Or(given.Host, s.Host), cmp.Or(given.Bluelink, s.Bluelink)
+	s.Host = cmp.Or(given.Host, s.Host)
+	s.Bluelink = cmp.Or(given.Bluelink, s.Bluelink)
 	if given.Links != "" {
 		s.AbsoluteLinks = given.Links == manifest.AbsoluteLinks
 	}
@@ -60,8 +62,10 @@ func (in *Intake) configureGate(d *catalog.Draft) error {
 		s.Salt = ""
 		return nil
 	case s.Host != manifest.Generic && !host.HasGate(s.Host):
-		return fmt.Errorf("%s: private: true needs a gate, and %s cannot have one, so everyone could read the registry; "+
-			"choose nginx, s3 or cloudflare-pages as host, or remove private if something else keeps strangers out", in.config.Manifest.File, s.Host)
+		return fmt.Errorf("%s: private: true needs a gate, and %s cannot have one, "+
+			"so everyone could read the registry; "+
+			"choose nginx, s3 or cloudflare-pages as host, "+
+			"or remove private if something else keeps strangers out", in.config.Manifest.File, s.Host)
 	case s.Salt == "" || in.config.NewAddresses:
 		s.Salt = in.salt
 	}
@@ -69,10 +73,12 @@ func (in *Intake) configureGate(d *catalog.Draft) error {
 		return nil
 	}
 	if s.Host == manifest.Generic {
-		in.config.Report.Note("a generic host cannot have a gate, so this registry is private only under `regen serve --tokens`; " +
+		in.config.Report.Note("a generic host cannot have a gate, " +
+			"so this registry is private only under `regen serve --tokens`; " +
 			"for any other server, set registry.host to nginx, s3 or cloudflare-pages")
 	} else {
-		in.config.Report.Note("the registry is private only behind its gate: deploy what `regen gate` prints, and check it with `regen verify URL`")
+		in.config.Report.Note("the registry is private only behind its gate: deploy what `regen gate` prints, " +
+			"and check it with `regen verify URL`")
 	}
 	return nil
 }

@@ -12,10 +12,13 @@ import (
 	"github.com/regen-registry/regen/generator/internal/render"
 )
 
-// restoreTamperedRelease returns a published release with the archives that its input makes, where the stored ones hold other
+// restoreTamperedRelease returns a published release with the archives that its input makes, where the stored ones
+// hold other
 // files, and else nil. An input that regen repacked is known again by a digest in the record, which says nothing
 // of the archive beside it.
-func (in *Intake) restoreTamperedRelease(ctx context.Context, p *entry, o *offer, published *catalog.Release) (*catalog.Release, error) {
+func (in *Intake) restoreTamperedRelease(
+	ctx context.Context, p *entry, o *offer, published *catalog.Release,
+) (*catalog.Release, error) {
 	if !slices.ContainsFunc(published.Archives, func(a catalog.Archive) bool { return a.Input != "" }) {
 		return nil, nil
 	}
@@ -29,21 +32,27 @@ func (in *Intake) restoreTamperedRelease(ctx context.Context, p *entry, o *offer
 			continue
 		}
 		// Another compressor gives other bytes for the same files, and a published release never changes.
-		stored, err := in.config.Staging.Take(ctx, in.config.Catalog.File(a.In(published.Dir(p.edit.Ref, published.Version)).Path), true)
+		stored, err := in.config.Staging.Take(ctx,
+			in.config.Catalog.File(a.In(published.Dir(p.edit.Ref, published.Version)).Path), true)
 		if err == nil && stored.SHA256 == a.SHA256 && in.filesDigest(stored) != in.filesDigest(made.Blob) {
-			in.config.Report.Warn(fmt.Sprintf("%s %s did not hold the files of its input, and does again; find out who changed it", p.ID, o.Version))
+			in.config.Report.Warn(fmt.Sprintf("%s %s did not hold the files of its input, and does again; "+
+				"find out who changed it", p.ID, o.Version))
 			mended := original.Clone()
-			mended.Published, mended.Yanked, mended.Held = published.Published, published.Yanked, published.Held
-			mended.Protocols, mended.Dependencies = published.Protocols, published.Dependencies
+			mended.Published = published.Published
+			mended.Yanked = published.Yanked
+			mended.Held = published.Held
+			mended.Protocols = published.Protocols
+			mended.Dependencies = published.Dependencies
 			mended.Source = published.Source
-			mended.Module, mended.Interface = published.Module, published.Interface
+			mended.Module = published.Module
+			mended.Interface = published.Interface
 			return mended, nil
 		}
 	}
 	return nil, nil
 }
 
-// filesDigest stands for the names, modes and contents in a staged archive. It is empty for a damaged one.
+// filesDigest is a hash of the names, modes and contents in a staged archive. It is empty for a damaged one.
 func (in *Intake) filesDigest(b catalog.Blob) string {
 	file, err := in.config.Staging.Open(b)
 	if err != nil {

@@ -65,7 +65,8 @@ func (in *Intake) startTransfers(ctx context.Context) {
 				continue
 			}
 			t.job = *p.job
-			t.job.Settings, t.job.Staging = new(*p.job.Settings), in.config.Staging.Beside()
+			t.job.Settings = new(*p.job.Settings)
+			t.job.Staging = in.config.Staging.Beside()
 			t.job.Published = &catalog.Package{Ref: p.edit.Ref} // A further platform is judged as a new release is.
 			if p.imported {
 				t.job.Log = &report.Log{} // How a provider was built is its publisher's matter.
@@ -74,7 +75,9 @@ func (in *Intake) startTransfers(ctx context.Context) {
 		}
 	}
 	c := &in.copying
-	c.arrivals, c.pending, c.wait = make(chan *transfer, len(work)), len(work), firstWait
+	c.arrivals = make(chan *transfer, len(work))
+	c.pending = len(work)
+	c.wait = firstWait
 	ctx, cancel := context.WithCancel(ctx)
 	done := make(chan struct{})
 	c.stop = func() {
@@ -134,7 +137,8 @@ func (in *Intake) Copying() bool { return in.copying.pending > 0 }
 
 // Stepped is told when a change has been published.
 func (in *Intake) Stepped() {
-	in.copying.unpublished, in.copying.wait = false, min(2*in.copying.wait, longestWait)
+	in.copying.unpublished = false
+	in.copying.wait = min(2*in.copying.wait, longestWait)
 }
 
 // Stop ends the downloads, and reports whether some had arrived that one more step would publish.

@@ -44,7 +44,9 @@ func KindOf(name manifest.Kind) protocol.Kind {
 
 // Serving lists the protocols that serve a kind.
 func Serving(s *catalog.Settings, kind manifest.Kind) []protocol.Protocol {
-	return slices.DeleteFunc(slices.Clone(protocols), func(p protocol.Protocol) bool { return !slices.Contains(p.Serves(s), kind) })
+	return slices.DeleteFunc(slices.Clone(protocols), func(p protocol.Protocol) bool {
+		return !slices.Contains(p.Serves(s), kind)
+	})
 }
 
 // Completers lists the protocols that need more of a kind's releases than the kind prepares.

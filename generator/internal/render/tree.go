@@ -20,7 +20,12 @@ type Tree struct {
 
 // NewTree prepares to render a state. text reads a readme, a docs page or a template, when a page needs it.
 func NewTree(state *catalog.State, text func(dir string, t catalog.Text) ([]byte, error)) *Tree {
-	view := &protocol.View{State: state, Address: state.Settings.Address(), Host: host.Abilities(state.Settings.Host), Text: text}
+	view := &protocol.View{
+		State:   state,
+		Address: state.Settings.Address(),
+		Host:    host.Abilities(state.Settings.Host),
+		Text:    text,
+	}
 	t := &Tree{View: view, routes: Routes()}
 	titles := map[manifest.Kind]string{}
 	for _, k := range kinds {
@@ -61,7 +66,8 @@ func StoredFiles(stored []catalog.Stored) []protocol.File {
 func recordFiles(stored []catalog.Stored) []protocol.File {
 	files := StoredFiles(stored)
 	for i := range files {
-		files[i].Stage, files[i].MediaType = protocol.Records, protocol.JSON
+		files[i].Stage = protocol.Records
+		files[i].MediaType = protocol.JSON
 	}
 	return files
 }
@@ -79,7 +85,8 @@ func (t *Tree) RootFiles() []protocol.File {
 	if !t.Exists() {
 		return nil
 	}
-	files := append(StoredFiles(catalog.StoredTexts(catalog.TemplateDir, t.Settings.Templates)), recordFiles(t.StoredBase())...)
+	files := append(StoredFiles(catalog.StoredTexts(catalog.TemplateDir, t.Settings.Templates)),
+		recordFiles(t.StoredBase())...)
 	for _, k := range t.Keys {
 		key := protocol.Fixed(k.Path(), catalog.PlainText, protocol.Aliases, k.Armor)
 		key.Inputs = k.Armor
@@ -90,7 +97,8 @@ func (t *Tree) RootFiles() []protocol.File {
 	for _, p := range protocols {
 		if kinds := p.Serves(&t.Settings); len(kinds) > 0 && len(t.Offered(kinds...)) > 0 {
 			root := p.Root(t.View)
-			files, tags = append(files, root.Files...), append(tags, root.Meta...)
+			files = append(files, root.Files...)
+			tags = append(tags, root.Meta...)
 			setup = append(root.Setup, setup...)
 		}
 	}

@@ -129,7 +129,9 @@ func (inv *Inventory) wasNeverPublished(event catalog.Event) bool {
 }
 
 func (inv *Inventory) isLost(ref catalog.ReleaseRef) bool {
-	_, found := slices.BinarySearchFunc(inv.Lost, ref, func(l *Lost, ref catalog.ReleaseRef) int { return l.Compare(ref) })
+	_, found := slices.BinarySearchFunc(inv.Lost, ref, func(l *Lost, ref catalog.ReleaseRef) int {
+		return l.Compare(ref)
+	})
 	return found
 }
 
@@ -166,7 +168,8 @@ func (inv *Inventory) hasForgottenWithdrawal(b Branch) bool {
 		}
 	}
 	for subject, facts := range history.Facts(b.Entries).Recorded().Facts {
-		isByCommand := facts[field.Held] == "true" || facts[field.Removed] != "" // A manifest's yank is the manifest's to undo.
+		// A manifest's yank is the manifest's to undo.
+		isByCommand := facts[field.Held] == "true" || facts[field.Removed] != ""
 		record := inv.records[subject.Ref()]
 		isListed := record != nil && record.Release(subject.Version) != nil
 		if isByCommand && withdraws(facts) && isListed && !everWithdrawn[subject] {
@@ -207,7 +210,9 @@ func (inv *Inventory) hasOtherLists(ctx context.Context, b Branch) bool {
 		if !isInCatalog {
 			continue
 		}
-		for _, f := range slices.DeleteFunc(tree.PackageFiles(inv.records[ref]), func(f protocol.File) bool { return !f.IsList() }) {
+		for _, f := range slices.DeleteFunc(tree.PackageFiles(inv.records[ref]), func(f protocol.File) bool {
+			return !f.IsList()
+		}) {
 			want, _ := f.Render() // A list needs no text, and always encodes.
 			if got, _ := inv.from.Fetch(ctx, f.Path); !bytes.Equal(got, want) {
 				return true

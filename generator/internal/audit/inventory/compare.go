@@ -24,7 +24,9 @@ type Rendering struct {
 
 // NewRendering prepares to render a state. text reads a readme, a docs page or a template. It may be nil if only
 // the paths are needed.
-func NewRendering(state *catalog.State, records []*catalog.Package, text func(string, catalog.Text) ([]byte, error)) Rendering {
+func NewRendering(
+	state *catalog.State, records []*catalog.Package, text func(string, catalog.Text) ([]byte, error),
+) Rendering {
 	return Rendering{Tree: render.NewTree(state, text), Records: records}
 }
 
@@ -136,7 +138,9 @@ func (c Comparison) Run(ctx context.Context) ([]Mismatch, error) {
 // filesAtOnce is how many files of one unit are compared side by side. A package can have thousands of pages.
 const filesAtOnce = 4
 
-func (c Comparison) compare(ctx context.Context, f protocol.File, previous map[string]protocol.File) (_ Mismatch, matches bool) {
+func (c Comparison) compare(
+	ctx context.Context, f protocol.File, previous map[string]protocol.File,
+) (_ Mismatch, matches bool) {
 	m := Mismatch{File: f}
 	if c.care(c.Current, f) == NotAtAll {
 		return m, true
@@ -159,7 +163,8 @@ func (c Comparison) compare(ctx context.Context, f protocol.File, previous map[s
 func (c Comparison) compareStale(ctx context.Context, f protocol.File) (_ Mismatch, matches bool) {
 	m := Mismatch{File: f, IsStale: true}
 	// Where a host's layout changes, the address of a stale file answers with the file that replaces it.
-	if c.care(*c.Previous, f) == NotAtAll || f.Stage <= protocol.Content || c.Previous.Host.Name != c.Current.Host.Name {
+	if c.care(*c.Previous, f) == NotAtAll || f.Stage <= protocol.Content ||
+		c.Previous.Host.Name != c.Current.Host.Name {
 		return m, true
 	}
 	if m.Got, m.Err = c.Digest(ctx, f); m.Err != nil {

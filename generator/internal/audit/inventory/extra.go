@@ -46,7 +46,8 @@ func (e Extra) IsServed() bool {
 
 // ForeignFiles is the warning about extra files that clients would use, in the form of package report.
 const ForeignFiles = "{} {is|are} served as a part of the registry, but {is|are} not in its catalog. " +
-	"regen cannot prove that it wrote {it|them}, so it leaves {it|them} in place; delete {it|them} unless you put {it|them} there"
+	"regen cannot prove that it wrote {it|them}, so it leaves {it|them} in place; " +
+	"delete {it|them} unless you put {it|them} there"
 
 func (inv *Inventory) listAll(ctx context.Context) error {
 	return inv.list(ctx, treepath.Paths(func(treepath.Area) bool { return true }))
@@ -90,7 +91,9 @@ func (inv *Inventory) Extra(ctx context.Context, states ...Rendering) ([]Extra, 
 	return all, nil
 }
 
-func (inv *Inventory) describe(ctx context.Context, e Extra, area treepath.Area, earlier func() map[string]protocol.Stage) Extra {
+func (inv *Inventory) describe(
+	ctx context.Context, e Extra, area treepath.Area, earlier func() map[string]protocol.Stage,
+) Extra {
 	e.IsNeeded = len(inv.Lost)+len(inv.Displaced) > 0
 	e.Stage = protocol.Aliases
 	switch {
@@ -129,7 +132,9 @@ func (inv *Inventory) describeContent(file string) (isOwn, isNeeded bool) {
 	if blobPath.MatchString(file) {
 		return true, needs(func(other catalog.ReleaseRef) bool { return other.Kind.Traits().Image })
 	}
-	return entryPath.MatchString(file) || sharedPath.MatchString(file), needs(func(catalog.ReleaseRef) bool { return true })
+	return entryPath.MatchString(file) || sharedPath.MatchString(file), needs(func(catalog.ReleaseRef) bool {
+		return true
+	})
 }
 
 // earlierPaths has every path that the records in the store give under the settings that the registry has ever had,
@@ -172,7 +177,10 @@ func (inv *Inventory) widestSettings(states []Rendering) map[string]catalog.Sett
 	for _, entry := range slices.Concat(inv.chain, inv.otherEntries()) {
 		for _, event := range entry.Events {
 			if event.ID == "" {
-				recorded := field.Recorded{Facts: map[catalog.Subject]catalog.Facts{{}: event.Facts}, Format: catalog.Format}
+				recorded := field.Recorded{
+					Facts:  map[catalog.Subject]catalog.Facts{{}: event.Facts},
+					Format: catalog.Format,
+				}
 				known = append(known, field.RestoreSettings(catalog.Settings{}, recorded))
 			}
 		}

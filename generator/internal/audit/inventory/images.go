@@ -27,7 +27,9 @@ func (inv *Inventory) imageTags(ctx context.Context) (map[catalog.ReleaseRef]str
 			tags[ref] = where
 		}
 	}
-	lists := slices.DeleteFunc(inv.Under(treepath.OCIIndexes), func(file string) bool { return !imageIndexPath.MatchString(file) })
+	lists := slices.DeleteFunc(inv.Under(treepath.OCIIndexes), func(file string) bool {
+		return !imageIndexPath.MatchString(file)
+	})
 	indexes := make([]v1.Index, len(lists))
 	err := parallel.Each(ctx, parallel.Requests(), len(lists), func(ctx context.Context, i int) error {
 		data, err := inv.from.Fetch(ctx, lists[i])
@@ -55,7 +57,9 @@ func (inv *Inventory) imageTags(ctx context.Context) (map[catalog.ReleaseRef]str
 // isOtherTag reports whether an image's tag is an alias or an artifact's.
 func (inv *Inventory) isOtherTag(tag catalog.ReleaseRef) bool {
 	hasAlias := func(p *catalog.Package) bool {
-		return p != nil && slices.ContainsFunc(p.Releases, func(r *catalog.Release) bool { return slices.Contains(r.Aliases, tag.Version) })
+		return p != nil && slices.ContainsFunc(p.Releases, func(r *catalog.Release) bool {
+			return slices.Contains(r.Aliases, tag.Version)
+		})
 	}
 	_, _, isArtifact := catalog.ParseArtifactTag(string(tag.Version))
 	isAlias := hasAlias(inv.records[tag.Ref]) || slices.ContainsFunc(inv.Strays[tag.Ref], hasAlias)

@@ -77,7 +77,8 @@ func Take(
 	for _, p := range records {
 		inv.records[p.Ref] = p
 	}
-	for _, step := range []func(context.Context) error{inv.readStrays, inv.readBranches, inv.findLost, inv.findDisplaced} {
+	for _, step := range []func(context.Context) error{inv.readStrays, inv.readBranches, inv.findLost,
+		inv.findDisplaced} {
 		if err := step(ctx); err != nil {
 			return nil, err
 		}

@@ -57,8 +57,10 @@ func (r Replaced) Problem() string {
 
 // Fix says how to choose between the two.
 func (r Replaced) Fix() string {
-	return fmt.Sprintf("compare both with your own archives. To keep the catalog's files, delete %s. To go back to the "+
-		"earlier files, which users may have locked, delete %s, take the later build out of the manifest's sources, and %s",
+	return fmt.Sprintf("compare both with your own archives. To keep the catalog's files, "+
+		"delete %s. To go back to the "+
+		"earlier files, which users may have locked, delete %s, "+
+		"take the later build out of the manifest's sources, and %s",
 		Where(r.Ref, r.Original), Where(r.Ref, r.Current), RepairAdvice)
 }
 
@@ -134,7 +136,9 @@ func (inv *Inventory) unknown(ctx context.Context) ([]*Lost, error) {
 
 // findDocuments sets Where if a release has any document of its own.
 func (inv *Inventory) findDocuments(ctx context.Context, l *Lost) error {
-	tree := render.NewTree(&catalog.State{Settings: withEverythingOn("https://registry.invalid", manifest.Generic)}, nil)
+	tree := render.NewTree(&catalog.State{
+		Settings: withEverythingOn("https://registry.invalid", manifest.Generic),
+	}, nil)
 	for _, r := range l.outlines(ctx, inv.from) {
 		for _, f := range tree.ReleaseFiles(l.Ref, r) {
 			if f.Stage <= protocol.Content || f.Shared {
@@ -155,7 +159,14 @@ func (inv *Inventory) findDocuments(ctx context.Context, l *Lost) error {
 
 // withEverythingOn returns the settings under which a tree has all the paths that a release may have had.
 func withEverythingOn(url string, host manifest.Host) catalog.Settings {
-	return catalog.Settings{URL: url, Host: host, Site: true, Mirror: true, ContainerPull: true, Bluelink: manifest.BluelinkClient}
+	return catalog.Settings{
+		URL:           url,
+		Host:          host,
+		Site:          true,
+		Mirror:        true,
+		ContainerPull: true,
+		Bluelink:      manifest.BluelinkClient,
+	}
 }
 
 // findReplaced passes over the files that the history itself has had for a version, which a deploy has failed to
@@ -176,7 +187,11 @@ func (inv *Inventory) findReplaced() {
 				}
 				if !explained[filesOf(ref, r)] {
 					seen[Where(ref, r)] = true
-					inv.Replaced = append(inv.Replaced, Replaced{ReleaseRef: ref.At(r.Version), Original: r, Current: current})
+					inv.Replaced = append(inv.Replaced, Replaced{
+						ReleaseRef: ref.At(r.Version),
+						Original:   r,
+						Current:    current,
+					})
 				}
 			}
 		}

@@ -27,7 +27,8 @@ func (s Secret) Problem() string {
 
 // Fix says what to do about the file.
 func (s Secret) Fix() string {
-	return "move it out of the tree; if the tree has been deployed with it, run `regen gate` again and deploy the new gate"
+	return "move it out of the tree; if the tree has been deployed with it, " +
+		"run `regen gate` again and deploy the new gate"
 }
 
 // FindSecrets reads the start of some files.

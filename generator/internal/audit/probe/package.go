@@ -45,7 +45,8 @@ const (
 // Document fetches a document, or returns nil after reporting why not.
 func (c *Package) Document(ctx context.Context, link string, role Role) *web.Document {
 	doc, err := c.Try(ctx, link, role == Entrance || role == Common)
-	if notYet := c.Changing && (role == List || role == Entrance) && errors.Is(err, fs.ErrNotExist); err != nil && !notYet {
+	if notYet := c.Changing && (role == List || role == Entrance) && errors.Is(err, fs.ErrNotExist); err != nil &&
+		!notYet {
 		c.Failed(link, err)
 	}
 	return doc
@@ -83,7 +84,8 @@ func (c *Package) MediaType(doc *web.Document, want string, needed bool) {
 	got, parameters, _ := mime.ParseMediaType(doc.Header.Get("Content-Type"))
 	wanted, wantedParameters, _ := mime.ParseMediaType(want)
 	if c.Live && (got != wanted || wantedParameters["charset"] != "" && parameters["charset"] == "") {
-		c.Report(Finding{doc.URL.String(), fmt.Sprintf("is served as %q, not as %q", doc.Header.Get("Content-Type"), want), Headers, !needed})
+		c.Report(Finding{doc.URL.String(), fmt.Sprintf("is served as %q, not as %q", doc.Header.Get("Content-Type"),
+			want), Headers, !needed})
 	}
 }
 
@@ -99,7 +101,8 @@ func (c *Package) Lists(doc *web.Document, listed []string, skip func(*catalog.R
 		return
 	}
 	for _, r := range c.Record.Listed() {
-		c.Require(seen[r.Version] || skip != nil && skip(r), doc, "does not list "+string(r.Version)+", which is published")
+		c.Require(seen[r.Version] || skip != nil &&
+			skip(r), doc, "does not list "+string(r.Version)+", which is published")
 		delete(seen, r.Version)
 	}
 	for v := range seen {

@@ -21,7 +21,8 @@ import (
 
 // The usual fixes.
 const (
-	Repair  = "run `regen build --repair` or `regen publish --repair` with the original archives at hand, and deploy the whole tree"
+	Repair = "run `regen build --repair` or `regen publish --repair` with the original archives at hand, " +
+		"and deploy the whole tree"
 	Resign  = "restore the release's files, or run `regen resign` with the original archives at hand"
 	Headers = "have the host send the headers that docs/hosts.md lists for it"
 )
@@ -71,8 +72,11 @@ const requests = 16
 
 // New prepares a probe.
 func New(p *Probe) *Probe {
-	p.slots, p.fetches, p.findings = make(chan struct{}, requests), map[string]*fetch{}, map[Finding]bool{}
-	p.keys, p.once = map[string]func() ([]*signer.PublicKey, error){}, map[string]*sync.Once{}
+	p.slots = make(chan struct{}, requests)
+	p.fetches = map[string]*fetch{}
+	p.findings = map[Finding]bool{}
+	p.keys = map[string]func() ([]*signer.PublicKey, error){}
+	p.once = map[string]*sync.Once{}
 	return p
 }
 
@@ -213,7 +217,8 @@ func (p *Probe) Failed(link string, err error) {
 	switch code := web.Status(err); {
 	case errors.Is(err, context.Canceled), isExplained:
 	case external && code == 0 && !p.Live:
-		p.Warn(link, "is hosted elsewhere and could not be reached, so it was not checked", "verify again with a network")
+		p.Warn(link, "is hosted elsewhere and could not be reached, so it was not checked",
+			"verify again with a network")
 	case external:
 		p.Fault(link, "cannot be fetched: "+err.Error(), "upload the archive to that address, and make it readable")
 	case code == http.StatusNotFound:
@@ -285,7 +290,8 @@ func (p *Probe) Absent(ctx context.Context, link string) {
 	switch _, err := p.Try(ctx, link, false); web.Status(err) {
 	case http.StatusNotFound:
 	case http.StatusForbidden:
-		p.Fault(link, "is answered with 403 and not 404, so clients take a missing package for a bad credential", "on S3, let readers have s3:ListBucket")
+		p.Fault(link, "is answered with 403 and not 404, so clients take a missing package for a bad credential",
+			"on S3, let readers have s3:ListBucket")
 	default:
 		p.Fault(link, "does not exist, but is not answered with 404", "turn off the host's fallback to its home page")
 	}

@@ -48,7 +48,8 @@ func (c *Package) Download(ctx context.Context, doc *web.Document, d Download) {
 	var keys []*signer.PublicKey
 	for id, armor := range d.Keys {
 		parsed := c.Keys(doc, armor)
-		c.Require(len(parsed) == 0 || len(id) >= 16 && strings.HasSuffix(parsed[0].Fingerprint(), id), doc, "gives the ID "+id+" to another key")
+		c.Require(len(parsed) == 0 || len(id) >= 16 &&
+			strings.HasSuffix(parsed[0].Fingerprint(), id), doc, "gives the ID "+id+" to another key")
 		keys = append(keys, parsed...)
 	}
 	checksums, signature := c.Document(ctx, d.ChecksumsURL, Common), c.Document(ctx, d.SignatureURL, Common)
@@ -58,11 +59,13 @@ func (c *Package) Download(ctx context.Context, doc *web.Document, d Download) {
 	listed := ""
 	for line := range strings.Lines(string(checksums.Body)) {
 		m := checksumLine.FindStringSubmatch(line)
-		if c.Require(m != nil, checksums, "has a line that is not a digest, two spaces and a name") && m[2] == d.Filename {
+		if c.Require(m != nil, checksums, "has a line that is not a digest, two spaces and a name") &&
+			m[2] == d.Filename {
 			listed = m[1]
 		}
 	}
-	c.Require(listed == d.SHA256 && listed != "", checksums, "does not list "+d.Filename+" with the digest that its download document gives")
+	c.Require(listed == d.SHA256 && listed != "", checksums,
+		"does not list "+d.Filename+" with the digest that its download document gives")
 	if signature == nil {
 		return
 	}
@@ -83,14 +86,16 @@ func (c *Package) Keys(doc *web.Document, armor string) []*signer.PublicKey {
 	}
 	c.mu.Unlock()
 	keys, err := parse()
-	c.Require(err == nil && strings.HasPrefix(armor, "-----BEGIN PGP PUBLIC KEY BLOCK-----\n"), doc, "has a public key that clients cannot read")
+	c.Require(err == nil && strings.HasPrefix(armor, "-----BEGIN PGP PUBLIC KEY BLOCK-----\n"), doc,
+		"has a public key that clients cannot read")
 	return keys
 }
 
 // Signature checks a signature, the state of the key that made it, and the pinned keys.
 func (c *Package) Signature(signature *web.Document, message io.Reader, keys []*signer.PublicKey, armored bool) {
 	link := signature.URL.String()
-	c.Require(signer.IsArmored(signature.Body) == armored, signature, "is armored where the client needs it binary, or the reverse")
+	c.Require(signer.IsArmored(signature.Body) == armored, signature,
+		"is armored where the client needs it binary, or the reverse")
 	key, keyID, err := signer.Verify(keys, message, signature.Body)
 	if err != nil {
 		c.Fault(link, "does not verify with the published keys: "+err.Error(), Resign)
@@ -124,9 +129,12 @@ func (p *Probe) IsPinned(key *signer.PublicKey) bool {
 
 // CheckNotRevoked goes by the user's copy of a key, since a registry need not publish a revocation.
 func (p *Probe) CheckNotRevoked(key *signer.PublicKey, keyID string) bool {
-	revoked := slices.ContainsFunc(p.Pinned, func(k *signer.PublicKey) bool { return k.Fingerprint() == key.Fingerprint() && k.Revoked(keyID) })
+	revoked := slices.ContainsFunc(p.Pinned, func(k *signer.PublicKey) bool {
+		return k.Fingerprint() == key.Fingerprint() && k.Revoked(keyID)
+	})
 	if revoked {
-		p.Fault(p.URL(catalog.Key{Fingerprint: key.Fingerprint()}.Path()), "has signed, and the pinned copy of it is revoked", "move to a new key with `regen resign`, and pin that")
+		p.Fault(p.URL(catalog.Key{Fingerprint: key.Fingerprint()}.Path()),
+			"has signed, and the pinned copy of it is revoked", "move to a new key with `regen resign`, and pin that")
 	}
 	return !revoked
 }

@@ -110,7 +110,8 @@ func (r *Repair) readBundle(ctx context.Context, lost *inventory.Lost, folder st
 			if err != nil {
 				return err
 			}
-			b.Checksums, signed = &checksums, append(signed, checksums)
+			b.Checksums = &checksums
+			signed = append(signed, checksums)
 		}
 	}
 	for _, blob := range signed {
@@ -124,7 +125,9 @@ func (r *Repair) readBundle(ctx context.Context, lost *inventory.Lost, folder st
 }
 
 // findSignature finds one that verifies, among those of a file that was signed again.
-func (r *Repair) findSignature(ctx context.Context, folder string, names []string, of catalog.Blob) (catalog.Signature, error) {
+func (r *Repair) findSignature(
+	ctx context.Context, folder string, names []string, of catalog.Blob,
+) (catalog.Signature, error) {
 	file, err := r.Staging.Open(of)
 	if err != nil {
 		return catalog.Signature{}, err

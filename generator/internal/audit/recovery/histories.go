@@ -27,9 +27,11 @@ func (r *Repair) readHistory(ctx context.Context, d *catalog.Draft) ([]history.S
 		return entries, err
 	}
 	if len(r.found.Under(catalog.HistoryDir)) > 0 {
-		return nil, fmt.Errorf("%w; if there is no copy, give the history up: delete the folder %s, and repair again", err, catalog.HistoryDir)
+		return nil, fmt.Errorf("%w; if there is no copy, give the history up: delete the folder %s, and repair again",
+			err, catalog.HistoryDir)
 	}
-	r.Log.Warn("the history is gone, so the repair starts a new one from the catalog, which nothing can check any more; " +
+	r.Log.Warn("the history is gone, so the repair starts a new one from the catalog, " +
+		"which nothing can check any more; " +
 		"read every value in `regen log` first, then run `regen vouch`, and delete the file of `regen verify --state`")
 	return nil, nil
 }
@@ -80,7 +82,9 @@ func (r *Repair) candidates(ctx context.Context, current merge.Side, own history
 		c := candidate{Side: merge.NewSide(catalog.Settings{}, nil, b.Entries).Restored(copies)}
 		c.isExtension = b.Shared == len(current.History)
 		if ledger, err := history.Replay(ctx, b.Entries, own); err == nil {
-			c.isOwn = slices.ContainsFunc(b.Entries[b.Shared:], func(e history.Stored) bool { return ledger.SignedBy(e.Number) != "" })
+			c.isOwn = slices.ContainsFunc(b.Entries[b.Shared:], func(e history.Stored) bool {
+				return ledger.SignedBy(e.Number) != ""
+			})
 		}
 		if c.Settings.Check() == nil {
 			all = append(all, c)

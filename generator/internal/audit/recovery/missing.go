@@ -65,7 +65,8 @@ func (r *Repair) takeFromSource(e *catalog.Edit, lost *inventory.Lost, recorded 
 		if lost.Where != "" && files == "" {
 			fix += ", or to give the old release up delete " + lost.Where
 		}
-		return fmt.Errorf("%s was published with other content than its source has now, and a published release never changes; %s",
+		return fmt.Errorf("%s was published with other content than its source has now, "+
+			"and a published release never changes; %s",
 			lost.ReleaseRef, fix)
 	}
 	if files != "" {
@@ -94,10 +95,13 @@ func (r *Repair) giveUp(e *catalog.Edit, v catalog.Version, recorded field.Recor
 	e.Removed = append(e.Removed, catalog.Removal{Version: v, Content: catalog.Sum([]byte(files))})
 	r.journal.Settle(e, v, catalog.Adopted)
 	r.Log.Warn("the history has {}, but {its|their} files are gone and the manifest's sources do not have {it|them}, "+
-		"so the repair records {it|them} as removed; with the original archives, --restore publishes {it|them} again", e.At(v).String())
+		"so the repair records {it|them} as removed; "+
+		"with the original archives, --restore publishes {it|them} again", e.At(v).String())
 }
 
-func (r *Repair) rebuild(ctx context.Context, d *catalog.Draft, e *catalog.Edit, lost *inventory.Lost, recorded field.Recorded) error {
+func (r *Repair) rebuild(
+	ctx context.Context, d *catalog.Draft, e *catalog.Edit, lost *inventory.Lost, recorded field.Recorded,
+) error {
 	refusal := r.refused[lost.ReleaseRef]
 	var release *catalog.Release
 	if refusal == nil {
@@ -109,7 +113,8 @@ func (r *Repair) rebuild(ctx context.Context, d *catalog.Draft, e *catalog.Edit,
 	if refusal != nil {
 		where := cmp.Or(lost.Where, treepath.Downloads+path.Join(string(lost.Kind), lost.ID, string(lost.Version)))
 		return fmt.Errorf("%s cannot be brought back: %w; have its original archives where the manifest finds them, "+
-			"or list the key that signed it under signing.previous_keys, or to give it up delete %s", lost.ReleaseRef, refusal, where)
+			"or list the key that signed it under signing.previous_keys, "+
+			"or to give it up delete %s", lost.ReleaseRef, refusal, where)
 	}
 	if subject := lost.Subject(lost.Version); recorded.Facts[subject][field.Files] != "" {
 		release = field.RestoreRelease(release, subject, recorded)

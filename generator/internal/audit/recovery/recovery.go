@@ -92,7 +92,8 @@ func (r *Repair) restore(d *catalog.Draft, current merge.Side) merge.Side {
 	restored := current.Restored(func(ref catalog.Ref) []*catalog.Package { return r.found.Strays[ref] })
 	ledger := history.Facts(current.History)
 	left := map[catalog.Subject]bool{}
-	for _, difference := range ledger.Compare(&catalog.State{Settings: restored.Settings, Keys: d.Base.Keys}, restored.List()) {
+	for _, difference := range ledger.Compare(&catalog.State{Settings: restored.Settings, Keys: d.Base.Keys},
+		restored.List()) {
 		left[difference.Subject] = true
 		if difference.InCatalog {
 			r.Log.Warn("the catalog " + difference.String() + "; the repair records that as it was found, " +
@@ -101,7 +102,8 @@ func (r *Repair) restore(d *catalog.Draft, current merge.Side) merge.Side {
 	}
 	for _, difference := range ledger.Compare(d.Base, current.List()) {
 		if !left[difference.Subject] {
-			r.Log.Note("the catalog differed from its history in {}, and the repair restores {it|them}", difference.Subject.String())
+			r.Log.Note("the catalog differed from its history in {}, and the repair restores {it|them}",
+				difference.Subject.String())
 		}
 	}
 	return restored
@@ -125,7 +127,8 @@ func (r *Repair) join(d *catalog.Draft, main merge.Side, others []merge.Side) (m
 		for _, part := range report.Parts(err) {
 			if c, ok := errors.AsType[*field.Conflict](part); ok {
 				replaced := inventory.Replaced{ReleaseRef: c.At(c.Ours.Version), Original: c.Ours, Current: c.Theirs}
-				errs = append(errs, fmt.Errorf("%s has two sets of files for %s; %s", r.Catalog.Name, replaced.ReleaseRef, replaced.Fix()))
+				errs = append(errs, fmt.Errorf("%s has two sets of files for %s; %s", r.Catalog.Name,
+					replaced.ReleaseRef, replaced.Fix()))
 			}
 		}
 	}
@@ -144,9 +147,12 @@ func (r *Repair) withoutGivenUp(d *catalog.Draft, side merge.Side) merge.Side {
 		}
 		record = record.Clone()
 		record.Releases = slices.DeleteFunc(record.Releases, func(release *catalog.Release) bool {
-			isReplaced := func(replaced inventory.Replaced) bool { return replaced.ReleaseRef == ref.At(release.Version) }
+			isReplaced := func(replaced inventory.Replaced) bool {
+				return replaced.ReleaseRef == ref.At(release.Version)
+			}
 			have := inCatalog.Release(release.Version)
-			isCurrent := have != nil && field.IsSameRelease(have, release) && !slices.ContainsFunc(r.found.Replaced, isReplaced)
+			isCurrent := have != nil && field.IsSameRelease(have, release) &&
+				!slices.ContainsFunc(r.found.Replaced, isReplaced)
 			isRestored := have != nil && history.End(side.History) == d.History && !field.IsSameRelease(have, release)
 			return !isCurrent && !isRestored && !r.found.HasFiles(ref, release)
 		})
@@ -215,7 +221,9 @@ func (r *Repair) take(ctx context.Context, d *catalog.Draft, merged merge.Side) 
 }
 
 // accept reports whether a release may be in the catalog. was is what the catalog has for its version, or nil.
-func (r *Repair) accept(ctx context.Context, d *catalog.Draft, ref catalog.ReleaseRef, release, was *catalog.Release) bool {
+func (r *Repair) accept(
+	ctx context.Context, d *catalog.Draft, ref catalog.ReleaseRef, release, was *catalog.Release,
+) bool {
 	if was != nil && field.IsSameRelease(was, release) && slices.Equal(was.Signers(), release.Signers()) {
 		return true
 	}

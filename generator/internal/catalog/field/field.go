@@ -15,7 +15,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 )
 
-// Form says how a fact stands for its field.
+// Form says how a fact represents its field.
 type Form int
 
 // The forms.
@@ -151,7 +151,7 @@ func encode[V any](value V) string {
 	return string(data)
 }
 
-// hash stands for a value that is too long to repeat. It is "" for an empty value.
+// hash replaces a value that is too long to repeat. It is "" for an empty value.
 func hash[V any](value V) string {
 	if encoded := encode(value); encoded != "" {
 		return string(catalog.Sum([]byte(encoded)))

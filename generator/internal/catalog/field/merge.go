@@ -100,7 +100,8 @@ func mergeRelease(merged *record, ours, theirs *release, ancestor Recorded) erro
 		return nil
 	}
 	both := *ours
-	if !IsSameRelease(ours, theirs) || mergeFields(releaseRules, &both, theirs, merged.Subject(ours.Version), ancestor) != nil {
+	if !IsSameRelease(ours, theirs) || mergeFields(releaseRules, &both, theirs, merged.Subject(ours.Version),
+		ancestor) != nil {
 		return &Conflict{Ref: merged.Ref, Ours: ours, Theirs: theirs}
 	}
 	if !reflect.DeepEqual(&both, ours) {

@@ -17,7 +17,9 @@ var packageRules = []rule[record]{
 		fact[record]{name: "docsVersion", value: func(p *record) string { return string(p.DocsVersion) }},
 		fact[record]{name: "docs", form: Cumulative, value: func(p *record) string { return hash(p.Docs) }},
 		fact[record]{name: "docsImages", form: Cumulative, value: func(p *record) string { return hash(p.DocsImages) }},
-		fact[record]{name: "otherDocs", form: Cumulative, value: func(p *record) string { return hash(p.OtherManuals) }},
+		fact[record]{name: "otherDocs", form: Cumulative, value: func(p *record) string {
+			return hash(p.OtherManuals)
+		}},
 	),
 	described([]string{"Reference"}, fact[record]{name: "reference", form: Cumulative, since: 3, value: referenceHash}),
 	// Each version is a subject of its own: see releaseRules and Removed.

@@ -16,7 +16,7 @@ const (
 	// Signatures is the family of facts about the signatures, with the same suffixes.
 	Signatures   = "signatures"
 	Yanked       = "yanked"
-	Held = "held"
+	Held         = "held"
 	Dependencies = "dependencies"
 )
 
@@ -43,7 +43,9 @@ var releaseRules = []rule[release]{
 		},
 		resolve: keepOurs[release],
 	},
-	single("Dependencies", keepOurs, asJSON(Dependencies, 0, func(r *release) *map[string]string { return &r.Dependencies })),
+	single("Dependencies", keepOurs, asJSON(Dependencies, 0, func(r *release) *map[string]string {
+		return &r.Dependencies
+	})),
 	single("Calls", keepOurs, asJSON("calls", 3, func(r *release) *[]catalog.Requirement { return &r.Calls })),
 	single("Source", keepOurs, asJSON("source", 3, func(r *release) **catalog.Location { return &r.Source })),
 	single("OriginPlatforms", keepOurs,

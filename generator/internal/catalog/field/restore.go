@@ -19,7 +19,9 @@ func RestoreSettings(s catalog.Settings, history Recorded) catalog.Settings {
 // from the history takes its value from the history itself, or from the first copy that matches. A field that cannot
 // be restored stays as it is, and so does a release that the history does not know. versions are those that the
 // history has of the package.
-func Restore(p *catalog.Package, copies []*catalog.Package, history Recorded, versions []catalog.Version) *catalog.Package {
+func Restore(
+	p *catalog.Package, copies []*catalog.Package, history Recorded, versions []catalog.Version,
+) *catalog.Package {
 	restored := p.Clone()
 	restoreFields(packageRules, restored, copies, history.Facts[p.Subject("")], history.Format)
 	restored.Removed = slices.DeleteFunc(restored.Removed, func(gone catalog.Removal) bool {

@@ -92,7 +92,9 @@ func versionEvent(p *catalog.Package, v catalog.Version, was catalog.Facts) (_ c
 	e, changed := newEvent(p.Subject(v), was, field.OfVersion(p, v))
 	names := slices.Collect(maps.Keys(e.Facts))
 	reason, yankChanged := e.Facts[field.Yanked]
-	onlySignatures := !slices.ContainsFunc(names, func(name string) bool { return field.Family(name) != field.Signatures })
+	onlySignatures := !slices.ContainsFunc(names, func(name string) bool {
+		return field.Family(name) != field.Signatures
+	})
 	r := p.Release(v)
 	switch {
 	case r == nil:

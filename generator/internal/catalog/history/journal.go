@@ -61,7 +61,8 @@ func (j *Journal) Recorded() field.Recorded { return j.ledger.Recorded() }
 func (j *Journal) Found(action catalog.Action, proof *Ledger) {
 	d := j.draft
 	d.Recorded = catalog.State{Settings: d.Settings, Keys: j.recordedKeys()}
-	if e, changed := newEvent(catalog.Subject{}, j.ledger.Values(catalog.Subject{}), field.OfRegistry(&d.Recorded)); changed {
+	if e, changed := newEvent(catalog.Subject{}, j.ledger.Values(catalog.Subject{}),
+		field.OfRegistry(&d.Recorded)); changed {
 		j.addFound(e, action, proof)
 	}
 	for _, edit := range d.Edits() {
@@ -94,7 +95,8 @@ func (j *Journal) recordedKeys() []catalog.Key {
 	}
 	var keys []catalog.Key
 	for _, fingerprint := range slices.Sorted(maps.Keys(j.draft.Keys)) {
-		if inUse[fingerprint] || j.ledger.Fact(catalog.Subject{}, field.Name(field.PublicKey, fingerprint)).Value != "" {
+		if inUse[fingerprint] || j.ledger.Fact(catalog.Subject{},
+			field.Name(field.PublicKey, fingerprint)).Value != "" {
 			keys = append(keys, j.draft.Keys[fingerprint])
 		}
 	}
@@ -103,8 +105,12 @@ func (j *Journal) recordedKeys() []catalog.Key {
 
 func (j *Journal) addFound(e catalog.Event, action catalog.Action, proof *Ledger) {
 	found, vouched := e, e
-	found.Action, found.Facts, found.Was = action, catalog.Facts{}, nil
-	vouched.Action, vouched.Facts, vouched.Was = catalog.Vouched, catalog.Facts{}, nil
+	found.Action = action
+	found.Facts = catalog.Facts{}
+	found.Was = nil
+	vouched.Action = catalog.Vouched
+	vouched.Facts = catalog.Facts{}
+	vouched.Was = nil
 	for name, value := range e.Facts {
 		if proof != nil && proof.vouchesFor(e.Subject, name, value) {
 			vouched.Facts[name] = value

@@ -141,7 +141,8 @@ func (l *Ledger) set(event catalog.Event, name, value string, r run, isKnown boo
 	if old.Value == value && old.Standing > fact.Standing {
 		return // To say it again takes nothing from it.
 	}
-	isPartial := r.format >= strictFormat && !fact.restated && field.TraitsOf(event.Subject, name).Form == field.Cumulative
+	isPartial := r.format >= strictFormat && !fact.restated &&
+		field.TraitsOf(event.Subject, name).Form == field.Cumulative
 	if isPartial && old.IsUnapproved() && fact.Standing != Unapproved && value != old.lastApproved {
 		// The run has changed a part of the value, and the rest is still as the unapproved entry left it.
 		fact.Standing = Unapproved

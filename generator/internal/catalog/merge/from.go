@@ -48,7 +48,8 @@ func Read(ctx context.Context, from *published.Reader, isCarried bool) (*Copy, e
 	state, records, err := from.Whole(ctx)
 	if err == nil && !state.Exists() {
 		// A host also answers 404 while it deploys, or for a mistyped address. Going on would drop every release.
-		err = errors.New(catalog.IndexPath + " is not found there; check the address, and for a registry's very first deploy leave --from out")
+		err = errors.New(catalog.IndexPath + " is not found there; " +
+			"check the address, and for a registry's very first deploy leave --from out")
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot start from %s: %w", from.Name, err)
@@ -95,13 +96,16 @@ func (c *Copy) join(ctx context.Context, d *catalog.Draft, to Target, local Side
 	}
 	ours, theirs, state := live, local, c.state
 	if c.keepsLocalHistory(d, local, live) {
-		ours, theirs, state = local, live, d.Base
+		ours = local
+		theirs = live
+		state = d.Base
 		missing = nil
 	} else {
 		d.Serial = max(d.Serial, c.state.Serial+1)
 	}
 	// What the user's keys have signed in the history that is given up is vouched for again.
-	proof, _ := history.Replay(ctx, theirs.History, history.Keys{Known: to.Keys(ctx)}) // A bad signature proves nothing.
+	// A bad signature proves nothing.
+	proof, _ := history.Replay(ctx, theirs.History, history.Keys{Known: to.Keys(ctx)})
 	merged, err := ours.With(theirs)
 	if err != nil {
 		return c.explain(err, to)
@@ -125,7 +129,9 @@ func (c *Copy) join(ctx context.Context, d *catalog.Draft, to Target, local Side
 // agreed refuses a side that disagrees with its history. A repair restores it instead, with the other side's help.
 func agreed(side Side, state *catalog.State, name string, other Side, repair bool) (Side, error) {
 	if repair {
-		return side.Restored(func(ref catalog.Ref) []*catalog.Package { return []*catalog.Package{other.Record(ref)} }), nil
+		return side.Restored(func(ref catalog.Ref) []*catalog.Package {
+			return []*catalog.Package{other.Record(ref)}
+		}), nil
 	}
 	return side, history.Facts(side.History).Check(name, state, side.List())
 }
@@ -261,7 +267,9 @@ func (c *Copy) download(ctx context.Context, files []catalog.Stored, to Target) 
 // check verifies a copied release under the live registry's own keys. That shows it whole; it does not make it
 // trusted for a new signature.
 func (c *Copy) check(ctx context.Context, proof trust.Proof, ref catalog.Ref, r *catalog.Release) error {
-	err := trust.CheckProvenance(ref, r, func(file catalog.Stored) ([]byte, error) { return proof.Staging.Read(file.Blob) })
+	err := trust.CheckProvenance(ref, r, func(file catalog.Stored) ([]byte, error) {
+		return proof.Staging.Read(file.Blob)
+	})
 	for _, b := range r.Bundles {
 		if err == nil && (len(b.Signatures) > 0 || b.Checksums != nil) {
 			err = proof.Check(ctx, ref.At(r.Version), b)

@@ -1,4 +1,6 @@
 // Package published reads what a store or a live registry has: the catalog, and the files that it names.
+//
+// A record or a text is returned only if it has the digest that the catalog gives for it, and has been validated.
 package published
 
 import (
@@ -50,7 +52,8 @@ func Live(address *url.URL, client web.Client, now time.Time) *Reader {
 
 // NoRegistry is the error for a place that has no index.
 func NoRegistry(where string) error {
-	return fmt.Errorf("there is no registry at %s: it has no %s; check the address, or build one first, with --repair if the index was lost", where, catalog.IndexPath)
+	return fmt.Errorf("there is no registry at %s: it has no %s; "+
+		"check the address, or build one first, with --repair if the index was lost", where, catalog.IndexPath)
 }
 
 // Snapshot is the index at one moment.
@@ -199,7 +202,8 @@ func (r *Reader) Text(ctx context.Context, dir string, t catalog.Text) ([]byte, 
 	} else if !errors.Is(err, fs.ErrNotExist) {
 		return data, err
 	}
-	return nil, fmt.Errorf("the stored copy of %s, %s, is damaged: %w; build with --repair from the manifest that has it", t.Name, path, err)
+	return nil, fmt.Errorf("the stored copy of %s, %s, is damaged: %w; "+
+		"build with --repair from the manifest that has it", t.Name, path, err)
 }
 
 // File is a path as an input.
@@ -222,7 +226,8 @@ func (r *Reader) Stored(s catalog.Stored) source.Input {
 func Unreadable(path string, cause error) error {
 	if mismatch, ok := errors.AsType[*source.Mismatch](cause); ok {
 		return fmt.Errorf("%s has the SHA-256 %s, and the catalog says %s: one of them was changed; "+
-			"find out by whom, then restore the file, or build with --repair and the original archives", path, mismatch.Got, mismatch.Want)
+			"find out by whom, then restore the file, or build with --repair and the original "+
+			"archives", path, mismatch.Got, mismatch.Want)
 	} else if cause != nil {
 		return fmt.Errorf("reading %s: %w", path, cause)
 	}

@@ -57,7 +57,8 @@ func (r *Reader) Describe(ctx context.Context, p *Package) error {
 	case len(pages) == 0:
 		set.dropWritten()
 	case !set.isNewestInMajor(described):
-		r.Log.Note(p.ID+": the docs of {} are not shown, since {its|their} major version has those of a newer release", string(described))
+		r.Log.Note(p.ID+": the docs of {} are not shown, since {its|their} major version has those of a newer release",
+			string(described))
 	default:
 		if err := r.keepWritten(ctx, p, set.open(described), pages, texts); err != nil {
 			return err

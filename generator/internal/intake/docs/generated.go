@@ -16,7 +16,9 @@ import (
 )
 
 // generateDocs reads a plugin's reference, for the newest release of each major version that has one.
-func (r *Reader) generateDocs(ctx context.Context, p *Package, s *manualSet, described catalog.Version, texts *staging.Texts) error {
+func (r *Reader) generateDocs(
+	ctx context.Context, p *Package, s *manualSet, described catalog.Version, texts *staging.Texts,
+) error {
 	rules := p.Rules
 	done := map[string]bool{}
 	for _, o := range p.Offered {
@@ -45,7 +47,9 @@ func (r *Reader) generateDocs(ctx context.Context, p *Package, s *manualSet, des
 	return nil
 }
 
-func readReference(ctx context.Context, p *Package, rules source.Rules, file source.Input, texts *staging.Texts) ([]catalog.Text, error) {
+func readReference(
+	ctx context.Context, p *Package, rules source.Rules, file source.Input, texts *staging.Texts,
+) ([]catalog.Text, error) {
 	data, err := file.ReadAll(ctx)
 	if err != nil {
 		return nil, err

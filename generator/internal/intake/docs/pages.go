@@ -38,7 +38,8 @@ func (r *Reader) readDocs(ctx context.Context, p *Package, texts *staging.Texts)
 		pages[i] = rawPage{name: catalog.SafeSpelling(file), source: r.Project.Name(filepath.Join(folder, file))}
 		page := strings.ToLower(site.PageName(pages[i].name))
 		if taken[page] != "" || !catalog.SafePath(pages[i].name) {
-			return nil, fmt.Errorf("%s in %s cannot have a page of its own beside %q; rename it", file, folder, taken[page])
+			return nil, fmt.Errorf("%s in %s cannot have a page of its own beside %q; rename it", file, folder,
+				taken[page])
 		}
 		taken[page] = file
 	}
@@ -61,7 +62,9 @@ func keepPage(ctx context.Context, p *Package, texts *staging.Texts, page rawPag
 }
 
 // keepWritten gives a manual the pages of the user's folder, and their images.
-func (r *Reader) keepWritten(ctx context.Context, p *Package, m *catalog.Manual, pages []rawPage, texts *staging.Texts) error {
+func (r *Reader) keepWritten(
+	ctx context.Context, p *Package, m *catalog.Manual, pages []rawPage, texts *staging.Texts,
+) error {
 	written := make([]catalog.Text, len(pages))
 	links, images := make([][]*url.URL, len(pages)), make([][]*url.URL, len(pages))
 	var gallery picture.Gallery

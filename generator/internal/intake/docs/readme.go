@@ -15,7 +15,9 @@ import (
 )
 
 // describeReadme stores the readme. A release of an older major version does not replace the stored one.
-func (r *Reader) describeReadme(ctx context.Context, p *Package, described catalog.Version, texts *staging.Texts) error {
+func (r *Reader) describeReadme(
+	ctx context.Context, p *Package, described catalog.Version, texts *staging.Texts,
+) error {
 	e := p.Edit
 	if p.Readme == nil {
 		return nil
@@ -58,7 +60,9 @@ func (r *Reader) describeReadme(ctx context.Context, p *Package, described catal
 
 // readImages stages the images that pages use. It skips a file that is missing or is not an image, and the page
 // then shows a link instead.
-func (r *Reader) readImages(ctx context.Context, gallery *picture.Gallery, texts *staging.Texts) (images []catalog.Text, _ error) {
+func (r *Reader) readImages(
+	ctx context.Context, gallery *picture.Gallery, texts *staging.Texts,
+) (images []catalog.Text, _ error) {
 	for _, name := range gallery.Wanted() {
 		file := r.Project.Path(name)
 		var content []byte
@@ -67,7 +71,8 @@ func (r *Reader) readImages(ctx context.Context, gallery *picture.Gallery, texts
 			content, err = source.ReadSmall(file)
 		}
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			r.Log.Note("the {image|images} {} {is|are} not published: an image is a file of the project, of up to 4 MiB", name)
+			r.Log.Note("the {image|images} {} {is|are} not published: an image is a file of the project, "+
+				"of up to 4 MiB", name)
 		}
 		if err != nil {
 			continue

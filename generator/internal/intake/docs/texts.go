@@ -62,7 +62,8 @@ func (r *Reader) filesIn(folder string, wanted func(name string) bool) ([]string
 	err := fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
 		switch hidden := name != "." && strings.HasPrefix(path.Base(name), "."); {
 		case err != nil:
-			return fmt.Errorf("cannot read the folder %s (%w); correct the path, which counts from the manifest's folder", dir, errors.Unwrap(err))
+			return fmt.Errorf("cannot read the folder %s (%w); "+
+				"correct the path, which counts from the manifest's folder", dir, errors.Unwrap(err))
 		case hidden && entry.IsDir():
 			return fs.SkipDir
 		case !hidden && !entry.IsDir() && wanted(name):

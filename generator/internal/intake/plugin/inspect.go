@@ -111,7 +111,8 @@ func (c *contents) fault(platforms []catalog.Platform) error {
 	if exe, found := c.started(platforms[0].OS); found {
 		err = c.whyNotStart(exe, platforms)
 	} else if c.archive != "" && c.nested == "" {
-		err = errors.New("it holds another archive in place of the executable, as a download from a CI run does; publish the inner archive")
+		err = errors.New("it holds another archive in place of the executable, as a download from a CI run does; " +
+			"publish the inner archive")
 	}
 	return report.Unusable("an executable cannot start", err)
 }
@@ -121,22 +122,27 @@ func (c *contents) whyNotStart(exe entryHead, platforms []catalog.Platform) erro
 	for _, platform := range platforms {
 		runs := slices.ContainsFunc(targets, func(t archive.Target) bool { return t.Runs(platform.OS, platform.Arch) })
 		if len(targets) > 0 && !runs {
-			return fmt.Errorf("it is for %s, but %s in it was built for %s; correct the name, or the build's GOOS and GOARCH", platform, exe.name, targets[0])
+			return fmt.Errorf("it is for %s, but %s in it was built for %s; "+
+				"correct the name, or the build's GOOS and GOARCH", platform, exe.name, targets[0])
 		}
 	}
 	firstLine, _, _ := bytes.Cut(exe.head, []byte("\n"))
 	switch instead := archive.NoProgram(exe.head); {
 	case exe.mode&fs.ModeSymlink != 0:
-		return fmt.Errorf("%s in it is a link, which clients do not unpack as one; pack the executable itself under that name", exe.name)
+		return fmt.Errorf("%s in it is a link, which clients do not unpack as one; "+
+			"pack the executable itself under that name", exe.name)
 	case instead != "":
 		return fmt.Errorf("%s in it, which clients would start, is %s; "+
-			"pack the executable itself under that name, and for an archive inside another publish the inner one", exe.name, instead)
+			"pack the executable itself under that name, "+
+			"and for an archive inside another publish the inner one", exe.name, instead)
 	case len(targets) > 0 && platforms[0].OS == "windows" && !strings.EqualFold(path.Ext(exe.name), ".exe"):
 		return fmt.Errorf("%s in it has no .exe at its end, so Windows will not start it; rename it", exe.name)
 	case exe.isScript() && bytes.HasSuffix(firstLine, []byte("\r")):
-		return fmt.Errorf("the script %s in it has Windows line ends, so its interpreter is not found; save it with LF", exe.name)
+		return fmt.Errorf("the script %s in it has Windows line ends, so its interpreter is not found; save it with LF",
+			exe.name)
 	case !exe.isProgram() && slices.ContainsFunc(slices.Collect(maps.Values(c.executables)), entryHead.isProgram):
-		return fmt.Errorf("clients would start %s in it, which comes before the executable by name; rename it, or leave it out", exe.name)
+		return fmt.Errorf("clients would start %s in it, which comes before the executable by name; "+
+			"rename it, or leave it out", exe.name)
 	}
 	return nil
 }
@@ -151,11 +157,13 @@ func (c *contents) advise(log *report.Log, in source.Input) {
 	switch exe, found := c.started(os); {
 	case !found:
 	case !exe.isProgram():
-		log.Warn("the executable in {} is no ELF, Mach-O or PE file and no script with #!, so it is unlikely to start; check the build", in.Where)
+		log.Warn("the executable in {} is no ELF, Mach-O or PE file and no script with #!, "+
+			"so it is unlikely to start; check the build", in.Where)
 	case exe.isScript() && os == "windows":
 		log.Note("the executable in {} is a script, which Windows does not start", in.Where)
 	case os == "linux" && archive.NeedsLoader(exe.head):
-		log.Note("the executable in {} is dynamically linked, and will not start on systems with another C library, such as Alpine; "+
+		log.Note("the executable in {} is dynamically linked, and will not start on systems with another C library, "+
+			"such as Alpine; "+
 			"build with CGO_ENABLED=0", in.Where)
 	}
 	if len(c.secrets) > 0 {

@@ -52,7 +52,8 @@ func (p Rules) Admit(ctx context.Context, job *protocol.Job, c source.Candidate)
 	if c.Origin == nil {
 		return r, p.Seal(ctx, job, c.Version, &r.Bundle, false)
 	}
-	r.Origin, r.OriginPlatforms = c.Origin.Address, c.Origin.Platforms
+	r.Origin = c.Origin.Address
+	r.OriginPlatforms = c.Origin.Platforms
 	if c.Origin.Key == nil {
 		return r, nil
 	}
@@ -65,12 +66,16 @@ func (p Rules) keepProof(ctx context.Context, job *protocol.Job, origin *source.
 	if err != nil {
 		return err
 	}
-	s := catalog.Signature{Of: checksums.Name, Signer: catalog.Signer{Fingerprint: origin.Key.Fingerprint(), KeyID: origin.KeyID}}
+	s := catalog.Signature{
+		Of:     checksums.Name,
+		Signer: catalog.Signer{Fingerprint: origin.Key.Fingerprint(), KeyID: origin.KeyID},
+	}
 	if s.File, err = job.Staging.Keep(ctx, s.FileName(origin.Signature), origin.Signature); err != nil {
 		return err
 	}
 	if !job.Kind.Traits().Imported {
-		r.Checksums, r.Signatures = &checksums, []catalog.Signature{s}
+		r.Checksums = &checksums
+		r.Signatures = []catalog.Signature{s}
 		return nil
 	}
 	armor, err := origin.Key.Armored()
@@ -78,7 +83,12 @@ func (p Rules) keepProof(ctx context.Context, job *protocol.Job, origin *source.
 		return err
 	}
 	key, err := job.Staging.Keep(ctx, "key."+string(catalog.Sum(armor)[:8])+".asc", armor)
-	r.Provenance = &catalog.Provenance{Checksums: checksums, Signature: s.File, Key: key, Fingerprint: s.Signer.Fingerprint}
+	r.Provenance = &catalog.Provenance{
+		Checksums:   checksums,
+		Signature:   s.File,
+		Key:         key,
+		Fingerprint: s.Signer.Fingerprint,
+	}
 	return err
 }
 
@@ -95,11 +105,14 @@ func (p Rules) prefix(job *protocol.Job, v catalog.Version) string {
 // Seal gives a bundle its checksum file, and asks for a signature over it.
 func (p Rules) Seal(ctx context.Context, job *protocol.Job, v catalog.Version, b *catalog.Bundle, armored bool) error {
 	checksums, err := job.Staging.Keep(ctx, p.checksumsName(job, v), b.ChecksumText())
-	b.Checksums, b.Signatures = &checksums, []catalog.Signature{{Of: checksums.Name, Armored: armored}}
+	b.Checksums = &checksums
+	b.Signatures = []catalog.Signature{{Of: checksums.Name, Armored: armored}}
 	return err
 }
 
-func (p Rules) admitArchive(ctx context.Context, job *protocol.Job, c source.Candidate, in source.Input) (catalog.Archive, error) {
+func (p Rules) admitArchive(
+	ctx context.Context, job *protocol.Job, c source.Candidate, in source.Input,
+) (catalog.Archive, error) {
 	hostedAt := job.DownloadURL(c.Version)
 	given, err := job.Staging.TakeUnchecked(ctx, in, hostedAt == "") // readContents searches its files.
 	if err != nil {
@@ -142,7 +155,9 @@ func (p Rules) open(job *protocol.Job, in source.Input, file *io.SectionReader) 
 }
 
 // makeZip judges a new archive, and returns the zip that clients get: the given one, if that will do.
-func (p Rules) makeZip(ctx context.Context, job *protocol.Job, in source.Input, file *io.SectionReader, given catalog.Blob, mayRepack bool) (catalog.Blob, error) {
+func (p Rules) makeZip(
+	ctx context.Context, job *protocol.Job, in source.Input, file *io.SectionReader, given catalog.Blob, mayRepack bool,
+) (catalog.Blob, error) {
 	c, format, err := p.open(job, in, file)
 	if err == nil {
 		err = c.fault(in.Platforms)
@@ -157,7 +172,8 @@ func (p Rules) makeZip(ctx context.Context, job *protocol.Job, in source.Input, 
 		}
 	}
 	c.advise(job.Log, in)
-	const onlyHosted = "which regen can mend only in an archive that it hosts and signs, not with download_url or upstream"
+	const onlyHosted = "which regen can mend only in an archive that it hosts and signs, " +
+		"not with download_url or upstream"
 	switch lacksBit := found && exe.lacksExecuteBit(in.Platforms[0].OS); {
 	case format == archive.Zip && !lacksBit:
 		return given, nil
@@ -165,10 +181,12 @@ func (p Rules) makeZip(ctx context.Context, job *protocol.Job, in source.Input, 
 		return repack(ctx, job, file, c.toMakeExecutable(in))
 	case lacksBit:
 		return given, report.Unusable("an executable lacks the execute bit",
-			errors.New("its executable lacks the execute bit, "+onlyHosted+"; run chmod +x before packing it, and pack it on Linux or macOS"))
+			errors.New("its executable lacks the execute bit, "+onlyHosted+"; "+
+				"run chmod +x before packing it, and pack it on Linux or macOS"))
 	}
 	return given, report.Unusable("an archive is a tar",
-		errors.New("it is a tar where clients need a zip, "+onlyHosted+"; release a zip (in goreleaser: formats: [zip])"))
+		errors.New("it is a tar where clients need a zip, "+onlyHosted+"; "+
+			"release a zip (in goreleaser: formats: [zip])"))
 }
 
 // toMakeExecutable is the entry that needs the execute bit, or "".
@@ -203,7 +221,8 @@ func (p Rules) remake(
 	return repack(ctx, job, file, "")
 }
 
-// Review is a [protocol.Kind.Review]. Looking into a tar takes unpacking it, so of those only the latest release's are read.
+// Review is a [protocol.Kind.Review]. Looking into a tar takes unpacking it, so of those only the latest release's are
+// read.
 func (p Rules) Review(ctx context.Context, job *protocol.Job, c source.Candidate, published *catalog.Release) error {
 	if err := protocol.Compare(ctx, job, c, published); err != nil || published.Yanked != "" {
 		return err
@@ -215,7 +234,8 @@ func (p Rules) Review(ctx context.Context, job *protocol.Job, c source.Candidate
 			continue
 		}
 		if cause := p.publishedFault(job, in, was); cause != "" {
-			job.Log.Note(job.ID+" {} {is|are} published, but "+cause+"; release a new version, and yank {it|them}", string(c.Version))
+			job.Log.Note(job.ID+" {} {is|are} published, but "+cause+"; release a new version, and yank {it|them}",
+				string(c.Version))
 		}
 	}
 	return nil

@@ -1,4 +1,6 @@
 // Package reference reads what the site shows of a module out of its latest release, wherever that came from.
+//
+// That is the inputs, outputs and readme of the module, and of each of its submodules and examples.
 package reference
 
 import (
@@ -45,7 +47,8 @@ func (w Writer) Refresh(ctx context.Context, d *catalog.Draft) error {
 			e.Reference = nil
 			return nil
 		}
-		isCurrent := e.Reference != nil && e.Reference.Version == latest.Version && e.Reference.Archive == latest.Archives[0].SHA256
+		isCurrent := e.Reference != nil && e.Reference.Version == latest.Version &&
+			e.Reference.Archive == latest.Archives[0].SHA256
 		if !d.Settings.Site || isCurrent && !w.Repair && e.Repository == e.Original.Repository {
 			return nil
 		}
@@ -76,12 +79,17 @@ func (w Writer) refresh(ctx context.Context, e *catalog.Edit, latest *catalog.Re
 	at := w.sourceOf(e, latest, isCurrent)
 	ref.Tag = at.Tag
 	ref.Dir = at.Dir
-	r := reading{Reference: ref, repository: e.Repository, texts: w.Staging.Texts(e.Revision+1, e.Original.Texts(), w.Repair)}
+	r := reading{
+		Reference:  ref,
+		repository: e.Repository,
+		texts:      w.Staging.Texts(e.Revision+1, e.Original.Texts(), w.Repair),
+	}
 	e.Reference = ref
 	return r.read(ctx, w.Modules, tree.Cached())
 }
 
-// sourceOf says where a module's latest release lies in its repository. Catalog format 2 kept that only in the reference.
+// sourceOf says where a module's latest release lies in its repository. Catalog format 2 kept that only in the
+// reference.
 func (w Writer) sourceOf(e *catalog.Edit, latest *catalog.Release, isCurrent bool) catalog.Location {
 	var located *catalog.Location
 	if w.Locate != nil {
@@ -182,7 +190,8 @@ func (r *reading) addFolder(ctx context.Context, name string, f module.Outlined)
 		return err
 	}
 	text, err := r.texts.Keep(ctx, name, content)
-	text.Title, text.Source = f.Dir, path.Join(r.Dir, f.Dir, "README.md")
+	text.Title = f.Dir
+	text.Source = path.Join(r.Dir, f.Dir, "README.md")
 	r.Folders = append(r.Folders, text)
 	if strings.Contains(f.Readme, "![") || strings.Contains(strings.ToLower(f.Readme), "<img") {
 		_, images := markdown.References([]byte(f.Readme))

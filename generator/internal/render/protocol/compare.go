@@ -15,7 +15,10 @@ import (
 func Compare(ctx context.Context, job *Job, c source.Candidate, published *catalog.Release) error {
 	archives := published.Archives
 	if published.Image != nil {
-		archives = []catalog.Archive{{Blob: catalog.Blob{SHA256: published.Content()}, Platforms: []catalog.Platform{{}}}}
+		archives = []catalog.Archive{{
+			Blob:      catalog.Blob{SHA256: published.Content()},
+			Platforms: []catalog.Platform{{}},
+		}}
 	}
 	return parallel.All(ctx, parallel.Cores(), len(c.Inputs), func(ctx context.Context, i int) error {
 		in := &c.Inputs[i]
@@ -26,7 +29,9 @@ func Compare(ctx context.Context, job *Job, c source.Candidate, published *catal
 		in.Known = digest
 		var rivals []catalog.Digest
 		for _, a := range archives {
-			if slices.ContainsFunc(a.Platforms, func(platform catalog.Platform) bool { return slices.Contains(in.Platforms, platform) }) {
+			if slices.ContainsFunc(a.Platforms, func(platform catalog.Platform) bool {
+				return slices.Contains(in.Platforms, platform)
+			}) {
 				rivals = append(rivals, a.Given())
 			}
 		}
@@ -35,7 +40,8 @@ func Compare(ctx context.Context, job *Job, c source.Candidate, published *catal
 			return nil
 		case len(rivals) == 0:
 			return fmt.Errorf("%s (SHA-256 %s): %s %s is published without %s, and a published release never changes; "+
-				"release all platforms together under a new version", in.Where, digest, job.ID, c.Version, in.Platforms[0])
+				"release all platforms together under a new "+
+				"version", in.Where, digest, job.ID, c.Version, in.Platforms[0])
 		}
 		return Changed(*in, job.ID, c.Version, rivals[0], digest)
 	})

@@ -47,7 +47,7 @@ type File struct {
 	Path, MediaType string
 	// Render is called only when the content is needed.
 	Render func() ([]byte, error)
-	// Inputs, if set, stands for all that the content depends on beside the settings. While it stays the same,
+	// Inputs, if set, is a hash of all that the content depends on beside the settings. While it stays the same,
 	// the file is not rendered again.
 	Inputs string
 	// SHA256 and Size describe stored content, at Path or else at CopyOf.
@@ -96,25 +96,44 @@ func Endpoint[T any](path string, stage Stage, build func() T) File {
 
 // Fixed is a file whose content is at hand.
 func Fixed(path, mediaType string, stage Stage, content string) File {
-	return File{Path: path, MediaType: mediaType, Stage: stage, Render: func() ([]byte, error) { return []byte(content), nil }}
+	return File{Path: path, MediaType: mediaType, Stage: stage, Render: func() ([]byte, error) {
+		return []byte(content), nil
+	}}
 }
 
 // Marker is an empty file, alone in its folder. nginx cannot read a file into a header, but its random_index finds
 // this one's name.
 func Marker(path string) File {
 	f := Fixed(path, catalog.OctetStream, Releases, "")
-	f.Inputs, f.Unserved = path, true
+	f.Inputs = path
+	f.Unserved = true
 	return f
 }
 
 // Stored is a file that the catalog names by its content.
 func Stored(s catalog.Stored) File {
-	return File{Path: s.Path, MediaType: s.MediaType, SHA256: s.SHA256, Size: s.Size, Stage: Content, Immutable: true, Shared: s.Shared}
+	return File{
+		Path:      s.Path,
+		MediaType: s.MediaType,
+		SHA256:    s.SHA256,
+		Size:      s.Size,
+		Stage:     Content,
+		Immutable: true,
+		Shared:    s.Shared,
+	}
 }
 
 // Copy is stored content under a name that a protocol fixes.
 func Copy(path string, stage Stage, of catalog.Stored) File {
-	return File{Path: path, MediaType: of.MediaType, SHA256: of.SHA256, Size: of.Size, CopyOf: of.Path, Inputs: of.Path, Stage: stage}
+	return File{
+		Path:      path,
+		MediaType: of.MediaType,
+		SHA256:    of.SHA256,
+		Size:      of.Size,
+		CopyOf:    of.Path,
+		Inputs:    of.Path,
+		Stage:     stage,
+	}
 }
 
 // Download is where a client gets one platform's archive and what proves it.
@@ -138,13 +157,15 @@ func (v *View) Download(ref catalog.Ref, version catalog.Version, b *catalog.Bun
 	dir := b.Dir(ref, version)
 	d := Download{Platform: p}
 	archive, _ := b.Archive(p)
-	d.Archive, d.ArchiveURL = archive, archive.URL
+	d.Archive = archive
+	d.ArchiveURL = archive.URL
 	if d.ArchiveURL == "" {
 		d.ArchiveURL = v.linkTo(ref.Kind, archive.In(dir))
 	}
 	if b.Checksums != nil && len(b.Signatures) > 0 {
 		s := b.Signatures[0]
-		d.ChecksumsURL, d.SignatureURL = v.linkTo(ref.Kind, b.Checksums.In(dir)), v.linkTo(ref.Kind, s.File.In(dir))
+		d.ChecksumsURL = v.linkTo(ref.Kind, b.Checksums.In(dir))
+		d.SignatureURL = v.linkTo(ref.Kind, s.File.In(dir))
 		d.Key = v.Key(s.Signer.Fingerprint)
 	}
 	return d

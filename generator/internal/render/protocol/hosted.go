@@ -31,6 +31,7 @@ func HostedURL(pattern string, v catalog.Version, filename string, platforms []c
 func HostedBy(pattern string, v catalog.Version, a catalog.Archive) bool {
 	const anyName = "ANY-FILE-NAME"
 	filled := regexp.QuoteMeta(HostedURL(pattern, v, anyName, a.Platforms))
-	matches, _ := regexp.MatchString("^"+strings.ReplaceAll(filled, anyName, "[^/]+")+"$", a.URL) // All else in it is quoted.
+	// All else in it is quoted.
+	matches, _ := regexp.MatchString("^"+strings.ReplaceAll(filled, anyName, "[^/]+")+"$", a.URL)
 	return matches
 }

@@ -92,7 +92,9 @@ func (j *Job) Read(b catalog.Blob, use func(*io.SectionReader) error) error {
 }
 
 // Convert makes a file from another.
-func (j *Job) Convert(ctx context.Context, from catalog.Blob, name string, convert func(io.Writer, *io.SectionReader) error) (catalog.Blob, error) {
+func (j *Job) Convert(
+	ctx context.Context, from catalog.Blob, name string, convert func(io.Writer, *io.SectionReader) error,
+) (catalog.Blob, error) {
 	return j.Staging.Make(ctx, name, func(w io.Writer) error {
 		return j.Read(from, func(file *io.SectionReader) error { return convert(w, file) })
 	})

@@ -102,7 +102,7 @@ type Snippet struct {
 
 // Advice is something that a registry's owner should know.
 type Advice struct {
-	// Text and Subjects are a line of package remark, which merges the advice that several packages share.
+	// Text and Subjects are a line of package report, which merges the advice that several packages share.
 	Text     string
 	Subjects []string
 	// Certain makes it a warning. Otherwise it depends on what regen cannot see.

@@ -139,21 +139,21 @@ func importFile(out io.Writer, w store.Write) error {
 	return err
 }
 
-// lockedError is a push that failed because another push holds the branch and has not moved it yet.
-type lockedError struct{ error }
+// transientError is a push that failed because another push holds the branch, or because a fetch was cut off.
+type transientError struct{ error }
 
-func (e lockedError) Unwrap() error { return e.error }
+func (e transientError) Unwrap() error { return e.error }
 
-// whileLocked waits for about 1.5 seconds in all.
-var whileLocked = retry.Policy{
+// pushRetries waits for about 1.5 seconds in all.
+var pushRetries = retry.Policy{
 	Attempts:  6,
-	Retryable: func(err error) bool { return errors.As(err, new(lockedError)) },
+	Retryable: func(err error) bool { return errors.As(err, new(transientError)) },
 	Wait:      retry.Doubling(50 * time.Millisecond),
 }
 
 // push moves the branch to a commit, without force. It returns [store.ErrConflict] if another run moved it first.
 func (s *Store) push(ctx context.Context, commit string) error {
-	return whileLocked.Do(ctx, func() error { return s.pushOnce(ctx, commit) })
+	return pushRetries.Do(ctx, func() error { return s.pushOnce(ctx, commit) })
 }
 
 // pushOnce looks at the remote branch after a failed push, to tell a lost race from a refusal.
@@ -177,13 +177,15 @@ func (s *Store) pushOnce(ctx context.Context, commit string) error {
 			return err
 		}
 		return store.ErrConflict
+	case strings.Contains(err.Error(), "from promisor remote"): // git fetches an object that it lacks while it pushes.
+		return transientError{fmt.Errorf("pushing to %s: %w", s.remote, err)}
 	case isStall(err):
 		return fmt.Errorf("pushing to %s: %w", s.remote, err)
 	}
 	refusal := fmt.Errorf("%w; check that the credentials may push to %s "+
 		"(in GitHub Actions: permissions, contents: write)", err, s.remote.branch)
 	if strings.Contains(err.Error(), "cannot lock ref") {
-		return lockedError{refusal}
+		return transientError{refusal}
 	}
 	return refusal
 }

@@ -41,10 +41,16 @@ func (Protocol) Root(v *protocol.View) protocol.Root {
 	slices.SortStableFunc(entries, func(a, b catalog.Entry) int { return cmp.Compare(len(b.ID), len(a.ID)) })
 	var root protocol.Root
 	for _, e := range entries {
-		for _, p := range []catalog.Platform{{OS: "{os}", Arch: "{arch}"}, {OS: "{os}", Arch: anyLabel}, {OS: anyLabel, Arch: "{arch}"}, {}} {
-			if slices.ContainsFunc(served(e.Platforms), func(have catalog.Platform) bool { return templateOf(have) == p }) {
+		for _, p := range []catalog.Platform{{OS: "{os}", Arch: "{arch}"}, {OS: "{os}", Arch: anyLabel},
+			{OS: anyLabel, Arch: "{arch}"}, {}} {
+			if slices.ContainsFunc(served(e.Platforms), func(have catalog.Platform) bool {
+				return templateOf(have) == p
+			}) {
 				template := v.URL(imagePath(e.ID, "{version}", p)) + ".{ext}"
-				root.Meta = append(root.Meta, protocol.Meta{Name: "ac-discovery", Content: imageName(v.Address, e.Ref) + " " + template})
+				root.Meta = append(root.Meta, protocol.Meta{
+					Name:    "ac-discovery",
+					Content: imageName(v.Address, e.Ref) + " " + template,
+				})
 			}
 		}
 	}
@@ -53,7 +59,10 @@ func (Protocol) Root(v *protocol.View) protocol.Root {
 		if key := v.Key(s.Fingerprint); !slices.Contains(keys, key.Armor) {
 			keys = append(keys, key.Armor)
 			// rkt reads only the first key of a file.
-			root.Meta = append(root.Meta, protocol.Meta{Name: "ac-discovery-pubkeys", Content: v.Hostname() + " " + v.URL(key.Path())})
+			root.Meta = append(root.Meta, protocol.Meta{
+				Name:    "ac-discovery-pubkeys",
+				Content: v.Hostname() + " " + v.URL(key.Path()),
+			})
 		}
 	}
 	root.Files = []protocol.File{protocol.Fixed(keysPath, catalog.PlainText, protocol.Aliases, strings.Join(keys, ""))}
@@ -93,7 +102,9 @@ func imageFor(r *catalog.Release, p catalog.Platform) (catalog.Archive, bool) {
 func imageName(a catalog.Address, ref catalog.Ref) string { return a.Hostname() + "/" + ref.ID }
 
 // aliases puts an image and its signature where a template leads.
-func aliases(ref catalog.Ref, r *catalog.Release, a catalog.Archive, version catalog.Version, p catalog.Platform, stage protocol.Stage) []protocol.File {
+func aliases(
+	ref catalog.Ref, r *catalog.Release, a catalog.Archive, version catalog.Version, p catalog.Platform, stage protocol.Stage,
+) []protocol.File {
 	dir, path := r.Dir(ref, r.Version), imagePath(ref.ID, string(version), p)
 	files := []protocol.File{protocol.Copy(path+".aci", stage, a.In(dir))}
 	for _, s := range r.Signatures {
@@ -141,20 +152,26 @@ func (Protocol) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) [
 	if v.Port() != "" {
 		command += "--port " + v.Port() + " "
 	}
-	return []protocol.Snippet{{Client: "appc", Where: "In a terminal", Text: command + imageName(v.Address, ref) + ":" + string(r.Version)}}
+	return []protocol.Snippet{{
+		Client: "appc",
+		Where:  "In a terminal",
+		Text:   command + imageName(v.Address, ref) + ":" + string(r.Version),
+	}}
 }
 
 // Advise implements [protocol.Protocol].
 func (Protocol) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	var advice []protocol.Advice
 	if v.Prefix != "" {
-		advice = append(advice, protocol.Advice{Certain: true, Text: "appc clients read the home page of " + v.Address.Host + ", not of " + v.Prefix + "; " +
-			"copy the ac-discovery meta tags of index.html there"})
+		advice = append(advice, protocol.Advice{Certain: true,
+			Text: "appc clients read the home page of " + v.Address.Host + ", not of " + v.Prefix + "; " +
+				"copy the ac-discovery meta tags of index.html there"})
 	}
 	for _, r := range p.Listed() {
 		if want := imageName(v.Address, p.Ref); r.Name != want {
-			return append(advice, protocol.Advice{Certain: true, Text: fmt.Sprintf("%s %s is named %s inside, so clients that ask for %s reject it; "+
-				"build it again under the new name, and yank the old version", p.ID, r.Version, r.Name, want)})
+			return append(advice, protocol.Advice{Certain: true,
+				Text: fmt.Sprintf("%s %s is named %s inside, so clients that ask for %s reject it; "+
+					"build it again under the new name, and yank the old version", p.ID, r.Version, r.Name, want)})
 		}
 	}
 	return advice

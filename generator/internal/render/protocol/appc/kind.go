@@ -35,7 +35,7 @@ type identity struct {
 	labels map[string]string
 }
 
-// anyLabel stands for the label that an image lacks, where it has the other.
+// anyLabel replaces the os or arch label of an image that has only the other label.
 const anyLabel = "any"
 
 func (id identity) platform() catalog.Platform {
@@ -55,7 +55,8 @@ func checkIdentity(image io.Reader, ref catalog.ReleaseRef, platforms []catalog.
 	}
 	_, name, _ := strings.Cut(id.name, "/")
 	// Catalog format 1 has an image with one of the labels as one with none.
-	isForThem := slices.Equal(platforms, []catalog.Platform{id.platform()}) || isPartial(id.platform()) && slices.Equal(platforms, []catalog.Platform{{}})
+	isForThem := slices.Equal(platforms, []catalog.Platform{id.platform()}) ||
+		isPartial(id.platform()) && slices.Equal(platforms, []catalog.Platform{{}})
 	if name != ref.ID || id.labels["version"] != string(ref.Version) || !isForThem {
 		return fmt.Errorf("its signed image is %s %s for %s", id.name, id.labels["version"], id.platform())
 	}
@@ -87,7 +88,8 @@ func searchImage(r io.Reader, check staging.KeyCheck) (identity, error) {
 				err = check.Entry(e)
 			}
 		default:
-			err = fmt.Errorf("it has %s beside manifest and rootfs/, which clients refuse; build it with `actool build`", e.Name)
+			err = fmt.Errorf("it has %s beside manifest and rootfs/, which clients refuse; "+
+				"build it with `actool build`", e.Name)
 		}
 		return err
 	})
@@ -100,7 +102,8 @@ func searchImage(r io.Reader, check staging.KeyCheck) (identity, error) {
 		Labels []struct{ Name, Value string }
 	}
 	if json.Unmarshal(text, &m) != nil || m.Kind != "ImageManifest" || !hasRoot {
-		return identity{}, errors.New("it is not an ACI, which has an ImageManifest named manifest and a rootfs/; build it with `actool build`")
+		return identity{}, errors.New("it is not an ACI, which has an ImageManifest named manifest and a rootfs/; " +
+			"build it with `actool build`")
 	}
 	id := identity{m.Name, map[string]string{}}
 	for _, label := range m.Labels {
@@ -110,12 +113,15 @@ func searchImage(r io.Reader, check staging.KeyCheck) (identity, error) {
 }
 
 func rules(job *protocol.Job) source.Rules {
-	return source.Rules{Shape: source.SelfDescribing, Identify: func(ctx context.Context, in source.Input, version catalog.Version) ([]source.Candidate, error) {
-		return identify(ctx, job, in, version)
-	}}
+	return source.Rules{Shape: source.SelfDescribing,
+		Identify: func(ctx context.Context, in source.Input, version catalog.Version) ([]source.Candidate, error) {
+			return identify(ctx, job, in, version)
+		}}
 }
 
-func identify(ctx context.Context, job *protocol.Job, in source.Input, version catalog.Version) (_ []source.Candidate, err error) {
+func identify(
+	ctx context.Context, job *protocol.Job, in source.Input, version catalog.Version,
+) (_ []source.Candidate, err error) {
 	if in.IsFolder() {
 		return nil, nil
 	}
@@ -148,7 +154,8 @@ func identify(ctx context.Context, job *protocol.Job, in source.Input, version c
 	case label == "":
 		return nil, errors.New("its manifest has no version label, which clients match against; add one")
 	case version != "" && string(version) != label:
-		return nil, fmt.Errorf("its version label is %q, not %s, and clients must reject that; correct one of them", label, version)
+		return nil, fmt.Errorf("its version label is %q, not %s, and clients must reject that; correct one of them",
+			label, version)
 	default:
 		if version, err = catalog.ParseVersion(job.Kind, label); err != nil {
 			return nil, err
@@ -171,12 +178,15 @@ func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog
 		}
 		// identify takes the version and the platform of a published image from its record, which proves nothing.
 		if job.Published.Release(c.Version) != nil {
-			err := job.Read(blob, func(file *io.SectionReader) error { return checkIdentity(file, job.At(c.Version), in.Platforms) })
+			err := job.Read(blob, func(file *io.SectionReader) error {
+				return checkIdentity(file, job.At(c.Version), in.Platforms)
+			})
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", in.Where, err)
 			}
 		}
-		blob.Name = strings.NewReplacer("/", "-", "~", "-").Replace(fmt.Sprintf("%.24s-%s-%s.aci", job.Name(), c.Version, in.Platforms[0]))
+		blob.Name = strings.NewReplacer("/", "-", "~",
+			"-").Replace(fmt.Sprintf("%.24s-%s-%s.aci", job.Name(), c.Version, in.Platforms[0]))
 		r.Archives = append(r.Archives, catalog.Archive{Blob: blob, Platforms: in.Platforms})
 		r.Signatures = append(r.Signatures, catalog.Signature{Of: blob.Name, Armored: true})
 	}

@@ -77,14 +77,17 @@ func expand(templates []string, name, version string, p catalog.Platform) string
 		}
 	}
 	for _, t := range templates {
-		if link := strings.NewReplacer(labels...).Replace(t); strings.Count(link, "{") == 1 && strings.Contains(link, "{ext}") {
+		if link := strings.NewReplacer(labels...).Replace(t); strings.Count(link, "{") == 1 &&
+			strings.Contains(link, "{ext}") {
 			return link
 		}
 	}
 	return ""
 }
 
-func verifyImage(ctx context.Context, c *probe.Package, template string, keys []*signer.PublicKey, name, version string) {
+func verifyImage(
+	ctx context.Context, c *probe.Package, template string, keys []*signer.PublicKey, name, version string,
+) {
 	link := strings.Replace(template, "{ext}", "aci", 1)
 	signature := c.Document(ctx, strings.Replace(template, "{ext}", "aci.asc", 1), probe.Item)
 	if signature == nil {
@@ -106,7 +109,8 @@ func verifyImage(ctx context.Context, c *probe.Package, template string, keys []
 		if err != nil {
 			c.Fault(link, "is not a valid image: "+err.Error(), probe.Repair)
 		} else if id.name != name || id.labels["version"] != version {
-			c.Fault(link, "is "+id.name+" "+id.labels["version"]+" inside, which clients reject", "build the image under this name and version, and yank this one")
+			c.Fault(link, "is "+id.name+" "+id.labels["version"]+" inside, which clients reject",
+				"build the image under this name and version, and yank this one")
 		}
 	})
 }

@@ -95,7 +95,9 @@ func (Bluelink) Complete(ctx context.Context, job *protocol.Job, r *catalog.Rele
 	for _, a := range r.Archives {
 		stem, _ := source.Stem(a.Name)
 		blob, err := job.Convert(ctx, a.Blob, stem+".tar.gz", func(w io.Writer, zip *io.SectionReader) error {
-			return archive.ZipToTarGz(w, zip, func(entry string) bool { return entry == "plugin" || entry == "plugin.exe" })
+			return archive.ZipToTarGz(w, zip, func(entry string) bool {
+				return entry == "plugin" || entry == "plugin.exe"
+			})
 		})
 		if err != nil {
 			return fmt.Errorf("converting %s for Bluelink: %w", a.Name, err)

@@ -115,7 +115,9 @@ func versionsFile(endpoint string, ref catalog.Ref, releases []*catalog.Release)
 
 // Release implements [protocol.Protocol].
 func (Protocol) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
-	return packageFiles(v, endpoint, ref, r, &r.Bundle, func(k catalog.Key) keyList { return keyList{[]gpgKey{{k.ID(), k.Armor}}} })
+	return packageFiles(v, endpoint, ref, r, &r.Bundle, func(k catalog.Key) keyList {
+		return keyList{[]gpgKey{{k.ID(), k.Armor}}}
+	})
 }
 
 func packageFiles[Keys keyList | map[string]string](
@@ -149,13 +151,18 @@ func (Protocol) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) [
 }
 
 func installCommand(client, command string, v *protocol.View, ref catalog.Ref, r *catalog.Release) protocol.Snippet {
-	return protocol.Snippet{Client: client, Where: "In a terminal", Text: fmt.Sprintf("%s plugins install %s/%s@%s", command, v.Address.Host, ref.ID, r.Version)}
+	return protocol.Snippet{
+		Client: client,
+		Where:  "In a terminal",
+		Text:   fmt.Sprintf("%s plugins install %s/%s@%s", command, v.Address.Host, ref.ID, r.Version),
+	}
 }
 
 // Advise implements [protocol.Protocol].
 func (Protocol) Advise(v *protocol.View, _ *catalog.Package) []protocol.Advice {
 	if v.Settings.Bluelink == manifest.BluelinkSpec {
-		return []protocol.Advice{{Text: "bluelink: spec follows Bluelink's written protocol, from which its CLI of August 2026 cannot install; " +
+		return []protocol.Advice{{Text: "bluelink: spec follows Bluelink's written protocol, " +
+			"from which its CLI of August 2026 cannot install; " +
 			"that takes bluelink: client"}}
 	}
 	return nil

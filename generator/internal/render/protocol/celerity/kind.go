@@ -18,8 +18,20 @@ import (
 
 // The kinds of plugin.
 var (
-	Provider    = protocol.Kind{Name: manifest.CelerityProvider, Title: "Celerity provider", Rules: rules, Admit: admit, Review: pluginRules.Review}
-	Transformer = protocol.Kind{Name: manifest.CelerityTransformer, Title: "Celerity transformer", Rules: rules, Admit: admit, Review: pluginRules.Review}
+	Provider = protocol.Kind{
+		Name:   manifest.CelerityProvider,
+		Title:  "Celerity provider",
+		Rules:  rules,
+		Admit:  admit,
+		Review: pluginRules.Review,
+	}
+	Transformer = protocol.Kind{
+		Name:   manifest.CelerityTransformer,
+		Title:  "Celerity transformer",
+		Rules:  rules,
+		Admit:  admit,
+		Review: pluginRules.Review,
+	}
 )
 
 var pluginRules = plugin.Rules{
@@ -35,7 +47,8 @@ var pluginRules = plugin.Rules{
 }
 
 func supported(p catalog.Platform) bool {
-	return slices.Contains([]string{"darwin", "linux", "freebsd", "windows"}, p.OS) && slices.Contains([]string{"amd64", "arm64", "arm", "386"}, p.Arch)
+	return slices.Contains([]string{"darwin", "linux", "freebsd", "windows"}, p.OS) &&
+		slices.Contains([]string{"amd64", "arm64", "arm", "386"}, p.Arch)
 }
 
 func rules(*protocol.Job) source.Rules {
@@ -67,8 +80,10 @@ func parseRegistryInfo(data []byte) (source.Metadata, error) {
 }
 
 func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
-	if c.Version.HasBuild() && job.Settings.Bluelink == manifest.BluelinkClient && job.Published.Release(c.Version) == nil {
-		err := fmt.Errorf("%s: the Bluelink CLI cannot parse the version %s; publish it without its +build part", c.Inputs[0].Where, c.Version)
+	if c.Version.HasBuild() && job.Settings.Bluelink == manifest.BluelinkClient &&
+		job.Published.Release(c.Version) == nil {
+		err := fmt.Errorf("%s: the Bluelink CLI cannot parse the version %s; publish it without its +build part",
+			c.Inputs[0].Where, c.Version)
 		return nil, report.Unusable("the Bluelink CLI cannot parse +build versions", err)
 	}
 	return pluginRules.Admit(ctx, job, c)

@@ -57,7 +57,8 @@ func (c client) discover(ctx context.Context, path string) string {
 		return ""
 	}
 	c.MediaType(doc, "application/json", false)
-	c.Require(!c.cli || strings.HasPrefix(link, "/") && !strings.HasSuffix(link, "/"), doc, "has an endpoint that the Bluelink CLI cannot join to its host")
+	c.Require(!c.cli || strings.HasPrefix(link, "/") &&
+		!strings.HasSuffix(link, "/"), doc, "has an endpoint that the Bluelink CLI cannot join to its host")
 	return strings.TrimSuffix(doc.Resolve(link), "/")
 }
 
@@ -80,7 +81,10 @@ func (c client) walk(ctx context.Context, discovery string) {
 	for _, v := range list.Versions {
 		listed = append(listed, v.Version)
 		parsed, err := semver.StrictNewVersion(v.Version)
-		c.Require(len(v.Platforms) > 0 && len(v.Protocols) > 0 && !slices.ContainsFunc(v.Protocols, func(p string) bool { return !majorMinor.MatchString(p) }),
+		c.Require(len(v.Platforms) > 0 && len(v.Protocols) > 0 &&
+			!slices.ContainsFunc(v.Protocols, func(p string) bool {
+				return !majorMinor.MatchString(p)
+			}),
 			doc, "lists "+v.Version+" without platforms or without protocols of the form MAJOR.MINOR")
 		if !c.Require(err == nil, doc, "lists "+v.Version+", which is not a semantic version") {
 			continue
@@ -89,12 +93,14 @@ func (c client) walk(ctx context.Context, discovery string) {
 			first = parsed
 		}
 		newer := parsed.Prerelease() == "" && (first.Prerelease() != "" || parsed.GreaterThan(first))
-		c.Require(!c.cli || !newer, doc, "does not start with the newest stable version, which the Bluelink CLI takes the first to be")
+		c.Require(!c.cli || !newer, doc, "does not start with the newest stable version, "+
+			"which the Bluelink CLI takes the first to be")
 	}
 	c.Lists(doc, listed, func(r *catalog.Release) bool { return c.cli && r.Version.HasBuild() })
 	probe.Each(ctx, list.Versions, func(v seenVersion) {
 		for _, p := range v.Platforms {
-			c.Require(supported(catalog.Platform(p)), doc, "lists "+p.OS+"/"+p.Arch+", which the protocol does not have")
+			c.Require(supported(catalog.Platform(p)), doc,
+				"lists "+p.OS+"/"+p.Arch+", which the protocol does not have")
 			c.download(ctx, base+"/"+c.ID+"/"+v.Version+"/package/"+p.OS+"/"+p.Arch, p.OS, p.Arch, v.Protocols)
 		}
 	})

@@ -79,13 +79,14 @@ func (m Mirror) Root(v *protocol.View) protocol.Root {
 func (Mirror) Package(v *protocol.View, p *catalog.Package) []protocol.File {
 	var files []protocol.File
 	for address, versions := range listedByAddress(v.Address.Host, p) {
-		files = append(files, protocol.Document(treepath.Mirror+address+"/index.json", protocol.Lists, func() mirrorIndex {
-			index := mirrorIndex{map[catalog.Version]struct{}{}}
-			for _, version := range versions {
-				index.Versions[version] = struct{}{}
-			}
-			return index
-		}))
+		files = append(files, protocol.Document(treepath.Mirror+address+"/index.json", protocol.Lists,
+			func() mirrorIndex {
+				index := mirrorIndex{map[catalog.Version]struct{}{}}
+				for _, version := range versions {
+					index.Versions[version] = struct{}{}
+				}
+				return index
+			}))
 	}
 	return files
 }
@@ -97,14 +98,16 @@ func (Mirror) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) []p
 		files = unlistedCopies(v, ref, r)
 	}
 	for _, address := range addresses(v.Address.Host, ref, r) {
-		files = append(files, protocol.Document(treepath.Mirror+address+"/"+string(r.Version)+".json", protocol.Releases, func() mirrorRelease {
-			release := mirrorRelease{map[string]mirrorArchive{}}
-			for _, p := range r.Platforms() {
-				d := v.Download(ref, r.Version, &r.Bundle, p)
-				release.Archives[p.Target()] = mirrorArchive{d.ArchiveURL, append(slices.Clone(d.Hashes), "zh:"+string(d.SHA256))}
-			}
-			return release
-		}))
+		files = append(files, protocol.Document(treepath.Mirror+address+"/"+string(r.Version)+".json",
+			protocol.Releases, func() mirrorRelease {
+				release := mirrorRelease{map[string]mirrorArchive{}}
+				for _, p := range r.Platforms() {
+					d := v.Download(ref, r.Version, &r.Bundle, p)
+					release.Archives[p.Target()] = mirrorArchive{d.ArchiveURL,
+						append(slices.Clone(d.Hashes), "zh:"+string(d.SHA256))}
+				}
+				return release
+			}))
 	}
 	return files
 }
@@ -128,13 +131,20 @@ func (Mirror) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	var advice []protocol.Advice
 	for address := range listedByAddress(v.Address.Host, p) {
 		if host, _, _ := strings.Cut(address, "/"); strings.Contains(host, ":") {
-			advice = append(advice, protocol.Advice{Text: "Terraform 1.11 cannot ask a mirror for a provider whose address has a port, as those of " + host + " have"})
+			advice = append(advice, protocol.Advice{
+				Text: "Terraform 1.11 cannot ask a mirror for a provider whose address has a port, as those of " +
+					host + " have",
+			})
 		}
 	}
-	if r := p.Latest(); r != nil && slices.ContainsFunc(r.Archives, func(a catalog.Archive) bool { return len(a.Hashes) > 1 }) {
+	if r := p.Latest(); r != nil && slices.ContainsFunc(r.Archives, func(a catalog.Archive) bool {
+		return len(a.Hashes) > 1
+	}) {
 		advice = append(advice, protocol.Advice{
-			Text: "{} {has|have} folder entries in {its|their} zips, so Terraform 1.11 will not install {it|them} again from a lock file " +
-				"that it wrote through the mirror, until the zh: hash is added there; pack later releases without them (zip -D)",
+			Text: "{} {has|have} folder entries in {its|their} zips, " +
+				"so Terraform 1.11 will not install {it|them} again from a lock file " +
+				"that it wrote through the mirror, until the zh: hash is added there; " +
+				"pack later releases without them (zip -D)",
 			Subjects: []string{p.ID + " " + string(r.Version)},
 		})
 	}

@@ -34,7 +34,8 @@ type moduleLocation struct {
 
 func moduleVersions(p *catalog.Package) protocol.File {
 	return protocol.Endpoint(treepath.Modules+p.ID+"/versions", protocol.Lists, func() (list moduleList) {
-		list.Modules[0].Source, list.Modules[0].Versions = p.Repository, []moduleVersion{}
+		list.Modules[0].Source = p.Repository
+		list.Modules[0].Versions = []moduleVersion{}
 		for _, r := range p.Listed() {
 			list.Modules[0].Versions = append(list.Modules[0].Versions, moduleVersion{r.Version})
 		}
@@ -48,7 +49,8 @@ func moduleArchive(ref catalog.Ref, r *catalog.Release) catalog.Stored {
 
 func moduleDownload(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
 	dir, archive := treepath.Modules+ref.ID+"/"+string(r.Version)+"/", moduleArchive(ref, r)
-	files, location := []protocol.File{protocol.Copy(dir+moduleAlias, protocol.Aliases, archive)}, v.DownloadLink(archive.Path)
+	files, location := []protocol.File{protocol.Copy(dir+moduleAlias, protocol.Aliases,
+		archive)}, v.DownloadLink(archive.Path)
 	switch {
 	case v.Unlists(ref.Kind):
 		archive.Name = moduleAlias
@@ -58,14 +60,17 @@ func moduleDownload(v *protocol.View, ref catalog.Ref, r *catalog.Release) []pro
 	case v.Settings.Gated: // A gate that cannot read the document writes this one again, signed.
 		location = v.Link(dir + moduleAlias)
 	}
-	return append(files, protocol.Endpoint(dir+"download", protocol.Releases, func() moduleLocation { return moduleLocation{location} }))
+	return append(files, protocol.Endpoint(dir+"download", protocol.Releases, func() moduleLocation {
+		return moduleLocation{location}
+	}))
 }
 
 // InstallFolder implements [protocol.FolderInstaller]. The folder may be "", for the module itself.
 func (Protocol) InstallFolder(v *protocol.View, ref catalog.Ref, r *catalog.Release, folder string) []protocol.Snippet {
 	name, below := label("module-", strings.Split(ref.ID, "/")[1]), ""
 	if folder != "" {
-		name, below = label("module-", strings.ReplaceAll(catalog.SafeSpelling(path.Base(folder)), ".", "_")), "//"+folder
+		name, below = label("module-", strings.ReplaceAll(catalog.SafeSpelling(path.Base(folder)), ".",
+			"_")), "//"+folder
 	}
 	byAddress := protocol.Snippet{Client: "Terraform and OpenTofu", Where: "In a .tf file", Text: fmt.Sprintf(
 		"module %q {\n  source  = %q\n  version = %q\n}", name, v.DisplayHost()+"/"+ref.ID+below, r.Version)}
@@ -85,8 +90,9 @@ func (Protocol) InstallFolder(v *protocol.View, ref catalog.Ref, r *catalog.Rele
 func moduleAdvice(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	var advice []protocol.Advice
 	if !strings.Contains(v.Hostname(), ".") {
-		advice = append(advice, protocol.Advice{Certain: true, Text: "a module's address needs a host with a dot, which " + v.Hostname() + " lacks; " +
-			"on loopback, use 127.0.0.1 in registry.url"})
+		advice = append(advice, protocol.Advice{Certain: true,
+			Text: "a module's address needs a host with a dot, which " + v.Hostname() + " lacks; " +
+				"on loopback, use 127.0.0.1 in registry.url"})
 	}
 	if v.Host.Headers == protocol.Yes || v.Settings.Gated {
 		return advice

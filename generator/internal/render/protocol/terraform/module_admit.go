@@ -49,16 +49,17 @@ func openModule(ctx context.Context, job *protocol.Job, in source.Input, keep bo
 			return report.Unusable("an archive cannot be unpacked", err)
 		}
 		tree = tree.Cached()
-		return use(moduleInput{given: &given, isGzip: format == archive.Gzip, source: func(rules module.Rules) (module.Source, error) {
-			if rules.First {
-				return module.FromArchive(tree, nil)
-			}
-			project, err := module.FromArchive(tree, in.Folders)
-			if in.Tracked {
-				project.Tracked = module.Always
-			}
-			return project, err
-		}})
+		return use(moduleInput{given: &given, isGzip: format == archive.Gzip,
+			source: func(rules module.Rules) (module.Source, error) {
+				if rules.First {
+					return module.FromArchive(tree, nil)
+				}
+				project, err := module.FromArchive(tree, in.Folders)
+				if in.Tracked {
+					project.Tracked = module.Always
+				}
+				return project, err
+			}})
 	})
 }
 
@@ -169,7 +170,8 @@ func commonRootAdvice(job *protocol.Job, project module.Source) string {
 	if project.Dir == "." {
 		return "publish a folder that holds both, and have users add //FOLDER to its address"
 	}
-	return fmt.Sprintf("publish their common root instead, with dir at the repository's top, and have users write source = %q",
+	return fmt.Sprintf("publish their common root instead, with dir at the repository's top, "+
+		"and have users write source = %q",
 		job.Settings.Address().DisplayHost()+"/"+job.ID+"//"+project.Dir)
 }
 
@@ -189,7 +191,8 @@ func checkTwins(ctx context.Context, job *protocol.Job, c source.Candidate, pack
 				return err
 			}
 			return report.Unusable("two tags with different files have {its version|their versions}",
-				fmt.Errorf("it and %s are different files for one version; keep one of them, or narrow the pattern that finds them", twin.Where))
+				fmt.Errorf("it and %s are different files for one version; "+
+					"keep one of them, or narrow the pattern that finds them", twin.Where))
 		}))
 	}
 	return err
@@ -202,7 +205,9 @@ func plainDigest(ctx context.Context, packed *module.Packed) (catalog.Digest, er
 }
 
 // tellOfModule names what a new release has or lacks that its author may not expect.
-func tellOfModule(job *protocol.Job, c source.Candidate, project module.Source, packed *module.Packed, findings *module.Report) {
+func tellOfModule(
+	job *protocol.Job, c source.Candidate, project module.Source, packed *module.Packed, findings *module.Report,
+) {
 	note := func(text string, subjects []string) {
 		if len(subjects) > 0 {
 			job.Log.Note(job.ID+": "+text, subjects...)
@@ -225,16 +230,21 @@ func tellOfModule(job *protocol.Job, c source.Candidate, project module.Source, 
 	}
 	unmeant := slices.DeleteFunc(slices.Clone(findings.Secrets), packingRules(job).Includes)
 	note("{} {is|are} left out, since {it|they} may hold secrets; list what users need under include", packed.LeftOut)
-	note("{} {is|are} published, and may hold secrets, but git tracks {it|them}; .terraformignore leaves files out", unmeant)
+	note("{} {is|are} published, and may hold secrets, but git tracks {it|them}; .terraformignore leaves files out",
+		unmeant)
 	note("{} {is|are} published, though git ignores {it|them}; .terraformignore leaves files out", built)
 	note("the {link|links} {} {leads|lead} to no file that can be copied, and {is|are} left out", packed.Dangling)
 	note("{} {is|are} too large to be checked, and {is|are} published unread", findings.Unread)
-	warn("the {submodule|submodules} {} cannot be loaded; run `terraform validate` there, or add {it|them} to .terraformignore", findings.Broken)
-	warn("{} {is|are} read with ${path.module} and not packed, so a plan will fail; move {it|them} into the module, or use include", findings.Lacking)
+	warn("the {submodule|submodules} {} cannot be loaded; "+
+		"run `terraform validate` there, or add {it|them} to .terraformignore", findings.Broken)
+	warn("{} {is|are} read with ${path.module} and not packed, so a plan will fail; "+
+		"move {it|them} into the module, or use include", findings.Lacking)
 	if findings.OldSyntax != nil {
-		job.Log.Warn(job.ID+": {} {has|have} syntax that only Terraform 0.11 and earlier load; set versions to leave {it|them} out", string(c.Version))
+		job.Log.Warn(job.ID+": {} {has|have} syntax that only Terraform 0.11 and earlier load; "+
+			"set versions to leave {it|them} out", string(c.Version))
 	}
 	if len(job.Published.Releases) == 0 && job.ID != strings.ToLower(job.ID) {
-		job.Log.Note("clients find {} by that spelling alone, not in lowercase: a static host does not ignore case as the public registries do", job.ID)
+		job.Log.Note("clients find {} by that spelling alone, "+
+			"not in lowercase: a static host does not ignore case as the public registries do", job.ID)
 	}
 }

@@ -52,7 +52,9 @@ func findPacking(
 // packAs tries each of the rules that an archive may have been packed by. digest stands for the input: it is that
 // of an archive, or else of the packing that matches, or else of today's. Where only the archive's digest
 // matches, the packing is today's.
-func (m moduleInput) packAs(ctx context.Context, job *protocol.Job, was catalog.Archive) (today *module.Packed, digest catalog.Digest, firstErr error) {
+func (m moduleInput) packAs(
+	ctx context.Context, job *protocol.Job, was catalog.Archive,
+) (today *module.Packed, digest catalog.Digest, firstErr error) {
 	if m.given != nil {
 		digest = m.given.SHA256
 	}
@@ -74,13 +76,16 @@ func (m moduleInput) packAs(ctx context.Context, job *protocol.Job, was catalog.
 			return packed, was.Given(), nil
 		}
 		if i == 0 {
-			today, digest, firstErr = packed, cmp.Or(digest, got), err
+			today = packed
+			digest = cmp.Or(digest, got)
+			firstErr = err
 		}
 	}
 	return today, digest, firstErr
 }
 
-// findCompressor returns the one that gives an archive with some digest, or else that of new archives, and the digest that it gives.
+// findCompressor returns the one that gives an archive with some digest, or else that of new archives, and the digest
+// that it gives.
 func (m moduleInput) findCompressor(
 	ctx context.Context, job *protocol.Job, packed *module.Packed, want catalog.Digest,
 ) (archive.Compressor, catalog.Digest, error) {
@@ -136,10 +141,13 @@ func tellOfPublished(job *protocol.Job, v catalog.Version, m moduleInput, packed
 		secrets = append(secrets, slices.DeleteFunc(slices.Clone(today.LeftOut), func(name string) bool {
 			return packed.Files[name] == "" || packingRules(job).Includes(name)
 		})...)
-		lacking = slices.DeleteFunc(slices.Collect(maps.Keys(today.Files)), func(name string) bool { return packed.Files[name] != "" })
+		lacking = slices.DeleteFunc(slices.Collect(maps.Keys(today.Files)), func(name string) bool {
+			return packed.Files[name] != ""
+		})
 	}
 	if len(secrets) > 0 {
-		note("with " + report.List(secrets) + ", which may hold secrets; change those, and take {it|them} out with `regen remove`")
+		note("with " + report.List(secrets) + ", which may hold secrets; " +
+			"change those, and take {it|them} out with `regen remove`")
 	}
 	if len(lacking) > 0 {
 		note("without " + report.List(lacking) + ", which an earlier regen left out" + replace)

@@ -71,10 +71,12 @@ func providerSources(p *catalog.Package) []protocol.File {
 	}
 	var files []protocol.File
 	for _, r := range p.Releases {
-		f := protocol.Document(treepath.Providers+p.ID+"/"+string(r.Version)+"/index.html", protocol.Releases, func() providerDetails {
-			return providerDetails{Version: r.Version, Source: p.Repository}
-		})
-		f.Inputs, f.Optional = p.Repository, true
+		f := protocol.Document(treepath.Providers+p.ID+"/"+string(r.Version)+"/index.html", protocol.Releases,
+			func() providerDetails {
+				return providerDetails{Version: r.Version, Source: p.Repository}
+			})
+		f.Inputs = p.Repository
+		f.Optional = true
 		files = append(files, f)
 	}
 	return files

@@ -34,16 +34,23 @@ func wholeMirror(v *protocol.View, providers []catalog.Entry) []protocol.Snippet
 	// A lock fails for a platform that any of its providers lacks.
 	platforms := slices.Clone(providers[0].Platforms)
 	for _, e := range providers {
-		platforms = slices.DeleteFunc(platforms, func(p catalog.Platform) bool { return !slices.Contains(e.Platforms, p) })
+		platforms = slices.DeleteFunc(platforms, func(p catalog.Platform) bool {
+			return !slices.Contains(e.Platforms, p)
+		})
 	}
 	lock := "terraform providers lock -net-mirror=" + v.URL(treepath.Mirror)
 	for _, p := range platforms {
 		lock += " \\\n  -platform=" + p.Target()
 	}
-	installation := fmt.Sprintf("provider_installation {\n  network_mirror {\n    url = %q\n  }\n}", v.URL(treepath.Mirror))
+	installation := fmt.Sprintf("provider_installation {\n  network_mirror {\n    url = %q\n  }\n}",
+		v.URL(treepath.Mirror))
 	return []protocol.Snippet{
 		{Client: "All providers", Where: inConfiguration, Text: installation},
-		{Client: "A lock file for every platform", Where: "In a project, after adding or upgrading a provider", Text: lock},
+		{
+			Client: "A lock file for every platform",
+			Where:  "In a project, after adding or upgrading a provider",
+			Text:   lock,
+		},
 	}
 }
 
@@ -60,5 +67,9 @@ func originalAddresses(v *protocol.View, hosts []string) protocol.Snippet {
 		}
 		blocks = append(blocks, fmt.Sprintf("host %q {\n  services = {\n%s  }\n}", host, services))
 	}
-	return protocol.Snippet{Client: "Modules by their original addresses", Where: inConfiguration, Text: strings.Join(blocks, "\n")}
+	return protocol.Snippet{
+		Client: "Modules by their original addresses",
+		Where:  inConfiguration,
+		Text:   strings.Join(blocks, "\n"),
+	}
 }

@@ -34,7 +34,12 @@ func (Protocol) Routes() []protocol.Route {
 		{Pattern: treepath.Providers + "*", MediaType: protocol.JSON},
 		{Pattern: treepath.Providers + ":namespace/:type/:version", IsFolder: true},
 		{Pattern: treepath.Modules + ":namespace/:name/:system/versions", MediaType: protocol.JSON},
-		{Pattern: treepath.Modules + ":namespace/:name/:system/:version/download", MediaType: protocol.JSON, Header: "X-Terraform-Get", Value: "./" + moduleAlias},
+		{
+			Pattern:   treepath.Modules + ":namespace/:name/:system/:version/download",
+			MediaType: protocol.JSON,
+			Header:    "X-Terraform-Get",
+			Value:     "./" + moduleAlias,
+		},
 		{Pattern: treepath.Modules + ":namespace/:name/:system/:version/" + moduleAlias},
 	}
 }
@@ -47,9 +52,11 @@ func (Protocol) Root(v *protocol.View) protocol.Root {
 		}
 		return v.Link(path)
 	}
-	root := protocol.Root{Files: []protocol.File{protocol.Document(treepath.TerraformDiscovery, protocol.Discovery, func() discovery {
-		return discovery{offer(manifest.TerraformProvider, treepath.Providers), offer(manifest.TerraformModule, treepath.Modules), v.Settings.Login}
-	})}}
+	root := protocol.Root{Files: []protocol.File{protocol.Document(treepath.TerraformDiscovery, protocol.Discovery,
+		func() discovery {
+			return discovery{offer(manifest.TerraformProvider, treepath.Providers),
+				offer(manifest.TerraformModule, treepath.Modules), v.Settings.Login}
+		})}}
 	var origins []string
 	for _, e := range v.Offered(manifest.TerraformModule) {
 		origins = append(origins, e.OriginHosts...)

@@ -32,7 +32,8 @@ type seenVersion struct {
 func discover(ctx context.Context, c *probe.Package, service string) string {
 	services, doc := probe.JSON[seenServices](ctx, c, c.URL(".well-known/terraform.json"), probe.Entrance)
 	link := map[string]string{"providers.v1": services.Providers, "modules.v1": services.Modules}[service]
-	if doc == nil || !c.Offers(doc, service, link) || !c.Require(strings.HasSuffix(link, "/"), doc, "gives "+service+" without a trailing slash") {
+	if doc == nil || !c.Offers(doc, service, link) ||
+		!c.Require(strings.HasSuffix(link, "/"), doc, "gives "+service+" without a trailing slash") {
 		return ""
 	}
 	c.MediaType(doc, "application/json", true)
@@ -47,7 +48,9 @@ func checkList(c *probe.Package, doc *web.Document, versions []seenVersion) {
 		c.Require(err == nil, doc, "lists "+v.Version+", which makes Terraform refuse every version")
 		listed = append(listed, v.Version)
 	}
-	c.Lists(doc, listed, func(r *catalog.Release) bool { return c.Kind == manifest.TerraformProvider && r.MirrorOnly() })
+	c.Lists(doc, listed, func(r *catalog.Release) bool {
+		return c.Kind == manifest.TerraformProvider && r.MirrorOnly()
+	})
 }
 
 func verifyProvider(ctx context.Context, c *probe.Package) {
@@ -152,7 +155,9 @@ func (Mirror) Verify(ctx context.Context, c *probe.Package, _ protocol.Host) {
 		}
 		c.MediaType(doc, "application/json", true)
 		versions := slices.Collect(maps.Keys(index.Versions))
-		c.Lists(doc, versions, func(r *catalog.Release) bool { return !slices.Contains(addresses(host, c.Ref, r), address) })
+		c.Lists(doc, versions, func(r *catalog.Release) bool {
+			return !slices.Contains(addresses(host, c.Ref, r), address)
+		})
 		probe.Each(ctx, versions, func(version string) { verifyMirrored(ctx, c, base+version+".json") })
 	}
 }
