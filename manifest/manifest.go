@@ -46,7 +46,7 @@ type Registry struct {
 // Host names the kind of server that a tree is laid out for.
 type Host string
 
-// The hosts.
+// The hosts. Each is also in the enum tag of [Registry.Host], which [Hosts] reads.
 const (
 	Generic         Host = "generic"
 	GitHubPages     Host = "github-pages"

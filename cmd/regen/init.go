@@ -14,7 +14,10 @@ import (
 
 func initCommand(c *console) *cobra.Command {
 	f := &flags{}
-	hosts := []string{"generic", "github-pages", "s3", "cloudflare-pages", "netlify", "nginx", "gcs", "azure", "r2"}
+	var hosts []string
+	for _, name := range manifest.Hosts() {
+		hosts = append(hosts, string(name))
+	}
 	var host, url string
 	cmd := &cobra.Command{
 		Use:   "init",

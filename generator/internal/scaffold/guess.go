@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/render/host/profile"
 	"github.com/regen-registry/regen/generator/internal/scaffold/detect"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
@@ -50,21 +51,14 @@ func guess(project detect.Project, opts Options) (data scaffolding, next []strin
 		startAtLatest(data.Packages, project.Tags)
 	}
 	data.Destination = fmt.Sprintf("git+https://github.com/%s/%s.git#gh-pages", cmp.Or(project.Owner, "acme"), project.Name)
-	data.HookVariables = []string{"REGEN_SIGNING_KEY", "REGEN_SIGNING_PASSPHRASE", "REGEN_GPG_FINGERPRINT", "GITHUB_TOKEN"}
-	if bucket, ok := hookBuckets[opts.Host]; ok {
-		data.Destination, data.HookVariables = bucket.destination, append(data.HookVariables[:3], strings.Fields(bucket.variables)...)
+	data.HookVariables = []string{"REGEN_SIGNING_KEY", "REGEN_SIGNING_PASSPHRASE", "REGEN_GPG_FINGERPRINT"}
+	if hook := profile.Of(opts.Host).Hook; hook.Destination != "" {
+		data.Destination = hook.Destination
+		data.HookVariables = append(data.HookVariables, hook.Variables...)
+	} else {
+		data.HookVariables = append(data.HookVariables, "GITHUB_TOKEN")
 	}
 	return data, append(next, "Build and look: regen build && regen serve"), nil
-}
-
-const awsVariables = "AWS_ACCESS_KEY_ID AWS_SECRET_ACCESS_KEY AWS_SESSION_TOKEN AWS_REGION AWS_ENDPOINT_URL"
-
-// hookBuckets are what a goreleaser hook needs for each cloud.
-var hookBuckets = map[manifest.Host]struct{ destination, variables string }{
-	manifest.S3:    {destination: "s3://BUCKET", variables: awsVariables},
-	manifest.R2:    {destination: "s3://BUCKET", variables: awsVariables},
-	manifest.GCS:   {destination: "gs://BUCKET", variables: "GOOGLE_APPLICATION_CREDENTIALS"},
-	manifest.Azure: {destination: "azblob://$web", variables: "AZURE_STORAGE_ACCOUNT AZURE_STORAGE_CONNECTION_STRING"},
 }
 
 // startAtLatest keeps a long history of GitHub releases out of a site that may have 1 GB.

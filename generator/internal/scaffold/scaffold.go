@@ -13,6 +13,7 @@ import (
 	"strings"
 	"text/template"
 
+	"github.com/regen-registry/regen/generator/internal/render/host/profile"
 	"github.com/regen-registry/regen/generator/internal/scaffold/detect"
 	"github.com/regen-registry/regen/generator/internal/sys/environ"
 	"github.com/regen-registry/regen/generator/internal/sys/gitcmd"
@@ -60,7 +61,7 @@ func Make(ctx context.Context, file string, opts Options) (*Plan, error) {
 		return nil, err
 	}
 	project := readProject(ctx, dir, opts.Env)
-	hasWorkflow := destinations[opts.Host] != ""
+	hasWorkflow := profile.Of(opts.Host).Workflow != ""
 	// Then publishing needs nothing of the job that built the archives, and can be run again alone.
 	project.FromGitHub = hasWorkflow && project.Host == "github.com"
 	data, next, err := guess(project, opts)
@@ -86,7 +87,7 @@ func Make(ctx context.Context, file string, opts Options) (*Plan, error) {
 	case hasWorkflow:
 		up, _ := filepath.Rel(filepath.FromSlash("./"+project.Folder), ".")
 		top := filepath.Join(filepath.Dir(file), up)
-		data.Target = destinations[opts.Host]
+		data.Target = profile.Of(opts.Host).Workflow
 		data.Workflow, next = planWorkflow(m, project, os.DirFS(top), opts.Revision)
 		plan.Next = append(plan.Next, next...)
 		err = plan.addWorkflow(filepath.Join(top, ".github", "workflows", "registry.yml"), data)

@@ -38,15 +38,6 @@ type workflow struct {
 // Builds reports whether there is a job before publishing.
 func (w workflow) Builds() bool { return len(w.Follows) == 0 && (w.Goreleaser || w.HandsOver) }
 
-// destinations are where each host's workflow publishes, as a word of the shell.
-var destinations = map[manifest.Host]string{
-	manifest.GitHubPages: "git+$GITHUB_SERVER_URL/$GITHUB_REPOSITORY.git#gh-pages",
-	manifest.S3:          "s3://$REGISTRY_BUCKET",
-	manifest.R2:          "s3://$REGISTRY_BUCKET",
-	manifest.GCS:         "gs://$REGISTRY_BUCKET",
-	manifest.Azure:       `azblob://\$web`,
-}
-
 var (
 	uploadsArchives = regexp.MustCompile(`goreleaser-action|goreleaser release|terraform-provider-release|action-gh-release|gh release (create|upload)`)
 	// A tag that a workflow makes with its own token starts no other workflow.

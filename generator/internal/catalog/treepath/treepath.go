@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/regen-registry/regen/manifest"
+	"github.com/regen-registry/regen/generator/internal/render/host/profile"
 )
 
 // The folders of the tree. Each ends with a slash.
@@ -57,18 +57,6 @@ const AddressMarker = "@address/"
 // DigestMarker follows the path of an image's tag on nginx. The folder has one empty file, named by the tag's digest.
 const DigestMarker = "@digest/"
 
-// The files that configure a host.
-const (
-	NoJekyll           = ".nojekyll"
-	GitAttributes      = ".gitattributes"
-	NginxRules         = "nginx.conf"
-	HeaderRules        = "_headers"
-	CloudFrontFunction = "cloudfront-function.js"
-	GCSSetup           = "gcs-setup.sh"
-	AzureSetup         = "azure-setup.sh"
-	R2Worker           = "r2-worker.js"
-)
-
 // Role says how clients reach the files of an area, and so what harm an unexpected file there can do.
 type Role int
 
@@ -95,8 +83,6 @@ type Area struct {
 	// Owner is the name of a protocol, "catalog", "site" or "host".
 	Owner string
 	Role  Role
-	// Hosts lists the hosts that need a [HostFile].
-	Hosts []manifest.Host
 	// Setting is the manifest's key that turns the area on, if it is off by default.
 	Setting string
 	// LinksToArchives is set for documents that name files in [Downloads] or [Unlisted].
@@ -109,7 +95,7 @@ const (
 	Site      = "site"
 )
 
-var areas = []Area{
+var areas = append([]Area{
 	{Path: Catalog, Owner: "catalog", Role: Content},
 	{Path: Downloads, Owner: "catalog", Role: Content},
 	{Path: OCIBlobs, Owner: "catalog", Role: Content},
@@ -134,19 +120,15 @@ var areas = []Area{
 	{Path: SearchIndex, Owner: Site, Role: Page},
 	{Path: Assets, Owner: Site, Role: Asset},
 	{Path: Packages, Owner: Site, Role: Page},
+}, hostAreas()...)
 
-	hostFile(NoJekyll, manifest.GitHubPages),
-	hostFile(GitAttributes, manifest.GitHubPages),
-	hostFile(NginxRules, manifest.Nginx),
-	hostFile(HeaderRules, manifest.Netlify, manifest.CloudflarePages),
-	hostFile(CloudFrontFunction, manifest.S3),
-	hostFile(GCSSetup, manifest.GCS),
-	hostFile(AzureSetup, manifest.Azure),
-	hostFile(R2Worker, manifest.R2),
-}
-
-func hostFile(path string, hosts ...manifest.Host) Area {
-	return Area{Path: path, Owner: "host", Role: HostFile, Hosts: hosts}
+// hostAreas returns an area for each file that configures a host.
+func hostAreas() []Area {
+	var files []Area
+	for _, path := range profile.Files() {
+		files = append(files, Area{Path: path, Owner: "host", Role: HostFile})
+	}
+	return files
 }
 
 // Areas returns the whole table.
@@ -177,9 +159,4 @@ func Paths(condition func(Area) bool) []string {
 		}
 	}
 	return paths
-}
-
-// HostFiles lists the files that configure a host.
-func HostFiles(host manifest.Host) []string {
-	return Paths(func(a Area) bool { return slices.Contains(a.Hosts, host) })
 }

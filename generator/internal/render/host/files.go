@@ -3,13 +3,14 @@ package host
 import (
 	"bytes"
 	"regexp"
+	"slices"
 	"strings"
 	"text/template"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
+	"github.com/regen-registry/regen/generator/internal/render/host/profile"
 	"github.com/regen-registry/regen/generator/internal/render/protocol"
-	"github.com/regen-registry/regen/manifest"
 	"github.com/regen-registry/regen/templates"
 )
 
@@ -40,12 +41,12 @@ type rule struct {
 
 // Files renders the host's own configuration. Its rules do not depend on the packages.
 func (t Routes) Files(v *protocol.View) []protocol.File {
-	paths := treepath.HostFiles(v.Host.Name)
+	p := profile.Of(v.Host.Name)
+	paths := slices.Clone(p.Files)
 	switch {
 	case v.Settings.Gated && v.Host.Needs != "":
 		return nil // The gate takes the place of the bucket's front, which would let everyone in.
-	case v.Host.Name == manifest.CloudflarePages && !v.Settings.Site:
-		// Without this page, Cloudflare answers every missing path with the home page.
+	case p.NeedsNotFoundPage && !v.Settings.Site: // The site has its own.
 		paths = append(paths, treepath.NotFoundPage)
 	}
 	files := make([]protocol.File, len(paths))
@@ -56,7 +57,7 @@ func (t Routes) Files(v *protocol.View) []protocol.File {
 }
 
 func (t Routes) file(v *protocol.View, path string) protocol.File {
-	template := strings.TrimLeft(path, "._")
+	template := profile.Template(path)
 	f := protocol.File{
 		Path:      path,
 		MediaType: catalog.PlainText,
@@ -67,7 +68,7 @@ func (t Routes) file(v *protocol.View, path string) protocol.File {
 		Render:    func() ([]byte, error) { return render(template, t.rules(&v.Settings)) },
 	}
 	// A user's own version of one of these does the same job.
-	f.Yields = path == treepath.NotFoundPage || v.Host.Name == manifest.GitHubPages
+	f.Yields = path == treepath.NotFoundPage || profile.Of(v.Host.Name).KeepsUserFiles
 	if path == treepath.NotFoundPage {
 		f.MediaType = protocol.HTML
 	}
@@ -83,7 +84,7 @@ func (t Routes) rules(s *catalog.Settings) rules {
 		Site:             s.Site,
 		Private:          s.Private(),
 		Gated:            s.Gated,
-		Detach:           s.Host == manifest.CloudflarePages,
+		Detach:           profile.Of(s.Host).JoinsHeaders,
 	}
 	for _, r := range t {
 		if r.IsFolder {

@@ -9,19 +9,13 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
+	"github.com/regen-registry/regen/generator/internal/render/host/profile"
 	"github.com/regen-registry/regen/generator/internal/render/host/token"
 	"github.com/regen-registry/regen/manifest"
 )
 
-// gates has the template of each host's gate.
-var gates = map[manifest.Host]string{
-	manifest.Nginx:           "nginx-gate.conf",
-	manifest.S3:              "cloudfront-gate.js",
-	manifest.CloudflarePages: "cloudflare-gate.js",
-}
-
 // HasGate reports whether a host can check tokens.
-func HasGate(name manifest.Host) bool { return gates[name] != "" }
+func HasGate(name manifest.Host) bool { return profile.Of(name).Gate.Template != "" }
 
 // gateRules is what the template of a gate gets beside [rules].
 type gateRules struct {
@@ -37,16 +31,14 @@ type gateRules struct {
 
 var plainHeader = regexp.MustCompile(`^[A-Za-z0-9-]+$`)
 
-// maxFunction is CloudFront's limit on a function's text.
-const maxFunction = 10 << 10
-
 // Gate writes the check of some tokens for a registry's host.
 func (t Routes) Gate(settings *catalog.Settings, tokens token.Set) ([]byte, error) {
 	switch {
 	case !settings.Gated:
 		return nil, errors.New("the registry is not private, so its tree is not laid out for a gate; set registry.private to true, and build")
 	case !HasGate(settings.Host):
-		return nil, fmt.Errorf("there is no gate for the host %s; set registry.host to nginx, s3 or cloudflare-pages, or use `regen serve --tokens`", settings.Host)
+		return nil, fmt.Errorf("there is no gate for the host %s; "+
+			"set registry.host to %s, or use `regen serve --tokens`", settings.Host, profile.WithGates())
 	case !plainHeader.MatchString(settings.KeyHeader()):
 		return nil, errors.New("a gate takes an api_key_header of letters, digits and dashes; rename it")
 	}
@@ -55,7 +47,8 @@ func (t Routes) Gate(settings *catalog.Settings, tokens token.Set) ([]byte, erro
 	for _, path := range Discovery(address.Prefix) {
 		open = append(open, regexp.QuoteMeta(path))
 	}
-	if Abilities(settings.Host).UnlistsProviders && len(tokens) > 0 {
+	gate := profile.Of(settings.Host).Gate
+	if gate.UnlistsProviders && len(tokens) > 0 {
 		open = append(open, regexp.QuoteMeta(address.Prefix)+"/"+treepath.Unlisted+`[0-9a-f]{32}/[A-Za-z0-9_][A-Za-z0-9._+-]*`)
 	}
 	data := t.rules(settings)
@@ -69,9 +62,10 @@ func (t Routes) Gate(settings *catalog.Settings, tokens token.Set) ([]byte, erro
 		Key:         rand.Text(),
 		Seconds:     int(signedFor.Seconds()),
 	}
-	text, err := render(gates[settings.Host], data)
-	if settings.Host == manifest.S3 && len(text) > maxFunction {
-		return nil, fmt.Errorf("with %d tokens the function passes CloudFront's limit of 10 kB; delete some, and let a team share one", len(tokens))
+	text, err := render(gate.Template, data)
+	if gate.MaxSize > 0 && len(text) > gate.MaxSize {
+		return nil, fmt.Errorf("with %d tokens the function passes %s; delete some, and let a team share one",
+			len(tokens), gate.Limit)
 	}
 	return text, err
 }

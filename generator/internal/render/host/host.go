@@ -10,34 +10,30 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
+	"github.com/regen-registry/regen/generator/internal/render/host/profile"
 	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/manifest"
 )
 
-// fronts says what each cloud's bucket needs in front of it.
-var fronts = map[manifest.Host]string{
-	manifest.S3:    "the CloudFront function",
-	manifest.GCS:   "a load balancer and " + treepath.GCSSetup,
-	manifest.Azure: "Front Door and " + treepath.AzureSetup,
-	manifest.R2:    "the Worker in " + treepath.R2Worker,
+var abilities = map[profile.Support]protocol.Ability{
+	profile.Unknown: protocol.Maybe,
+	profile.No:      protocol.No,
+	profile.Yes:     protocol.Yes,
 }
 
-// Abilities is what a kind of host can do.
+// Abilities returns the part of a host's profile that protocols need.
 func Abilities(name manifest.Host) protocol.Host {
-	h := protocol.Host{Name: name, IndexPages: true}
-	switch name {
-	case manifest.GitHubPages:
-		h.Headers, h.Types = protocol.No, protocol.No
-	case manifest.S3, manifest.GCS, manifest.Azure, manifest.R2:
-		h.Types, h.IndexPages, h.Needs = protocol.Yes, false, fronts[name]
-	case manifest.CloudflarePages, manifest.Netlify:
-		h.Headers, h.Types, h.TypesByPattern = protocol.Yes, protocol.Yes, true
-	case manifest.Nginx:
-		h.Headers, h.Types = protocol.Yes, protocol.Yes
+	p := profile.Of(name)
+	return protocol.Host{
+		Name:             name,
+		Headers:          abilities[p.Headers],
+		Types:            abilities[p.Types],
+		TypesByPattern:   p.TypesByPattern,
+		IndexPages:       p.Front == "",
+		Needs:            p.Front,
+		UnlistsProviders: p.Gate.UnlistsProviders,
+		UnlistsModules:   p.Gate.UnlistsModules,
 	}
-	// nginx cannot make a signature, and a CloudFront function cannot read the document that has a provider's addresses.
-	h.UnlistsProviders, h.UnlistsModules = name == manifest.Nginx || name == manifest.S3, name == manifest.Nginx
-	return h
 }
 
 // Routes is a table of header rules.
@@ -83,15 +79,31 @@ func (t Routes) find(path string) protocol.Route {
 func typeSuffix(i int) string { return fmt.Sprintf("@.type%d", i+1) }
 
 // Layouts has one host for each way in which a tree can be laid out.
-var Layouts = []manifest.Host{manifest.Generic, manifest.GitHubPages, manifest.Nginx, manifest.Netlify}
+var Layouts = oneHostPerLayout()
 
-// Lay moves a file to where a host needs it.
+func oneHostPerLayout() []manifest.Host {
+	// Where media types go by pattern, the tree has extra image indexes.
+	type shape struct {
+		layout         profile.Layout
+		typesByPattern bool
+	}
+	var hosts []manifest.Host
+	seen := map[shape]bool{}
+	for _, p := range profile.All() {
+		if s := (shape{p.Layout, p.TypesByPattern}); !seen[s] {
+			seen[s] = true
+			hosts = append(hosts, p.Name)
+		}
+	}
+	return hosts
+}
+
+// Lay moves a file to the path where a host needs it.
 func (t Routes) Lay(name manifest.Host, f protocol.File) protocol.File {
-	switch {
-	case name == manifest.GitHubPages && f.Endpoint:
-		// Pages serves a file without an extension as a download, and redirects x to x/ for x/index.json.
+	switch layout := profile.Of(name).Layout; {
+	case layout == profile.IndexJSON && f.Endpoint:
 		f.Path += "/index.json"
-	case name == manifest.Nginx && strings.HasPrefix(f.MediaType, "application/vnd."):
+	case layout == profile.TypeSuffixes && strings.HasPrefix(f.MediaType, "application/vnd."):
 		if i := slices.Index(t.find(f.Path).Others, f.MediaType); i >= 0 {
 			f.Path += typeSuffix(i)
 		}
@@ -113,12 +125,13 @@ func Address(h protocol.Host, f protocol.File) string {
 
 // Check refuses a file that a host cannot serve.
 func Check(name manifest.Host, path string, size int64) error {
-	limit := map[manifest.Host]int64{manifest.GitHubPages: 100 << 20, manifest.CloudflarePages: 25 << 20}[name]
+	p := profile.Of(name)
+	limit := p.MaxFileSize
 	switch {
 	case limit > 0 && size > limit:
 		return fmt.Errorf("%s has %d bytes, and %s takes files of up to %d MiB; "+
 			"leave archives where they are hosted with download_url, or choose another host", path, size, name, limit>>20)
-	case name == manifest.S3 && strings.Contains(path, "+"):
+	case p.ReadsPlusAsSpace && strings.Contains(path, "+"):
 		return fmt.Errorf("%s has a +, which S3 reads as a space; publish the version without its +build part", path)
 	}
 	return nil
@@ -147,7 +160,7 @@ func CacheControl(s *catalog.Settings, immutable bool) string {
 
 // Advise says what the registry's address needs of its host.
 func Advise(v *protocol.View) []protocol.Advice {
-	if v.Prefix == "" || v.Host.Name == manifest.Nginx {
+	if v.Prefix == "" || profile.Of(v.Host.Name).MapsRootPaths {
 		return nil
 	}
 	fix := "have the host serve the tree's .well-known folder there"
