@@ -18,20 +18,22 @@ published version is never replaced.`,
 		Example: "  regen build\n  regen build -o site --from https://registry.example.com",
 		Args:    cobra.NoArgs,
 	}
-	addBuilding(c, cmd).addOutput(cmd, "the folder")
+	runBuild(c, cmd).addOutput(cmd, "the folder")
 	return cmd
 }
 
-// addBuilding makes a command run a build at its argument, at -o, or at the manifest's output.
-func addBuilding(c *console, cmd *cobra.Command) *flags {
+// runBuild makes a command run a build at its argument, at -o, or at the manifest's output.
+func runBuild(c *console, cmd *cobra.Command) *flags {
 	f := &flags{}
 	var opts generator.BuildOptions
-	f.addWriting(cmd)
+	f.addWriteFlags(cmd)
 	cmd.Flags().StringVar(&opts.From, "from", "", "first copy the registry at this `URL`, or in this folder")
 	cmd.Flags().StringArrayVar(&opts.Restore, "restore", nil, "publish a removed release, `ID@VERSION`, again")
-	cmd.Flags().BoolVar(&opts.Repair, "repair", false, "write every file that differs from what it should be, and bring back lost releases")
-	cmd.Flags().BoolVar(&opts.NewAddresses, "new-addresses", false, "move the archives that a private registry serves without a token")
-	cmd.RunE = working(func(ctx context.Context, args []string) error {
+	cmd.Flags().BoolVar(&opts.Repair, "repair", false,
+		"write every file that differs from what it should be, and bring back lost releases")
+	cmd.Flags().BoolVar(&opts.NewAddresses, "new-addresses", false,
+		"move the archives that a private registry serves without a token")
+	cmd.RunE = runE(func(ctx context.Context, args []string) error {
 		m, err := f.manifest(false)
 		if err != nil {
 			return err

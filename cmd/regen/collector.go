@@ -13,6 +13,7 @@ func tuneCollector() {
 	const headroom, smallest = 16 << 20, 4 << 20
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)
-	debug.SetGCPercent(25 + int(100*headroom/max(live[0].Value.Uint64(), smallest))) //nolint:gosec // It is 400 at most.
+	headroomPercent := 100 * headroom / max(live[0].Value.Uint64(), smallest)
+	debug.SetGCPercent(25 + int(headroomPercent)) //nolint:gosec // It is 400 at most.
 	runtime.AddCleanup(new([64]byte), func(struct{}) { tuneCollector() }, struct{}{})
 }

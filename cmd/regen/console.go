@@ -47,7 +47,13 @@ func (c *console) getenv(name string) string {
 }
 
 func (c *console) options(ctx context.Context, f *flags) generator.Options {
-	opts := generator.Options{Env: c.env, Progress: c.progress, Downloaded: c.downloaded, DryRun: f.dryRun, Strict: f.strict}
+	opts := generator.Options{
+		Env:        c.env,
+		Progress:   c.progress,
+		Downloaded: c.downloaded,
+		DryRun:     f.dryRun,
+		Strict:     f.strict,
+	}
 	if !f.strict { // Otherwise the error lists them.
 		opts.Warn = c.warn
 	}
@@ -57,7 +63,7 @@ func (c *console) options(ctx context.Context, f *flags) generator.Options {
 	return opts
 }
 
-// signingOptions are for a command that needs no manifest, and signs the history with the key of one that is here.
+// signingOptions are for a command that needs no manifest. If there is a manifest, its key signs the history entry.
 func (c *console) signingOptions(ctx context.Context, f *flags) generator.Options {
 	opts := c.options(ctx, f)
 	opts.Keys, opts.KeysError = f.manifest(true) // A broken manifest must not hold up an emergency.
@@ -75,9 +81,15 @@ func (c *console) progress(step string, done, total int) {
 		case !c.animated:
 			fmt.Fprintf(c.log, "%s: %d\n", step, total)
 		default:
-			c.bar = progressbar.NewOptions(total, progressbar.OptionSetWriter(c.log), progressbar.OptionSetDescription(step),
-				progressbar.OptionShowCount(), progressbar.OptionSetWidth(24), progressbar.OptionSetPredictTime(false),
-				progressbar.OptionThrottle(50*time.Millisecond), progressbar.OptionSetRenderBlankState(true), progressbar.OptionClearOnFinish())
+			c.bar = progressbar.NewOptions(total,
+				progressbar.OptionSetWriter(c.log),
+				progressbar.OptionSetDescription(step),
+				progressbar.OptionShowCount(),
+				progressbar.OptionSetWidth(24),
+				progressbar.OptionSetPredictTime(false),
+				progressbar.OptionThrottle(50*time.Millisecond),
+				progressbar.OptionSetRenderBlankState(true),
+				progressbar.OptionClearOnFinish())
 		}
 	}
 	if c.bar != nil {
@@ -89,7 +101,8 @@ func (c *console) endProgress() {
 	if c.bar != nil {
 		_ = c.bar.Clear()
 	}
-	c.step, c.bar = "", nil
+	c.step = ""
+	c.bar = nil
 }
 
 func (c *console) warn(message string) {
@@ -115,7 +128,7 @@ func (c *console) printError(err error) {
 	}
 }
 
-// printable keeps a registry's or an archive's text from steering the terminal.
+// printable replaces control characters, so that text from a registry or an archive cannot control the terminal.
 func printable(text string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {
@@ -154,7 +167,8 @@ func (c *console) askSecret(ctx context.Context, prompt string) (string, error) 
 
 // report is what a command can print as JSON.
 type report interface {
-	*generator.Result | *generator.Report | *generator.Listing | *generator.History | *generator.Scaffold | versionReport | keyReport
+	*generator.Result | *generator.Report | *generator.Listing | *generator.History | *generator.Scaffold |
+		versionReport | keyReport
 }
 
 // show prints a report as JSON, or else in words.

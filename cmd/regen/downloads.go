@@ -12,10 +12,11 @@ type downloads struct {
 }
 
 func (d downloads) String() string {
-	return fmt.Sprintf("%s at %s/s", size(float64(d.bytes)), size(float64(d.bytes)/max(d.elapsed.Seconds(), 0.001)))
+	perSecond := float64(d.bytes) / max(d.elapsed.Seconds(), 0.001)
+	return fmt.Sprintf("%s at %s/s", formatBytes(float64(d.bytes)), formatBytes(perSecond))
 }
 
-func size(bytes float64) string {
+func formatBytes(bytes float64) string {
 	switch {
 	case bytes >= 1e9:
 		return fmt.Sprintf("%.2f GB", bytes/1e9)
@@ -28,7 +29,8 @@ func size(bytes float64) string {
 // downloaded shows bytes and speed beside the bar on a terminal, and now and then in a log.
 func (c *console) downloaded(bytes int64, elapsed time.Duration) {
 	d := &c.downloads
-	d.bytes, d.elapsed = bytes, elapsed
+	d.bytes = bytes
+	d.elapsed = elapsed
 	switch since := elapsed - d.shown; {
 	case c.bar != nil && since > 200*time.Millisecond:
 		d.shown = elapsed

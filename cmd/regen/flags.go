@@ -32,16 +32,16 @@ func (f *flags) addDryRun(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&f.dryRun, "dry-run", false, "check everything and show what would change, but write nothing")
 }
 
-// addReading adds the flags of a command that reads a registry.
-func (f *flags) addReading(cmd *cobra.Command) {
+// addReadFlags adds the flags of a command that reads a registry.
+func (f *flags) addReadFlags(cmd *cobra.Command) {
 	f.addManifest(cmd)
 	f.addJSON(cmd)
 	cmd.Flags().BoolVar(&f.strict, "strict", false, "make warnings errors")
 }
 
-// addWriting adds the flags of a command that changes a registry.
-func (f *flags) addWriting(cmd *cobra.Command) {
-	f.addReading(cmd)
+// addWriteFlags adds the flags of a command that changes a registry.
+func (f *flags) addWriteFlags(cmd *cobra.Command) {
+	f.addReadFlags(cmd)
 	f.addDryRun(cmd)
 }
 

@@ -21,7 +21,7 @@ middleware for Cloudflare Pages. Its first lines say where it goes. What the man
 registry is read at DEST.`,
 		Example: "  regen gate --tokens tokens.txt > gate.conf",
 		Args:    cobra.MaximumNArgs(1),
-		RunE: working(func(ctx context.Context, args []string) error {
+		RunE: runE(func(ctx context.Context, args []string) error {
 			m, err := f.manifest(true)
 			if err != nil {
 				return err

@@ -33,8 +33,13 @@ follows the release workflow if there is one. No file is overwritten.`,
 			}
 			return nil
 		}),
-		RunE: working(func(ctx context.Context, _ []string) error {
-			opts := generator.InitOptions{Options: c.options(ctx, f), URL: url, Host: manifest.Host(host), Revision: currentRevision()}
+		RunE: runE(func(ctx context.Context, _ []string) error {
+			opts := generator.InitOptions{
+				Options:  c.options(ctx, f),
+				URL:      url,
+				Host:     manifest.Host(host),
+				Revision: currentRevision(),
+			}
 			scaffold, err := generator.Init(ctx, f.file, opts)
 			if err != nil {
 				return err
@@ -47,7 +52,8 @@ follows the release workflow if there is one. No file is overwritten.`,
 	f.addJSON(cmd)
 	cmd.Flags().StringVar(&url, "url", "", "where the registry will be served")
 	cmd.Flags().StringVar(&host, "host", "", "what will serve it: "+strings.Join(hosts, ", "))
-	_ = cmd.RegisterFlagCompletionFunc("host", cobra.FixedCompletions(hosts, cobra.ShellCompDirectiveNoFileComp)) // The flag exists.
+	completions := cobra.FixedCompletions(hosts, cobra.ShellCompDirectiveNoFileComp)
+	_ = cmd.RegisterFlagCompletionFunc("host", completions) // The flag exists.
 	return cmd
 }
 
@@ -62,7 +68,8 @@ func (c *console) printScaffold(s *generator.Scaffold, dryRun bool) {
 	c.printSection("Found", s.Found)
 	c.printSection("Check", s.Guesses)
 	if s.Hook != "" {
-		fmt.Fprintf(c.out, "\nTo publish from goreleaser itself, and not in a step of its own, add this to its configuration:\n\n%s", s.Hook)
+		fmt.Fprintf(c.out, "\nTo publish from goreleaser itself, and not in a step of its own, "+
+			"add this to its configuration:\n\n%s", s.Hook)
 	}
 	c.printSection("Next", s.Next)
 }

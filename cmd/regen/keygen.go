@@ -32,9 +32,13 @@ func keygenCommand(c *console) *cobra.Command {
 private.pub.asc. If REGEN_SIGNING_PASSPHRASE is set, it protects the key. No file is overwritten.`,
 		Example: `  regen keygen -o private.asc --name "Acme releases"`,
 		Args:    cobra.NoArgs,
-		RunE: working(func(context.Context, []string) error {
+		RunE: runE(func(context.Context, []string) error {
 			passphrase := strings.TrimRight(c.getenv("REGEN_SIGNING_PASSPHRASE"), "\r\n")
-			key := keyReport{PrivateKey: f.output, PublicKey: strings.TrimSuffix(f.output, filepath.Ext(f.output)) + ".pub.asc", Protected: passphrase != ""}
+			key := keyReport{
+				PrivateKey: f.output,
+				PublicKey:  strings.TrimSuffix(f.output, filepath.Ext(f.output)) + ".pub.asc",
+				Protected:  passphrase != "",
+			}
 			for _, file := range []string{key.PrivateKey, key.PublicKey} {
 				if _, err := os.Lstat(file); err == nil {
 					return fmt.Errorf("%s exists, and keygen does not overwrite; choose another name", file)
@@ -96,6 +100,7 @@ func (c *console) printKey(k keyReport) {
 		fmt.Fprintf(c.out, "Dry run: would write %s and %s.\n", k.PrivateKey, k.PublicKey)
 		return
 	}
-	fmt.Fprintf(c.out, "Made key %s\n  private: %s (back it up, and keep it out of git and of the registry's folder)\n  public:  %s\n",
+	fmt.Fprintf(c.out, "Made key %s\n  private: %s (back it up, "+
+		"and keep it out of git and of the registry's folder)\n  public:  %s\n",
 		k.Fingerprint, k.PrivateKey, k.PublicKey)
 }

@@ -19,7 +19,7 @@ func listCommand(c *console) *cobra.Command {
 		Short:   "Show a registry's packages, versions, platforms and keys",
 		Example: "  regen list\n  regen list s3://acme-registry --json\n  regen list https://registry.example.com",
 		Args:    cobra.MaximumNArgs(1),
-		RunE: working(func(ctx context.Context, args []string) error {
+		RunE: runE(func(ctx context.Context, args []string) error {
 			destination, err := f.destination(args)
 			if err != nil {
 				return err
@@ -31,7 +31,7 @@ func listCommand(c *console) *cobra.Command {
 			return show(c, f, listing, c.printListing)
 		}),
 	}
-	f.addReading(cmd)
+	f.addReadFlags(cmd)
 	return cmd
 }
 

@@ -22,7 +22,7 @@ func logCommand(c *console) *cobra.Command {
 verify --key checks the signatures.`,
 		Example: "  regen log\n  regen log https://registry.example.com --json",
 		Args:    cobra.MaximumNArgs(1),
-		RunE: working(func(ctx context.Context, args []string) error {
+		RunE: runE(func(ctx context.Context, args []string) error {
 			destination, err := f.destination(args)
 			if err != nil {
 				return err
@@ -34,7 +34,7 @@ verify --key checks the signatures.`,
 			return show(c, f, history, c.printHistory)
 		}),
 	}
-	f.addReading(cmd)
+	f.addReadFlags(cmd)
 	return cmd
 }
 

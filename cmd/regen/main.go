@@ -53,7 +53,9 @@ Celerity, Bluelink, Terraform, OpenTofu, appc and OCI clients.`,
 	root.InitDefaultCompletionCmd()
 	for _, cmd := range root.Commands() {
 		if cmd.Name() == "completion" { // cobra would answer an unknown shell with its help and success.
-			cmd.RunE = func(*cobra.Command, []string) error { return errors.New("name a shell: bash, fish, powershell or zsh") }
+			cmd.RunE = func(*cobra.Command, []string) error {
+				return errors.New("name a shell: bash, fish, powershell or zsh")
+			}
 		}
 	}
 	return root
@@ -83,8 +85,9 @@ type failure struct{ error }
 
 func (f failure) Unwrap() error { return f.error }
 
-// working marks a command's errors as failures.
-func working(do func(ctx context.Context, args []string) error) func(*cobra.Command, []string) error {
+// runE adapts a command's work to cobra, and marks its errors as failures, so that they are not taken for usage
+// errors.
+func runE(do func(ctx context.Context, args []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
 		if err := do(cmd.Context(), args); err != nil {
 			return failure{err}

@@ -22,7 +22,7 @@ each package's older releases, and users who pinned those can no longer install 
 		Example: "  regen prune -o s3://acme-registry\n  regen prune --keep-prereleases 3 --dry-run",
 		Args:    cobra.NoArgs,
 	}
-	cmd.RunE = working(func(ctx context.Context, _ []string) error {
+	cmd.RunE = runE(func(ctx context.Context, _ []string) error {
 		destination, err := f.destination(nil)
 		if err != nil {
 			return err
@@ -40,11 +40,13 @@ each package's older releases, and users who pinned those can no longer install 
 		}
 		return show(c, f, result, c.printPruned)
 	})
-	f.addWriting(cmd)
+	f.addWriteFlags(cmd)
 	f.addOutput(cmd, anyDestination)
 	cmd.Flags().IntVar(&keep, "keep", 0, "keep the newest `N` stable versions of each package (default: all)")
-	cmd.Flags().IntVar(&keepPrereleases, "keep-prereleases", 0, "keep the newest `N` prereleases of each package (default: all)")
-	cmd.Flags().DurationVar(&minAge, "min-age", 24*time.Hour, "in a bucket, leave younger files, which a running publisher may need")
+	cmd.Flags().IntVar(&keepPrereleases, "keep-prereleases", 0,
+		"keep the newest `N` prereleases of each package (default: all)")
+	cmd.Flags().DurationVar(&minAge, "min-age", 24*time.Hour,
+		"in a bucket, leave younger files, which a running publisher may need")
 	return cmd
 }
 

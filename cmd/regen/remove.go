@@ -20,11 +20,14 @@ it; yank unlists a release and can be undone. A later build that still finds the
 release out, unless it is run with --restore.`,
 		Example: "  regen remove acme/aws@1.0.1 -o s3://acme-registry",
 	}
-	addWithdrawing(c, cmd, func(ctx context.Context, r namedRelease, opts generator.Options) (*generator.Result, error) {
+	runOnRelease(c, cmd, func(ctx context.Context, r namedRelease, opts generator.Options) (*generator.Result, error) {
 		return generator.Remove(ctx, r.destination, r.name, r.kind, opts)
 	})
 	return cmd
 }
+
+// releaseChange yanks, unyanks or removes a release.
+type releaseChange func(context.Context, namedRelease, generator.Options) (*generator.Result, error)
 
 // namedRelease is a release as a command line gives it.
 type namedRelease struct {
@@ -34,8 +37,8 @@ type namedRelease struct {
 	kind manifest.Kind
 }
 
-// addWithdrawing makes a command change the one release that its argument names.
-func addWithdrawing(c *console, cmd *cobra.Command, change func(context.Context, namedRelease, generator.Options) (*generator.Result, error)) {
+// runOnRelease makes a command change the one release that its argument names.
+func runOnRelease(c *console, cmd *cobra.Command, change releaseChange) {
 	f := &flags{}
 	var kind string
 	cmd.Args = cobra.MatchAll(cobra.ExactArgs(1), func(_ *cobra.Command, args []string) error {
@@ -44,7 +47,7 @@ func addWithdrawing(c *console, cmd *cobra.Command, change func(context.Context,
 		}
 		return nil
 	})
-	cmd.RunE = working(func(ctx context.Context, args []string) error {
+	cmd.RunE = runE(func(ctx context.Context, args []string) error {
 		destination, err := f.destination(nil)
 		if err != nil {
 			return err
@@ -56,7 +59,7 @@ func addWithdrawing(c *console, cmd *cobra.Command, change func(context.Context,
 		}
 		return show(c, f, result, c.printResult)
 	})
-	f.addWriting(cmd)
+	f.addWriteFlags(cmd)
 	f.addOutput(cmd, anyDestination)
 	cmd.Flags().StringVar(&kind, "kind", "", "the package's kind, where several kinds have the release")
 }

@@ -20,7 +20,7 @@ sources have its original archives. It also carries the history over to the curr
 With IDs, it signs only those packages, so that one team can replace its key.`,
 		Example: "  regen resign -o s3://acme-registry --dry-run\n  regen resign acme/aws acme/dns",
 		Args:    cobra.ArbitraryArgs,
-		RunE: working(func(ctx context.Context, ids []string) error {
+		RunE: runE(func(ctx context.Context, ids []string) error {
 			m, err := f.manifest(true)
 			if err != nil {
 				return err
@@ -32,7 +32,7 @@ With IDs, it signs only those packages, so that one team can replace its key.`,
 			return show(c, f, result, c.printResult)
 		}),
 	}
-	f.addWriting(cmd)
+	f.addWriteFlags(cmd)
 	f.addOutput(cmd, anyDestination)
 	return cmd
 }

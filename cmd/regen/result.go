@@ -18,7 +18,11 @@ func (c *console) printResult(r *generator.Result) {
 	c.printChanges(r)
 	files := count(len(r.Written), "file")
 	if len(r.Deleted) > 0 {
-		files += fmt.Sprintf(" (and %s %d)", map[bool]string{false: "deleted", true: "delete"}[r.DryRun], len(r.Deleted))
+		verb := "deleted"
+		if r.DryRun {
+			verb = "delete"
+		}
+		files += fmt.Sprintf(" (and %s %d)", verb, len(r.Deleted))
 	}
 	switch {
 	case len(r.Written)+len(r.Deleted) == 0:
@@ -51,7 +55,8 @@ func (c *console) printChanges(r *generator.Result) {
 		lines = append(lines, line)
 	}
 	for _, event := range slices.Concat(r.Adopted, r.Vouched) {
-		lines = append(lines, fmt.Sprintf("%s\t%s\t%s\t%s", event.Action, cmp.Or(event.ID, "settings"), event.Version, event.Kind))
+		subject := cmp.Or(event.ID, "settings")
+		lines = append(lines, fmt.Sprintf("%s\t%s\t%s\t%s", event.Action, subject, event.Version, event.Kind))
 	}
 	table := tabwriter.NewWriter(c.out, 0, 0, 2, ' ', 0)
 	for _, line := range lines[:min(len(lines), maxChangeLines)] {

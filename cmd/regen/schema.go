@@ -15,7 +15,7 @@ func schemaCommand(c *console) *cobra.Command {
 		Short:   "Print the manifest's JSON Schema, for editors",
 		Example: "  regen schema > regen.schema.json",
 		Args:    cobra.NoArgs,
-		RunE: working(func(context.Context, []string) error {
+		RunE: runE(func(context.Context, []string) error {
 			schema, err := manifest.Schema()
 			if err == nil {
 				_, err = fmt.Fprintf(c.out, "%s\n", schema)

@@ -24,7 +24,7 @@ func serveCommand(c *console) *cobra.Command {
 Terraform and OpenTofu need HTTPS, and trust a test certificate that SSL_CERT_FILE names.`,
 		Example: "  regen serve\n  regen serve public --addr 127.0.0.1:8443 --tls-cert cert.pem --tls-key key.pem",
 		Args:    cobra.MaximumNArgs(1),
-		RunE: working(func(ctx context.Context, args []string) error {
+		RunE: runE(func(ctx context.Context, args []string) error {
 			dir, err := f.destination(args)
 			if err != nil {
 				return err
@@ -71,7 +71,11 @@ func (c *console) serve(ctx context.Context, handler http.Handler, address, cert
 		if err != nil {
 			return fmt.Errorf("%w; --tls-cert and --tls-key take a certificate and its key, in PEM", err)
 		}
-		scheme, listener = "https", tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12})
+		scheme = "https"
+		listener = tls.NewListener(listener, &tls.Config{
+			Certificates: []tls.Certificate{certificate},
+			MinVersion:   tls.VersionTLS12,
+		})
 	}
 	server := &http.Server{Handler: handler, ReadHeaderTimeout: 30 * time.Second}
 	context.AfterFunc(ctx, func() { _ = server.Close() })

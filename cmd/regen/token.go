@@ -19,7 +19,7 @@ func tokenCommand(c *console) *cobra.Command {
 delete its line and deploy the gate again.`,
 		Example: "  regen token ci --file tokens.txt",
 		Args:    cobra.ExactArgs(1),
-		RunE: working(func(_ context.Context, args []string) error {
+		RunE: runE(func(_ context.Context, args []string) error {
 			if err := checkOutsideOutput(file); err != nil {
 				return err
 			}
@@ -35,13 +35,15 @@ delete its line and deploy the gate again.`,
 	return cmd
 }
 
-// checkOutsideOutput is for a registry that has yet to be built. One that has been is known by its index.
+// checkOutsideOutput refuses a tokens file inside the manifest's output folder. It covers a registry that has not been
+// built yet; [generator.NewToken] recognises a built registry by its index.
 func checkOutsideOutput(file string) error {
 	output, _ := (&flags{file: defaultManifest}).destination(nil) // A broken manifest has no output.
 	folder, _ := filepath.Abs(output)
 	path, _ := filepath.Abs(file)
 	if inside, err := filepath.Rel(folder, path); output != "" && err == nil && filepath.IsLocal(inside) {
-		return fmt.Errorf("%s is inside the output folder %s, and would be served with it; keep it elsewhere", file, output)
+		return fmt.Errorf("%s is inside the output folder %s, and would be served with it; "+
+			"keep it elsewhere", file, output)
 	}
 	return nil
 }

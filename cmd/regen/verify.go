@@ -22,7 +22,7 @@ For a private registry, set REGEN_TOKEN. It is sent to the registry's own host o
 token, or in the header that REGEN_TOKEN_HEADER names.`,
 		Example: "  regen verify\n  regen verify https://registry.example.com --key private.pub.asc",
 		Args:    cobra.MaximumNArgs(1),
-		RunE: working(func(ctx context.Context, args []string) error {
+		RunE: runE(func(ctx context.Context, args []string) error {
 			target, err := f.destination(args)
 			if err != nil {
 				return err
@@ -33,15 +33,19 @@ token, or in the header that REGEN_TOKEN_HEADER names.`,
 				err = show(c, f, report, c.printReport)
 			}
 			if err == nil && !report.OK {
-				err = fmt.Errorf("%s has %s and %s", target, count(len(report.Faults), "fault"), count(len(report.Warnings), "warning"))
+				err = fmt.Errorf("%s has %s and %s", target, count(len(report.Faults),
+					"fault"), count(len(report.Warnings), "warning"))
 			}
 			return err
 		}),
 	}
-	f.addReading(cmd)
-	cmd.Flags().StringArrayVar(&opts.KeyFiles, "key", nil, "accept signatures only by the public keys in this `FILE` (repeatable)")
-	cmd.Flags().BoolVar(&opts.RequireSigned, "require-signed", false, "make a fault of each release and change that no such key vouches for")
-	cmd.Flags().StringVar(&opts.StateFile, "state", "", "remember the history in this `FILE`, and fault a registry that goes back or is rewritten")
+	f.addReadFlags(cmd)
+	cmd.Flags().StringArrayVar(&opts.KeyFiles, "key", nil,
+		"accept signatures only by the public keys in this `FILE` (repeatable)")
+	cmd.Flags().BoolVar(&opts.RequireSigned, "require-signed", false,
+		"make a fault of each release and change that no such key vouches for")
+	cmd.Flags().StringVar(&opts.StateFile, "state", "",
+		"remember the history in this `FILE`, and fault a registry that goes back or is rewritten")
 	return cmd
 }
 
@@ -54,6 +58,7 @@ func (c *console) printReport(r *generator.Report) {
 		fmt.Fprintf(c.out, "fault: %s: %s\n  fix: %s\n", printable(fault.Where), printable(fault.Problem), fault.Fix)
 	}
 	if r.OK {
-		fmt.Fprintf(c.out, "Verified %s, %s and %s.\n", count(r.Packages, "package"), count(r.Releases, "release"), count(r.Files, "file"))
+		fmt.Fprintf(c.out, "Verified %s, %s and %s.\n", count(r.Packages, "package"), count(r.Releases,
+			"release"), count(r.Files, "file"))
 	}
 }

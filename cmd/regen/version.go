@@ -46,8 +46,13 @@ func versionCommand(c *console) *cobra.Command {
 		Use:   "version",
 		Short: "Print regen's version",
 		Args:  cobra.NoArgs,
-		RunE: working(func(context.Context, []string) error {
-			return show(c, f, versionReport{currentVersion(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}, func(v versionReport) {
+		RunE: runE(func(context.Context, []string) error {
+			report := versionReport{
+				Version:  currentVersion(),
+				Go:       runtime.Version(),
+				Platform: runtime.GOOS + "/" + runtime.GOARCH,
+			}
+			return show(c, f, report, func(v versionReport) {
 				fmt.Fprintf(c.out, "regen %s (%s, %s)\n", v.Version, v.Go, v.Platform)
 			})
 		}),

@@ -23,7 +23,7 @@ func vouchCommand(c *console) *cobra.Command {
 release only if one of your keys has signed it, or if the manifest's sources have the same files.`,
 		Example: "  regen vouch -o s3://acme-registry\n  regen vouch --accept 42",
 		Args:    cobra.NoArgs,
-		RunE: working(func(ctx context.Context, _ []string) error {
+		RunE: runE(func(ctx context.Context, _ []string) error {
 			m, err := f.manifest(true)
 			if err != nil {
 				return err
@@ -36,9 +36,10 @@ release only if one of your keys has signed it, or if the manifest's sources hav
 			return show(c, f, result, c.printVouched)
 		}),
 	}
-	f.addWriting(cmd)
+	f.addWriteFlags(cmd)
 	f.addOutput(cmd, anyDestination)
-	cmd.Flags().IntSliceVar(&opts.Accept, "accept", nil, "also approve the changes of entry `N`, as regen log shows them")
+	cmd.Flags().IntSliceVar(&opts.Accept, "accept", nil,
+		"also approve the changes of entry `N`, as regen log shows them")
 	return cmd
 }
 

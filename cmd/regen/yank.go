@@ -17,7 +17,7 @@ func yankCommand(c *console) *cobra.Command {
 yanked through later builds, until unyank.`,
 		Example: `  regen yank acme/aws@1.0.1 --reason "Corrupts state; use 1.0.2" -o s3://acme-registry`,
 	}
-	addWithdrawing(c, cmd, func(ctx context.Context, r namedRelease, opts generator.Options) (*generator.Result, error) {
+	runOnRelease(c, cmd, func(ctx context.Context, r namedRelease, opts generator.Options) (*generator.Result, error) {
 		return generator.Yank(ctx, r.destination, r.name, r.kind, reason, opts)
 	})
 	cmd.Flags().StringVar(&reason, "reason", "", "the `TEXT` that tells users why")
@@ -32,7 +32,7 @@ func unyankCommand(c *console) *cobra.Command {
 		Long:    "List a yanked release again. A manifest that has it under yanked withdraws it at its next build.",
 		Example: "  regen unyank acme/aws@1.0.1 -o s3://acme-registry",
 	}
-	addWithdrawing(c, cmd, func(ctx context.Context, r namedRelease, opts generator.Options) (*generator.Result, error) {
+	runOnRelease(c, cmd, func(ctx context.Context, r namedRelease, opts generator.Options) (*generator.Result, error) {
 		return generator.Unyank(ctx, r.destination, r.name, r.kind, opts)
 	})
 	return cmd

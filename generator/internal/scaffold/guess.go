@@ -15,10 +15,11 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-func guess(project detect.Project, opts Options) (data scaffolding, next []string, _ error) {
-	data = scaffolding{Host: opts.Host, GuessedURL: opts.URL == ""}
+func guess(project detect.Project, opts Options) (data templateData, next []string, _ error) {
+	data = templateData{Host: opts.Host, GuessedURL: opts.URL == ""}
 	address := "https://registry.example.com"
-	if pages := strings.ToLower(project.Owner) + ".github.io"; project.Host == "github.com" && opts.Host == manifest.GitHubPages {
+	if project.Host == "github.com" && opts.Host == manifest.GitHubPages {
+		pages := strings.ToLower(project.Owner) + ".github.io"
 		address = pages
 		if !strings.EqualFold(project.Name, pages) {
 			address += "/" + project.Name
@@ -32,10 +33,12 @@ func guess(project detect.Project, opts Options) (data scaffolding, next []strin
 	if data.GuessedURL {
 		next = append(next, "Set registry.url to where the tree will be served, and check each id.")
 	}
-	data.Packages, data.Imports = project.Packages(), project.Imports()
+	data.Packages = project.Packages()
+	data.Imports = project.Imports()
 	nothing := len(data.Packages)+len(data.Imports) == 0
 	if nothing {
-		next = append(next, "Found nothing to publish here: no module, no image, no lock file, and no archives named like dist/plugin_1.0.0_linux_amd64.zip. Fill in packages.")
+		next = append(next, "Found nothing to publish here: no module, no image, no lock file, "+
+			"and no archives named like dist/plugin_1.0.0_linux_amd64.zip. Fill in packages.")
 	}
 	has := func(kinds ...manifest.Kind) bool {
 		return slices.ContainsFunc(data.Packages, func(p detect.Package) bool { return slices.Contains(kinds, p.Kind) })
@@ -50,7 +53,8 @@ func guess(project detect.Project, opts Options) (data scaffolding, next []strin
 	if opts.Host == manifest.GitHubPages {
 		startAtLatest(data.Packages, project.Tags)
 	}
-	data.Destination = fmt.Sprintf("git+https://github.com/%s/%s.git#gh-pages", cmp.Or(project.Owner, "acme"), project.Name)
+	data.Destination = fmt.Sprintf("git+https://github.com/%s/%s.git#gh-pages", cmp.Or(project.Owner,
+		"acme"), project.Name)
 	data.HookVariables = []string{"REGEN_SIGNING_KEY", "REGEN_SIGNING_PASSPHRASE", "REGEN_GPG_FINGERPRINT"}
 	if hook := profile.Of(opts.Host).Hook; hook.Destination != "" {
 		data.Destination = hook.Destination
@@ -61,7 +65,7 @@ func guess(project detect.Project, opts Options) (data scaffolding, next []strin
 	return data, append(next, "Build and look: regen build && regen serve"), nil
 }
 
-// startAtLatest keeps a long history of GitHub releases out of a site that may have 1 GB.
+// startAtLatest limits each GitHub source to the latest release and later ones, since a Pages site may have only 1 GB.
 func startAtLatest(packages []detect.Package, tags []string) {
 	var versions []catalog.Version
 	for _, name := range tags {
@@ -72,7 +76,8 @@ func startAtLatest(packages []detect.Package, tags []string) {
 	}
 	for i, p := range packages {
 		if len(versions) > 1 && strings.HasPrefix(p.Source[0], "github:") {
-			line := fmt.Sprintf("versions: \">= %s\" # Widen this for older releases. A Pages site may have 1 GB.", slices.MinFunc(versions, catalog.Version.Compare))
+			line := fmt.Sprintf("versions: \">= %s\" # Widen this for older releases. A Pages site may have 1 GB.",
+				slices.MinFunc(versions, catalog.Version.Compare))
 			packages[i].Source = append(packages[i].Source, line)
 		}
 	}

@@ -1,4 +1,5 @@
-// Package scaffold writes the first manifest and workflow of a project, from the guesses of package survey.
+// Package scaffold writes a project's first manifest and release workflow, from what package detect finds in the
+// project. It never overwrites a file, and the manifest that it writes always parses.
 package scaffold
 
 import (
@@ -40,8 +41,8 @@ type Plan struct {
 // File is one new file.
 type File struct{ Path, Content string }
 
-// scaffolding is what the templates under init/ get.
-type scaffolding struct {
+// templateData is what the templates under init/ get.
+type templateData struct {
 	URL      string
 	Host     manifest.Host
 	Packages []detect.Package
@@ -54,7 +55,8 @@ type scaffolding struct {
 	Workflow                          workflow
 }
 
-// Make plans the manifest named file, and the host's workflow. Beside a manifest that exists it plans only that.
+// Make plans the manifest named file, and the host's workflow if the host has one. If the manifest exists already,
+// Make plans only the workflow.
 func Make(ctx context.Context, file string, opts Options) (*Plan, error) {
 	dir, err := filepath.Abs(filepath.Dir(file))
 	if err != nil {
@@ -62,7 +64,7 @@ func Make(ctx context.Context, file string, opts Options) (*Plan, error) {
 	}
 	project := readProject(ctx, dir, opts.Env)
 	hasWorkflow := profile.Of(opts.Host).Workflow != ""
-	// Then publishing needs nothing of the job that built the archives, and can be run again alone.
+	// With GitHub Releases as the source, publishing does not depend on the build job, and can be run again alone.
 	project.FromGitHub = hasWorkflow && project.Host == "github.com"
 	data, next, err := guess(project, opts)
 	if err != nil {
@@ -92,7 +94,8 @@ func Make(ctx context.Context, file string, opts Options) (*Plan, error) {
 		plan.Next = append(plan.Next, next...)
 		err = plan.addWorkflow(filepath.Join(top, ".github", "workflows", "registry.yml"), data)
 	case opts.Host != "" && opts.Host != manifest.Generic:
-		plan.Next = append(plan.Next, fmt.Sprintf("There is no ready workflow for %s; docs/hosts.md has its recipe.", opts.Host))
+		plan.Next = append(plan.Next, fmt.Sprintf("There is no ready workflow for %s; "+
+			"docs/hosts.md has its recipe.", opts.Host))
 	}
 	return plan, err
 }
@@ -115,7 +118,7 @@ func readProject(ctx context.Context, dir string, env environ.Env) detect.Projec
 	return project
 }
 
-func (p *Plan) addManifest(file string, data scaffolding) (*manifest.Manifest, error) {
+func (p *Plan) addManifest(file string, data templateData) (*manifest.Manifest, error) {
 	p.Found, p.Guesses = findings(data.Packages, data.Imports)
 	if err := p.add(file, "regen.yaml", data); err != nil {
 		return nil, err
@@ -127,7 +130,7 @@ func (p *Plan) addManifest(file string, data scaffolding) (*manifest.Manifest, e
 	return m, nil
 }
 
-func (p *Plan) addWorkflow(file string, data scaffolding) error {
+func (p *Plan) addWorkflow(file string, data templateData) error {
 	p.Next = append(p.Next, "Set the variables and secrets that "+file+" lists at its top.")
 	err := p.add(file, "workflow.yml", data)
 	if err == nil && data.Signs && len(data.Workflow.Follows) == 0 {
@@ -136,8 +139,9 @@ func (p *Plan) addWorkflow(file string, data scaffolding) error {
 	return err
 }
 
-// fill uses other delimiters than the workflows and goreleaser, whose own templates pass through.
-func fill(name string, data scaffolding) (string, error) {
+// fill renders a template from templates/init. Its delimiters are [[ and ]], so that the {{ }} of workflows and of
+// goreleaser pass through.
+func fill(name string, data templateData) (string, error) {
 	t, err := template.New(name+".tmpl").Delims("[[", "]]").ParseFS(templates.FS, "init/"+name+".tmpl")
 	if err != nil {
 		return "", err
@@ -147,7 +151,7 @@ func fill(name string, data scaffolding) (string, error) {
 	return out.String(), err
 }
 
-func (p *Plan) add(path, name string, data scaffolding) error {
+func (p *Plan) add(path, name string, data templateData) error {
 	if _, err := os.Lstat(path); err == nil {
 		return fmt.Errorf("%s exists, and init does not overwrite; edit it, or move it away", path)
 	}

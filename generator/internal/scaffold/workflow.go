@@ -20,16 +20,16 @@ type workflow struct {
 	Revision string
 	// Follows names the repository's own release workflows.
 	Follows []string
-	// Goreleaser is set where this workflow has to run it, and SignsWithGPG if that signs.
+	// Goreleaser is set if this workflow has to run goreleaser, and SignsWithGPG if goreleaser signs with GPG.
 	Goreleaser, SignsWithGPG bool
 	// HandsOver is set where publishing reads the archives from dist.
 	HandsOver bool
-	// TagTriggers start it, and ModuleTags is set if it has to fetch the tags.
+	// TagTriggers are the tag patterns that start the workflow. ModuleTags is set if the workflow must fetch the tags.
 	TagTriggers []string
 	ModuleTags  bool
 	// PathTriggers are the lock files whose change starts it.
 	PathTriggers []string
-	// KeySecret and PassphraseSecret are the expressions that give them.
+	// KeySecret and PassphraseSecret are the Actions expressions for the signing key and its passphrase.
 	KeySecret, PassphraseSecret string
 	// Folder is the project's, from the repository's root, with its slash.
 	Folder string
@@ -39,9 +39,11 @@ type workflow struct {
 func (w workflow) Builds() bool { return len(w.Follows) == 0 && (w.Goreleaser || w.HandsOver) }
 
 var (
-	uploadsArchives = regexp.MustCompile(`goreleaser-action|goreleaser release|terraform-provider-release|action-gh-release|gh release (create|upload)`)
+	uploadsArchives = regexp.MustCompile(`goreleaser-action|goreleaser release|terraform-provider-release|` +
+		`action-gh-release|gh release (create|upload)`)
 	// A tag that a workflow makes with its own token starts no other workflow.
-	makesTags   = regexp.MustCompile(`semantic-release|release-please|release-drafter|auto-release|github-tag-action|action-gh-release|gh release create`)
+	makesTags = regexp.MustCompile(`semantic-release|release-please|release-drafter|auto-release|` +
+		`github-tag-action|action-gh-release|gh release create`)
 	onlyChecks  = regexp.MustCompile(`--snapshot|args: *['"]?(check|build)`)
 	comment     = regexp.MustCompile(`(?m)(^|\s)#.*$`)
 	signingKey  = regexp.MustCompile(`gpg[_-]private[_-]key: *['"]?\$\{\{ *secrets\.(\w+)`)
@@ -49,8 +51,8 @@ var (
 	fingerprint = regexp.MustCompile(`\.Env\.GPG_FINGERPRINT`)
 )
 
-// follow finds the workflows that release what a project publishes, and the secrets that they sign with.
-func (w *workflow) follow(repository fs.FS, needsArchives bool) {
+// findReleaseWorkflows finds the workflows that release what a project publishes, and the secrets that they sign with.
+func (w *workflow) findReleaseWorkflows(repository fs.FS, needsArchives bool) {
 	files, _ := fs.Glob(repository, ".github/workflows/*.y*ml") // The pattern is well formed.
 	for _, file := range files {
 		text, _ := fs.ReadFile(repository, file) // What cannot be read releases nothing.
@@ -58,7 +60,7 @@ func (w *workflow) follow(repository fs.FS, needsArchives bool) {
 			Name string
 			On   yaml.Node
 		}
-		if yaml.Unmarshal(text, &other) != nil || onlyCalled(&other.On) {
+		if yaml.Unmarshal(text, &other) != nil || isReusableOnly(&other.On) {
 			continue
 		}
 		text = comment.ReplaceAll(text, nil)
@@ -77,15 +79,22 @@ func (w *workflow) follow(repository fs.FS, needsArchives bool) {
 	w.Follows = slices.Compact(slices.Sorted(slices.Values(w.Follows)))
 }
 
-// onlyCalled reports whether a workflow runs only as part of others, and so has no runs to follow.
-func onlyCalled(on *yaml.Node) bool {
-	return on.Value == "workflow_call" || len(on.Content) > 0 && len(on.Content) <= 2 && on.Content[0].Value == "workflow_call"
+// isReusableOnly reports whether a workflow runs only as part of others, and so has no runs to follow.
+func isReusableOnly(on *yaml.Node) bool {
+	hasOneTrigger := len(on.Content) > 0 && len(on.Content) <= 2 // A mapping's key and value are two nodes.
+	return on.Value == "workflow_call" || hasOneTrigger && on.Content[0].Value == "workflow_call"
 }
 
 // planWorkflow fits the workflow to a manifest, the user's or the guessed one.
-func planWorkflow(m *manifest.Manifest, project detect.Project, repository fs.FS, revision string) (w workflow, next []string) {
+func planWorkflow(
+	m *manifest.Manifest, project detect.Project, repository fs.FS, revision string,
+) (w workflow, next []string) {
 	//nolint:gosec // These are the names of secrets.
-	w = workflow{Revision: revision, KeySecret: "secrets.REGEN_SIGNING_KEY", PassphraseSecret: "secrets.REGEN_SIGNING_PASSPHRASE"}
+	w = workflow{
+		Revision:         revision,
+		KeySecret:        "secrets.REGEN_SIGNING_KEY",
+		PassphraseSecret: "secrets.REGEN_SIGNING_PASSPHRASE",
+	}
 	w.Folder = strings.TrimPrefix(project.Folder+"/", "/")
 	needsArchives := len(m.Packages)+len(m.Imports) == 0
 	for _, p := range m.Packages {
@@ -105,10 +114,11 @@ func planWorkflow(m *manifest.Manifest, project detect.Project, repository fs.FS
 		return w, nil
 	}
 	w.PathTriggers = nil
-	w.follow(repository, needsArchives)
+	w.findReleaseWorkflows(repository, needsArchives)
 	if len(w.Follows) > 0 && needsArchives {
 		if w.HandsOver {
-			next = append(next, "The workflow follows "+w.Follows[0]+", whose dist folder it cannot see: give each package github: OWNER/REPO as its source.")
+			next = append(next, "The workflow follows "+w.Follows[0]+", whose dist folder it cannot see: "+
+				"give each package github: OWNER/REPO as its source.")
 		}
 		w.HandsOver = false
 		return w, next
@@ -121,7 +131,8 @@ func planWorkflow(m *manifest.Manifest, project detect.Project, repository fs.FS
 	}
 	w.TagTriggers = slices.Compact(slices.Sorted(slices.Values(w.TagTriggers)))
 	if needsArchives && !w.Builds() {
-		next = append(next, "No workflow here makes the releases, so run the workflow by hand once a release has its archives.")
+		next = append(next,
+			"No workflow here makes the releases, so run the workflow by hand once a release has its archives.")
 	}
 	return w, next
 }

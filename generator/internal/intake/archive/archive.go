@@ -1,4 +1,7 @@
-// Package archive looks into, packs and converts archives. It never unpacks one to disk.
+// Package archive reads, packs and converts zip and tar archives.
+//
+// It never unpacks an archive to disk. Reading an archive refuses names that lead outside it, and enforces the limits
+// in limits.go. Packing is reproducible: the same entries always give the same bytes.
 package archive
 
 import (
@@ -28,7 +31,7 @@ const (
 	Xz
 )
 
-// Sniff tells a file's format, or else what the file is instead.
+// Sniff detects a file's format. For a file that is no archive, the error says what the file is.
 func Sniff(file *io.SectionReader) (Format, error) {
 	head := make([]byte, 512)
 	n, err := file.ReadAt(head, 0)
@@ -59,9 +62,11 @@ func sniff(head []byte) (Format, error) {
 	case IsLFSPointer(head):
 		return 0, errors.New("it is a Git LFS pointer, not the archive; run `git lfs pull`")
 	case bytes.HasPrefix(text, []byte("<")):
-		return 0, errors.New("it is an HTML or XML page, probably a download's error message; download it again with `curl --fail --location`")
+		return 0, errors.New("it is an HTML or XML page, probably a download's error message; " +
+			"download it again with `curl --fail --location`")
 	case bytes.HasPrefix(text, []byte("{")), starts("Not Found"):
-		return 0, errors.New("it is JSON or text, probably a download's error message; download it again with `curl --fail --location`")
+		return 0, errors.New("it is JSON or text, probably a download's error message; " +
+			"download it again with `curl --fail --location`")
 	case len(Executable(head)) > 0:
 		return 0, errors.New("it is an executable, not an archive; put it in a zip")
 	}
@@ -87,9 +92,10 @@ type Entry struct {
 	content []byte
 }
 
-// Holding is the entry as a file with some content, which must not be changed.
+// Holding returns a copy of the entry that reads its content from memory. The caller must not change the content.
 func (e Entry) Holding(content []byte) Entry {
-	e.Size, e.content = int64(len(content)), content
+	e.Size = int64(len(content))
+	e.content = content
 	e.Open = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(content)), nil }
 	e.Head = func() ([]byte, error) { return content[:min(len(content), headSize)], nil }
 	return e
@@ -110,7 +116,7 @@ func (e Entry) ReadHead(limit int64) ([]byte, error) {
 	defer r.Close()
 	content := bytes.NewBuffer(make([]byte, 0, min(max(e.Size, 0), limit)+bytes.MinRead))
 	_, err = content.ReadFrom(io.LimitReader(r, limit))
-	return content.Bytes(), damaged(err)
+	return content.Bytes(), asDamaged(err)
 }
 
 // Read returns a file's content, which must fit a limit.
@@ -130,14 +136,14 @@ func (e Entry) copyTo(w io.Writer) error {
 	}
 	r, err := e.Open()
 	if err != nil {
-		return damaged(err)
+		return asDamaged(err)
 	}
 	defer r.Close()
 	_, err = io.Copy(w, r)
 	return err
 }
 
-// Target is where a link leads, from the root. The error is for one that leaves the archive.
+// Target returns the path that a link leads to, from the archive's root. It fails if the link leaves the archive.
 func (e Entry) Target() (string, error) {
 	target := path.Join(path.Dir(e.Name), e.Link)
 	if _, err := cleanName(target); err != nil || path.IsAbs(e.Link) {
@@ -180,7 +186,7 @@ func Decompress(r io.Reader) (io.Reader, error) {
 	default:
 		return nil, err
 	}
-	return r, damaged(err)
+	return r, asDamaged(err)
 }
 
 // WalkTar visits the entries of a tar, plain or compressed.
@@ -189,7 +195,7 @@ func WalkTar(r io.Reader, visit func(Entry) error) error {
 	if err != nil {
 		return err
 	}
-	stream := &allowance{stream: r, left: maxHeaders}
+	stream := &boundedStream{stream: r, left: maxHeaders}
 	err = WalkPlainTar(stream, func(e Entry) error {
 		stream.left += e.Size
 		return visit(e)
@@ -197,7 +203,7 @@ func WalkTar(r io.Reader, visit func(Entry) error) error {
 	if err == nil {
 		// The compressor's own checksum comes after the tar's end.
 		_, err = io.Copy(io.Discard, io.LimitReader(r, 1<<20))
-		err = damaged(err)
+		err = asDamaged(err)
 	}
 	return err
 }
@@ -210,7 +216,7 @@ func WalkPlainTar(r io.Reader, visit func(Entry) error) error {
 		if errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil && !errors.Is(err, tar.ErrInsecurePath) {
-			return damaged(err)
+			return asDamaged(err)
 		}
 		if err := total.Add(h.Name, h.Linkname, uint64(max(h.Size, 0))); err != nil {
 			return err
@@ -223,7 +229,8 @@ func WalkPlainTar(r io.Reader, visit func(Entry) error) error {
 		}
 		e := Entry{Name: name, Mode: h.FileInfo().Mode(), Size: h.Size, Link: h.Linkname}
 		if h.Typeflag == tar.TypeLink { // A hard link's target counts from the root.
-			e.Mode, e.Link = fs.ModeSymlink, strings.Repeat("../", strings.Count(name, "/"))+h.Linkname
+			e.Mode = fs.ModeSymlink
+			e.Link = strings.Repeat("../", strings.Count(name, "/")) + h.Linkname
 		}
 		e.Open = func() (io.ReadCloser, error) { return io.NopCloser(t), nil }
 		e.Head = func() ([]byte, error) { return io.ReadAll(io.LimitReader(t, headSize)) }
@@ -236,7 +243,8 @@ func WalkPlainTar(r io.Reader, visit func(Entry) error) error {
 // IndexTar finds the files of a plain tar, for reading in any order.
 func IndexTar(file *io.SectionReader) (map[string]Span, error) {
 	r := io.NewSectionReader(file, 0, file.Size())
-	spans, links := map[string]Span{}, map[string]string{}
+	spans := map[string]Span{}
+	links := map[string]string{}
 	err := WalkPlainTar(r, func(e Entry) error {
 		offset, err := r.Seek(0, io.SeekCurrent)
 		if e.Mode.IsRegular() {
@@ -257,17 +265,20 @@ func IndexTar(file *io.SectionReader) (map[string]Span, error) {
 // Span is where a file lies in a tar.
 type Span struct{ Offset, Size int64 }
 
-// cleanName takes a backslash for a separator, as Windows does when it unpacks.
+// cleanName normalises an entry's name, and refuses a name that leaves the archive. It treats a backslash as a
+// separator, as Windows does when it unpacks.
 func cleanName(written string) (string, error) {
 	name := strings.ReplaceAll(written, `\`, "/")
 	drive := len(name) > 1 && name[1] == ':'
-	if path.IsAbs(name) || drive || slices.Contains(strings.Split(name, "/"), "..") || strings.ContainsRune(name, 0) {
-		return "", fmt.Errorf("its entry %q leads outside the folder that it is unpacked in; pack it again with relative paths", written)
+	climbs := slices.Contains(strings.Split(name, "/"), "..")
+	if path.IsAbs(name) || drive || climbs || strings.ContainsRune(name, 0) {
+		return "", fmt.Errorf("its entry %q leads outside the folder that it is unpacked in; "+
+			"pack it again with relative paths", written)
 	}
 	return path.Clean(name), nil
 }
 
-func damaged(err error) error {
+func asDamaged(err error) error {
 	if _, pastLimit := errors.AsType[Limit](err); err == nil || pastLimit {
 		return err
 	}

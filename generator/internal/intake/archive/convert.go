@@ -5,7 +5,6 @@ import (
 	"archive/zip"
 	"bufio"
 	"bytes"
-	"cmp"
 	"compress/gzip"
 	"fmt"
 	"io"
@@ -14,7 +13,7 @@ import (
 	"time"
 )
 
-// tarHeader has nothing that differs between machines or runs.
+// tarHeader returns a header that is the same on every machine and in every run.
 func tarHeader(e Entry) *tar.Header {
 	// A time of zero makes GNU tar warn, and cannot go into a zip, as Terraform's archive_file would need.
 	h := &tar.Header{Name: e.Name, Mode: 0o644, ModTime: time.Date(1980, 1, 2, 0, 0, 0, 0, time.UTC)}
@@ -23,11 +22,14 @@ func tarHeader(e Entry) *tar.Header {
 	}
 	switch {
 	case e.Mode.IsDir():
-		h.Typeflag, h.Name = tar.TypeDir, e.Name+"/"
+		h.Typeflag = tar.TypeDir
+		h.Name = e.Name + "/"
 	case e.Mode&fs.ModeSymlink != 0:
-		h.Typeflag, h.Linkname = tar.TypeSymlink, e.Link
+		h.Typeflag = tar.TypeSymlink
+		h.Linkname = e.Link
 	default:
-		h.Typeflag, h.Size = tar.TypeReg, e.Size
+		h.Typeflag = tar.TypeReg
+		h.Size = e.Size
 	}
 	return h
 }
@@ -90,7 +92,7 @@ func convertEntry(out io.Writer, plain *gzip.Writer, f *zip.File, e Entry) error
 func rawMember(out io.Writer, f *zip.File) error {
 	raw, err := f.OpenRaw()
 	if err != nil {
-		return damaged(err)
+		return asDamaged(err)
 	}
 	trailer := gzipTrailer(f.CRC32, f.UncompressedSize64)
 	_, err = io.Copy(out, io.MultiReader(strings.NewReader(gzipHeader), raw, bytes.NewReader(trailer)))
@@ -142,7 +144,7 @@ func WriteZip(to io.Writer, tree Tree) error {
 	return z.Close()
 }
 
-// copyZip does not compress again.
+// copyZip copies a zip's entries without compressing them again, and marks one entry as executable.
 func copyZip(to io.Writer, file *io.SectionReader, executable string) error {
 	from, err := openZip(file)
 	if err != nil {
@@ -177,7 +179,10 @@ func writeTar(to io.Writer, tree Tree, between func() error) error {
 		if err != nil {
 			return fmt.Errorf("packing %s: %w", e.Name, err)
 		}
-		return cmp.Or(t.Flush(), between())
+		if err := t.Flush(); err != nil {
+			return err
+		}
+		return between()
 	})
 	if err != nil {
 		return err

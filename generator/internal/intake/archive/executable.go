@@ -12,7 +12,22 @@ import (
 // headSize covers the header of an executable, a PE file's DOS stub included.
 const headSize = 2048
 
-// Target is what an executable was built for. Arch is empty where it is not one that is told apart here.
+// The architectures that regen recognises, by their codes in each format.
+var (
+	elfArchs = map[elf.Machine]string{
+		elf.EM_X86_64: "amd64", elf.EM_386: "386", elf.EM_ARM: "arm", elf.EM_AARCH64: "arm64",
+	}
+	machoArchs = map[macho.Cpu]string{
+		macho.CpuAmd64: "amd64", macho.Cpu386: "386", macho.CpuArm: "arm", macho.CpuArm64: "arm64",
+	}
+	peArchs = map[uint16]string{
+		pe.IMAGE_FILE_MACHINE_AMD64: "amd64", pe.IMAGE_FILE_MACHINE_I386: "386",
+		pe.IMAGE_FILE_MACHINE_ARMNT: "arm", pe.IMAGE_FILE_MACHINE_ARM64: "arm64",
+	}
+)
+
+// Target is the platform that an executable was built for. Arch is empty for an architecture that regen does not
+// recognise.
 type Target struct {
 	// OS is "darwin", "windows", "freebsd", or "" for an ELF file that does not say.
 	OS   string
@@ -40,11 +55,12 @@ func Executable(head []byte) []Target {
 	if len(head) < 20 {
 		return nil
 	}
-	little, big := binary.LittleEndian, binary.BigEndian
+	little := binary.LittleEndian
+	big := binary.BigEndian
 	switch {
 	case bytes.HasPrefix(head, []byte(elf.ELFMAG)):
 		machine := elf.Machine(little.Uint16(head[18:])) // The four that are told apart are little-endian.
-		t := Target{Arch: map[elf.Machine]string{elf.EM_X86_64: "amd64", elf.EM_386: "386", elf.EM_ARM: "arm", elf.EM_AARCH64: "arm64"}[machine]}
+		t := Target{Arch: elfArchs[machine]}
 		if elf.OSABI(head[elf.EI_OSABI]) == elf.ELFOSABI_FREEBSD {
 			t.OS = "freebsd"
 		}
@@ -64,19 +80,17 @@ func Executable(head []byte) []Target {
 		if at+6 > int64(len(head)) || string(head[at:at+4]) != "PE\x00\x00" {
 			return nil
 		}
-		return []Target{{"windows", map[uint16]string{
-			pe.IMAGE_FILE_MACHINE_AMD64: "amd64", pe.IMAGE_FILE_MACHINE_I386: "386",
-			pe.IMAGE_FILE_MACHINE_ARMNT: "arm", pe.IMAGE_FILE_MACHINE_ARM64: "arm64",
-		}[little.Uint16(head[at+4:])]}}
+		return []Target{{OS: "windows", Arch: peArchs[little.Uint16(head[at+4:])]}}
 	}
 	return nil
 }
 
 func machoTarget(cpu uint32) Target {
-	return Target{"darwin", map[macho.Cpu]string{macho.CpuAmd64: "amd64", macho.Cpu386: "386", macho.CpuArm: "arm", macho.CpuArm64: "arm64"}[macho.Cpu(cpu)]}
+	return Target{OS: "darwin", Arch: machoArchs[macho.Cpu(cpu)]}
 }
 
-// NoProgram says what a file is that surely cannot be started, from its head. It returns "" for any other.
+// NoProgram describes a file that certainly cannot be run, judging by its first bytes. It returns "" for any other
+// file.
 func NoProgram(head []byte) string {
 	starts := func(prefix string) bool { return bytes.HasPrefix(head, []byte(prefix)) }
 	switch _, noArchive := sniff(head); {
@@ -113,7 +127,8 @@ func isLibrary(head []byte) bool {
 		return at+2 <= len(head) && little.Uint16(head[at:])&pe.IMAGE_FILE_DLL != 0
 	}
 	isFat := binary.BigEndian.Uint32(head) == macho.MagicFat
-	return !isFat && slices.Contains([]macho.Type{macho.TypeObj, macho.TypeDylib, macho.TypeBundle}, macho.Type(little.Uint32(head[12:])))
+	libraryTypes := []macho.Type{macho.TypeObj, macho.TypeDylib, macho.TypeBundle}
+	return !isFat && slices.Contains(libraryTypes, macho.Type(little.Uint32(head[12:])))
 }
 
 // NeedsLoader reports whether an ELF file names a dynamic loader. Linkers put that entry among the first.
@@ -125,9 +140,13 @@ func NeedsLoader(head []byte) bool {
 	if elf.Data(head[elf.EI_DATA]) == elf.ELFDATA2MSB {
 		order = binary.BigEndian
 	}
-	table, size, count := order.Uint64(head[32:]), order.Uint16(head[54:]), order.Uint16(head[56:])
+	table := order.Uint64(head[32:])
+	size := order.Uint16(head[54:])
+	count := order.Uint16(head[56:])
 	if elf.Class(head[elf.EI_CLASS]) == elf.ELFCLASS32 {
-		table, size, count = uint64(order.Uint32(head[28:])), order.Uint16(head[42:]), order.Uint16(head[44:])
+		table = uint64(order.Uint32(head[28:]))
+		size = order.Uint16(head[42:])
+		count = order.Uint16(head[44:])
 	}
 	for i := range uint64(count) {
 		at := min(table, headSize) + i*uint64(size)

@@ -11,8 +11,9 @@ import (
 	"slices"
 )
 
-// Folder is the file or folder at a path below root, with names from root, or nothing if it does not exist. It
-// goes in git's order, so that it packs like the same files at a tag. It passes over what skip, if set, picks.
+// Folder returns the file or folder at a path below root, with names relative to root. The tree is empty if the path
+// does not exist. Entries come in git's order, so that they pack like the same files at a tag. If skip is set, the
+// entries for which it returns true are left out.
 func Folder(root, name string, skip func(name string, info fs.FileInfo) bool) Tree {
 	return func(visit func(Entry) error) error {
 		info, err := os.Lstat(filepath.Join(root, name))
@@ -67,7 +68,12 @@ func (w *folderWalk) walk(name string, info fs.FileInfo) error {
 
 func (w *folderWalk) entry(name string, info fs.FileInfo) error {
 	full := filepath.Join(w.root, name)
-	e := Entry{Name: name, Mode: info.Mode(), Size: info.Size(), Open: func() (io.ReadCloser, error) { return os.Open(full) }}
+	e := Entry{
+		Name: name,
+		Mode: info.Mode(),
+		Size: info.Size(),
+		Open: func() (io.ReadCloser, error) { return os.Open(full) },
+	}
 	if info.IsDir() {
 		return w.visit(e)
 	}

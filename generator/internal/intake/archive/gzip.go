@@ -2,7 +2,6 @@ package archive
 
 import (
 	"bytes"
-	"cmp"
 	"compress/gzip"
 	"crypto/sha256"
 	"encoding/binary"
@@ -25,10 +24,14 @@ func gzipTrailer(crc uint32, size uint64) []byte {
 // Compressor packs a tree as a tar.gz, the same way each time. plain gets the tar as well.
 type Compressor func(to, plain io.Writer, tree Tree) error
 
-// AsOneStream is the usual way, and that of the modules of catalog format 1.
+// AsOneStream is the [Compressor] that writes an ordinary gzip stream. Modules of catalog format 1 were packed this
+// way.
 func AsOneStream(to, plain io.Writer, tree Tree) error {
 	compressed := gzip.NewWriter(to)
-	return cmp.Or(WriteTar(io.MultiWriter(compressed, plain), tree), compressed.Close())
+	if err := WriteTar(io.MultiWriter(compressed, plain), tree); err != nil {
+		return err
+	}
+	return compressed.Close()
 }
 
 // A piece ends with the first file that brings it to minPiece, or else at maxPiece.
@@ -53,7 +56,10 @@ func (p *Pieces) Compress(to, plain io.Writer, tree Tree) error {
 		return err
 	}
 	err := writeTar(io.MultiWriter(w, plain), tree, func() error { return w.endAt(minPiece) })
-	if err := cmp.Or(err, w.endAt(1)); err != nil {
+	if err != nil {
+		return err
+	}
+	if err := w.endAt(1); err != nil {
 		return err
 	}
 	const lastBlock = "\x03\x00" // It is empty.
@@ -78,7 +84,8 @@ var pieceWriters = sync.Pool{New: func() any {
 func (w *pieceWriter) Write(p []byte) (int, error) {
 	for rest := p; len(rest) > 0; {
 		n := min(len(rest), maxPiece-len(w.piece))
-		w.piece, rest = append(w.piece, rest[:n]...), rest[n:]
+		w.piece = append(w.piece, rest[:n]...)
+		rest = rest[n:]
 		if err := w.endAt(maxPiece); err != nil {
 			return 0, err
 		}
@@ -86,7 +93,8 @@ func (w *pieceWriter) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// endAt writes the piece if it has some size. A flush ends it on a whole byte, so that any other can follow.
+// endAt writes the current piece if it has at least size bytes. A flush ends the piece on a byte boundary, so that any
+// other piece can follow it.
 func (w *pieceWriter) endAt(size int) error {
 	if len(w.piece) < size {
 		return nil

@@ -15,7 +15,8 @@ const (
 	// maxPath is Linux's own, for a name and for what a link points to.
 	maxPath  = 4096
 	maxNames = 32 << 20
-	// maxHeaders bounds all of a tar that is not its files. Go's reader takes any number of extended headers in one step.
+	// maxHeaders bounds the bytes of a tar that are not file content. Go's reader consumes any number of extended
+	// headers in one call.
 	maxHeaders = 256 << 20
 	// maxDictionary is twice what xz -9 uses. A file of a few bytes can ask for 4 GiB.
 	maxDictionary = 128 << 20
@@ -37,7 +38,7 @@ const (
 	errWindow     Limit = "its zstd window is larger than the limit of 128 MiB; compress it without --long"
 )
 
-// Tally keeps a tree within the limits.
+// Tally counts a tree's entries, bytes and names, and fails when a count passes its limit.
 type Tally struct{ entries, bytes, names uint64 }
 
 // Add counts an entry.
@@ -56,13 +57,13 @@ func (t *Tally) Add(name, link string, size uint64) error {
 	return nil
 }
 
-// allowance is a tar's stream, which ends early once it has given more than its files and their headers can take.
-type allowance struct {
+// boundedStream reads a tar, and fails once it has read more than the tar's files and maxHeaders can account for.
+type boundedStream struct {
 	stream io.Reader
 	left   int64
 }
 
-func (a *allowance) Read(p []byte) (int, error) {
+func (a *boundedStream) Read(p []byte) (int, error) {
 	if a.left <= 0 {
 		return 0, errHeaders
 	}
@@ -71,7 +72,7 @@ func (a *allowance) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// xzStream names the limit for a dictionary, which any block may ask for.
+// xzStream translates the decoder's memory error, which any block can cause, into errDictionary.
 type xzStream struct{ blocks *xz.Reader }
 
 func openXz(r io.Reader) (io.Reader, error) {

@@ -17,7 +17,7 @@ func (t Tree) Rename(rename func(name string) (string, bool)) Tree {
 	}
 }
 
-// MaxCached is more than nearly any module has.
+// MaxCached is the size of the largest tree that [Tree.Cached] keeps in memory. Nearly every module is smaller.
 const MaxCached = 32 << 20
 
 // Cached keeps a small tree in memory from its first walk, so that the later ones unpack nothing. It is not safe
@@ -27,7 +27,8 @@ func (t Tree) Cached() Tree {
 	var size int64
 	whole := false
 	fill := func(visit func(Entry) error) error {
-		entries, size = nil, 0
+		entries = nil
+		size = 0
 		err := t(func(e Entry) error {
 			size += e.Size
 			if size > MaxCached {

@@ -23,7 +23,7 @@ func openZip(file *io.SectionReader) (*zip.Reader, error) {
 	z, err := zip.NewReader(guard, file.Size())
 	guard.active = false
 	if err != nil && !errors.Is(err, zip.ErrInsecurePath) {
-		return nil, damaged(err)
+		return nil, asDamaged(err)
 	}
 	var total Tally
 	room := uint64(max(file.Size(), 0))
@@ -42,7 +42,8 @@ func openZip(file *io.SectionReader) (*zip.Reader, error) {
 		}
 		room -= f.CompressedSize64
 		if encrypted := f.Flags&1 != 0; encrypted || f.Method != zip.Store && f.Method != zip.Deflate {
-			return nil, fmt.Errorf("its entry %s is encrypted, or compressed in a way that clients cannot read; pack it with plain deflate", f.Name)
+			return nil, fmt.Errorf("its entry %s is encrypted, or compressed in a way that clients cannot read; "+
+				"pack it with plain deflate", f.Name)
 		}
 	}
 	if len(z.File) == 0 {
@@ -51,7 +52,8 @@ func openZip(file *io.SectionReader) (*zip.Reader, error) {
 	return z, nil
 }
 
-// directoryGuard stops the zip reader, which loads a whole directory before its length can be checked.
+// directoryGuard aborts the reading of an oversized zip directory. Go's reader loads the whole directory before its
+// length can be checked.
 type directoryGuard struct {
 	file           io.ReaderAt
 	active         bool
@@ -107,7 +109,7 @@ var inflaters = sync.Pool{New: func() any { return flate.NewReader(nil) }}
 func zipHead(f *zip.File) ([]byte, error) {
 	raw, err := f.OpenRaw()
 	if err != nil {
-		return nil, damaged(err)
+		return nil, asDamaged(err)
 	}
 	head := make([]byte, headSize)
 	n, _ := io.ReadFull(raw, head) // A shorter file is fine.
@@ -126,7 +128,7 @@ func zipHead(f *zip.File) ([]byte, error) {
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		err = nil
 	}
-	return head[:n], damaged(err)
+	return head[:n], asDamaged(err)
 }
 
 // ContentHashes returns the "h1:" hash of a zip's entries and, where that differs, of the files that it
@@ -137,7 +139,8 @@ func ContentHashes(file *io.SectionReader) ([]string, error) {
 		return nil, err
 	}
 	z.RegisterDecompressor(zip.Deflate, fastflate.NewReader)
-	packed, unpacked := map[string]*zip.File{}, map[string]*zip.File{}
+	packed := map[string]*zip.File{}
+	unpacked := map[string]*zip.File{}
 	for _, f := range z.File {
 		packed[f.Name] = f
 		if name, _ := cleanName(f.Name); !f.Mode().IsDir() { // openZip has checked the names.
@@ -149,9 +152,11 @@ func ContentHashes(file *io.SectionReader) ([]string, error) {
 		if len(hashes) > 0 && maps.Equal(packed, unpacked) {
 			break
 		}
-		hash, err := dirhash.Hash1(slices.Collect(maps.Keys(files)), func(name string) (io.ReadCloser, error) { return files[name].Open() })
+		hash, err := dirhash.Hash1(slices.Collect(maps.Keys(files)), func(name string) (io.ReadCloser, error) {
+			return files[name].Open()
+		})
 		if err != nil {
-			return nil, damaged(err)
+			return nil, asDamaged(err)
 		}
 		hashes = append(hashes, hash)
 	}

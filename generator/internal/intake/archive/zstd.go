@@ -33,5 +33,5 @@ func (s zstdStream) Read(p []byte) (int, error) {
 	case errors.Is(err, io.EOF):
 		return n, io.EOF
 	}
-	return n, damaged(err)
+	return n, asDamaged(err)
 }

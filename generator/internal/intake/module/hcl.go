@@ -25,10 +25,10 @@ type configuration struct {
 	// syntax is the first error, and oldSyntax is set if Terraform 0.11 reads the file all the same.
 	syntax    error
 	oldSyntax bool
-	// limit is set for a file that is past one, and unread for one that is merely too large to look at.
+	// limit is set for a file that is too complex to parse safely, and unread for a file that is merely too large.
 	limit  error
 	unread bool
-	// hasArguments is set for a file with some outside any block.
+	// hasArguments is set for a file that has arguments outside any block.
 	hasArguments bool
 }
 
@@ -39,14 +39,16 @@ var (
 		{Type: "module", LabelNames: []string{"name"}},
 	}}
 	blockSchema = &hcl.BodySchema{Attributes: []hcl.AttributeSchema{
-		{Name: "description"}, {Name: "type"}, {Name: "default"}, {Name: "sensitive"}, {Name: "source"}, {Name: "version"},
+		{Name: "description"}, {Name: "type"}, {Name: "default"}, {Name: "sensitive"},
+		{Name: "source"}, {Name: "version"},
 	}}
 )
 
 // parseConfiguration reads a file. complete is false where text is only its start.
 func parseConfiguration(name string, text []byte, complete bool) *configuration {
 	text = bytes.TrimPrefix(text, []byte("\ufeff"))
-	isJSON, head := strings.HasSuffix(name, ".json"), withinTokenLimit(text)
+	isJSON := strings.HasSuffix(name, ".json")
+	head := withinTokenLimit(text)
 	if isJSON && jsonTooComplex(head) || !isJSON && tooComplex(head) {
 		return &configuration{limit: fmt.Errorf("%s: %w", name, errComplex)}
 	}
@@ -65,12 +67,13 @@ func parseConfiguration(name string, text []byte, complete bool) *configuration 
 		problems = c.read(file.Body, text)
 	}
 	if problems.HasErrors() {
-		c.syntax, c.oldSyntax = firstProblem(problems), !isJSON && parsesAsHCL1(text)
+		c.syntax = firstProblem(problems)
+		c.oldSyntax = !isJSON && parsesAsHCL1(text)
 	}
 	return c
 }
 
-// ParseHCL reads another file of Terraform's than a module's, within the same limits.
+// ParseHCL parses a Terraform file that is not part of a module, such as a lock file, within the same limits.
 func ParseHCL(name string, text []byte) (hcl.Body, error) {
 	if head := withinTokenLimit(text); len(head) < len(text) || tooComplex(head) {
 		return nil, fmt.Errorf("%s is past the limits on HCL", name)
@@ -103,16 +106,25 @@ func (c *configuration) read(body hcl.Body, text []byte) hcl.Diagnostics {
 			}
 			return ""
 		}
-		v := catalog.Variable{Name: block.Labels[0], Description: strings.TrimSpace(literal(body.Attributes["description"]))}
+		v := catalog.Variable{
+			Name:        block.Labels[0],
+			Description: strings.TrimSpace(literal(body.Attributes["description"])),
+		}
 		switch block.Type {
 		case "module":
 			if body.Attributes["source"] != nil {
-				c.calls[v.Name] = catalog.Requirement{Name: v.Name, Source: literal(body.Attributes["source"]), Version: literal(body.Attributes["version"])}
+				c.calls[v.Name] = catalog.Requirement{
+					Name:    v.Name,
+					Source:  literal(body.Attributes["source"]),
+					Version: literal(body.Attributes["version"]),
+				}
 			}
 		case "output":
 			c.outputs = append(c.outputs, v)
 		default:
-			v.Type, v.Default, v.Required = strings.Trim(written("type"), `"`), written("default"), written("default") == ""
+			v.Type = strings.Trim(written("type"), `"`)
+			v.Default = written("default")
+			v.Required = written("default") == ""
 			if written("sensitive") == "true" && !v.Required {
 				v.Default = "(sensitive)"
 			}
@@ -123,7 +135,8 @@ func (c *configuration) read(body hcl.Body, text []byte) hcl.Diagnostics {
 	if native, ok := body.(*hclsyntax.Body); ok {
 		reads := &fileReads{}
 		_ = hclsyntax.Walk(native, reads) // It reports nothing.
-		c.reads, c.hasArguments = reads.paths, len(native.Attributes) > 0
+		c.reads = reads.paths
+		c.hasArguments = len(native.Attributes) > 0
 	}
 	return problems
 }
@@ -198,7 +211,10 @@ func (f *fileReads) Exit(node hclsyntax.Node) hcl.Diagnostics {
 }
 
 func readsFile(function string) bool {
-	return function == "templatefile" || strings.HasPrefix(function, "file") && function != "fileexists" && function != "fileset"
+	if function == "fileexists" || function == "fileset" {
+		return false
+	}
+	return function == "templatefile" || strings.HasPrefix(function, "file")
 }
 
 func isModulePath(expr hclsyntax.Expression) bool {

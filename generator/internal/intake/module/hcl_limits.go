@@ -27,7 +27,8 @@ var errComplex = errors.New("it passes the limit of 500 levels of nesting, 5,000
 
 // withinTokenLimit is as much of a text's start as has at most maxTokens words and signs.
 func withinTokenLimit(text []byte) []byte {
-	tokens, inWord := 0, false
+	tokens := 0
+	inWord := false
 	for i, c := range text {
 		isLetter := c == '_' || '0' <= c && c <= '9' || 'a' <= c|0x20 && c|0x20 <= 'z'
 		if c != ' ' && c != '\t' && (!isLetter || !inWord) {
@@ -167,7 +168,8 @@ func jsonTooComplex(text []byte) bool {
 		case escaped:
 			escaped = false
 		case inString:
-			inString, escaped = c != '"' && c >= ' ', c == '\\'
+			inString = c != '"' && c >= ' '
+			escaped = c == '\\'
 		case c == '"':
 			inString = true
 		case c == '[' || c == '{':

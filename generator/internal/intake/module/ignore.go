@@ -15,7 +15,8 @@ const (
 	maxIgnoreLength = 1000
 	maxIgnoreBraces = 4
 
-	errIgnore archive.Limit = "its .terraformignore passes the limit of 1,000 patterns of 1,000 characters and 4 braces each; shorten it"
+	errIgnore archive.Limit = "its .terraformignore passes the limit of 1,000 patterns of 1,000 characters " +
+		"and 4 braces each; shorten it"
 )
 
 type ignoreRule struct {

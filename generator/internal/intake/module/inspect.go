@@ -15,7 +15,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/secret"
 )
 
-// Report is what there is to say of a packed module. Its lists have names in the module.
+// Report holds the findings about a packed module. The paths in its lists are relative to the module.
 type Report struct {
 	Interface *catalog.Module
 	// Fault says why no client can load the module. Escape is set too if it calls a module outside itself.
@@ -63,11 +63,12 @@ func (r *Reader) Inspect(packed *Packed) (*Report, error) {
 	in := &inspection{reader: r, packed: packed, folders: map[string][]configurationFile{}}
 	in.report = &Report{Interface: &catalog.Module{}, Keys: map[string][]string{}}
 	if err := packed.Tree(in.visit); err != nil {
-		return nil, unreadable(err)
+		return nil, asUnusable(err)
 	}
 	if len(in.folders) == 0 {
 		in.report.Fault = report.Unusable("no .tf file",
-			errors.New("it has no .tf file, so it is not a Terraform module; point at the module's own folder or archive"))
+			errors.New("it has no .tf file, so it is not a Terraform module; "+
+				"point at the module's own folder or archive"))
 		return in.report, nil
 	}
 	in.describe()
@@ -75,8 +76,8 @@ func (r *Reader) Inspect(packed *Packed) (*Report, error) {
 	return in.report, nil
 }
 
-// decoration are files that no client needs, where only a pointer to them is at hand.
-var decoration = regexp.MustCompile(`(?i)\.(png|jpe?g|gif|svg|webp|pdf|drawio|mp4)$`)
+// mediaFile matches files that no client needs, so a Git LFS pointer in their place is harmless.
+var mediaFile = regexp.MustCompile(`(?i)\.(png|jpe?g|gif|svg|webp|pdf|drawio|mp4)$`)
 
 func (in *inspection) visit(e archive.Entry) error {
 	content, err := e.ReadHead(secret.MaxScanned)
@@ -84,30 +85,32 @@ func (in *inspection) visit(e archive.Entry) error {
 		return err
 	}
 	// The values of an example or a test are there to be read.
-	isExample := strings.Contains(e.Name, "/") && (strings.Contains(e.Name, ".tfvars") || strings.HasSuffix(e.Name, ".tfbackend"))
-	found := in.reader.search(e, content)
+	holdsValues := strings.Contains(e.Name, ".tfvars") || strings.HasSuffix(e.Name, ".tfbackend")
+	isExample := holdsValues && strings.Contains(e.Name, "/")
+	found := in.reader.scanForSecrets(e, content)
 	if found.held || secret.Named(e.Name) && !isExample {
 		in.report.Secrets = append(in.report.Secrets, e.Name)
 	}
 	if len(found.fingerprints) > 0 {
 		in.report.Keys[e.Name] = found.fingerprints
 	}
-	if archive.IsLFSPointer(content) && !decoration.MatchString(e.Name) {
+	if archive.IsLFSPointer(content) && !mediaFile.MatchString(e.Name) {
 		in.fail("files are missing from Git LFS", fmt.Errorf("%s is a Git LFS pointer, not the file; "+
 			"run `git lfs install && git lfs fetch --all && git lfs pull`", e.Name))
 	}
 	if IsConfiguration(e.Name) {
-		in.hold(e, content)
+		in.keepForParsing(e, content)
 	}
 	return nil
 }
 
-// hold keeps a configuration file for parsing, within the limit.
-func (in *inspection) hold(e archive.Entry, content []byte) {
+// keepForParsing keeps a configuration file for parsing, within the limit.
+func (in *inspection) keepForParsing(e archive.Entry, content []byte) {
 	file := configurationFile{name: e.Name}
 	in.held += len(content)
 	if in.held <= maxConfiguration {
-		file.text, file.complete = content, int64(len(content)) == e.Size
+		file.text = content
+		file.complete = int64(len(content)) == e.Size
 	}
 	in.folders[path.Dir(e.Name)] = append(in.folders[path.Dir(e.Name)], file)
 }
@@ -123,9 +126,11 @@ func (in *inspection) describe() {
 	m := in.report.Interface
 	for _, file := range in.folders["."] {
 		c := in.reader.parse(file)
-		m.Inputs, m.Outputs = append(m.Inputs, c.inputs...), append(m.Outputs, c.outputs...)
+		m.Inputs = append(m.Inputs, c.inputs...)
+		m.Outputs = append(m.Outputs, c.outputs...)
 	}
-	m.Inputs, m.Outputs = byName(m.Inputs), byName(m.Outputs)
+	m.Inputs = byName(m.Inputs)
+	m.Outputs = byName(m.Outputs)
 	for _, folder := range slices.Sorted(maps.Keys(in.folders)) {
 		if path.Dir(folder) == "modules" {
 			m.Submodules = append(m.Submodules, folder)

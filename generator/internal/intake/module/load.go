@@ -12,34 +12,38 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 )
 
-// loading is what a client meets when it loads one folder, with all that it calls.
-type loading struct {
-	// cause and err are the first reason that it fails. Where hard is set, that refuses the whole module.
-	cause     string
-	err       error
-	hard      bool
-	oldSyntax error
+// loadResult is the outcome of loading one folder, and every module that it calls, as a client would.
+type loadResult struct {
+	// cause and err are the first reason why loading fails. If refusesModule is set, the failure refuses the whole
+	// module even when it is in a submodule.
+	cause         string
+	err           error
+	refusesModule bool
+	oldSyntax     error
 }
 
-func (l *loading) add(other loading) {
-	if l.err == nil || other.hard && !l.hard {
-		l.cause, l.err, l.hard = other.cause, other.err, other.hard
+func (l *loadResult) add(other loadResult) {
+	if l.err == nil || other.refusesModule && !l.refusesModule {
+		l.cause = other.cause
+		l.err = other.err
+		l.refusesModule = other.refusesModule
 	}
 	l.oldSyntax = cmp.Or(l.oldSyntax, other.oldSyntax)
 }
 
-// showcase are the folders of a module that are not for its users to call.
-var showcase = regexp.MustCompile(`^(examples?|tests?|fixtures|samples?|templates?|docs?|[._].*)$`)
+// notCallable matches the folders of a module that its users are not meant to call.
+var notCallable = regexp.MustCompile(`^(examples?|tests?|fixtures|samples?|templates?|docs?|[._].*)$`)
 
-// isSubmodule takes the top folders too, where there is no module at the root.
+// isSubmodule reports whether a folder lies directly under modules/. If the root has no module, the top-level folders
+// count too.
 func (in *inspection) isSubmodule(folder string) bool {
-	standsAlone := in.folders["."] == nil && path.Dir(folder) == "." && !showcase.MatchString(folder)
+	standsAlone := in.folders["."] == nil && path.Dir(folder) == "." && !notCallable.MatchString(folder)
 	return path.Dir(folder) == "modules" || standsAlone
 }
 
 // checkLoading loads the module and each of its submodules, as a client would.
 func (in *inspection) checkLoading() {
-	loaded := map[string]loading{}
+	loaded := map[string]loadResult{}
 	root := in.load(".", loaded)
 	in.report.OldSyntax = root.oldSyntax
 	if root.err != nil {
@@ -50,7 +54,7 @@ func (in *inspection) checkLoading() {
 			continue
 		}
 		switch sub := in.load(folder, loaded); {
-		case sub.hard:
+		case sub.refusesModule:
 			in.fail(sub.cause, sub.err)
 		case sub.err != nil:
 			in.report.Broken = append(in.report.Broken, folder)
@@ -58,16 +62,17 @@ func (in *inspection) checkLoading() {
 	}
 }
 
-func (in *inspection) load(folder string, loaded map[string]loading) loading {
+func (in *inspection) load(folder string, loaded map[string]loadResult) loadResult {
 	if result, done := loaded[folder]; done {
 		return result
 	}
-	loaded[folder] = loading{} // A module may call itself.
-	var result loading
+	loaded[folder] = loadResult{} // A module may call itself.
+	var result loadResult
 	for _, link := range in.packed.Dangling {
 		if IsConfiguration(link) && path.Dir(link) == folder {
-			err := fmt.Errorf("the link %s leads to no file of the project; replace it with a copy, or add it to .terraformignore", link)
-			result.add(loading{cause: "a link leads to no file", err: err})
+			err := fmt.Errorf("the link %s leads to no file of the project; "+
+				"replace it with a copy, or add it to .terraformignore", link)
+			result.add(loadResult{cause: "a link leads to no file", err: err})
 		}
 	}
 	calls := map[string]Call{}
@@ -87,7 +92,7 @@ func (in *inspection) load(folder string, loaded map[string]loading) loading {
 	return result
 }
 
-func (in *inspection) checkFile(name string, c *configuration) loading {
+func (in *inspection) checkFile(name string, c *configuration) loadResult {
 	for _, read := range c.reads {
 		file := path.Join(path.Dir(name), read)
 		if inside("..", file) || slices.Contains(in.packed.LeftOut, file) {
@@ -98,13 +103,13 @@ func (in *inspection) checkFile(name string, c *configuration) loading {
 	case c.unread:
 		in.report.Unread = append(in.report.Unread, name)
 	case c.limit != nil:
-		return loading{cause: "a file is past the limits on HCL", err: c.limit, hard: true}
+		return loadResult{cause: "a file is past the limits on HCL", err: c.limit, refusesModule: true}
 	case c.oldSyntax:
-		return loading{oldSyntax: c.syntax}
+		return loadResult{oldSyntax: c.syntax}
 	case c.syntax != nil:
-		return loading{cause: "a .tf file has a syntax error", err: SyntaxError(c.syntax)}
+		return loadResult{cause: "a .tf file has a syntax error", err: SyntaxError(c.syntax)}
 	}
-	return loading{}
+	return loadResult{}
 }
 
 // SyntaxError adds the advice to a parser's error.
@@ -114,7 +119,7 @@ func SyntaxError(err error) error {
 
 var absolute = regexp.MustCompile(`^(/|[A-Za-z]:/|file://)`)
 
-func (in *inspection) checkCall(call Call, loaded map[string]loading) loading {
+func (in *inspection) checkCall(call Call, loaded map[string]loadResult) loadResult {
 	source := strings.ReplaceAll(call.Source, `\`, "/")
 	target := path.Join(path.Dir(call.File), source)
 	isLocal := strings.HasPrefix(source, "./") || strings.HasPrefix(source, "../")
@@ -122,20 +127,22 @@ func (in *inspection) checkCall(call Call, loaded map[string]loading) loading {
 	case absolute.MatchString(source):
 		err := fmt.Errorf("module %q in %s has the source %q, which only its author's machine has; "+
 			"write a relative path or an address", call.Name, call.File, call.Source)
-		return loading{cause: "a module's source is an absolute path", err: err}
+		return loadResult{cause: "a module's source is an absolute path", err: err}
 	case !isLocal:
-		if remote := (catalog.Requirement{Source: call.Source, Version: call.Version}); source != "" && !slices.Contains(in.report.Remote, remote) {
+		remote := catalog.Requirement{Source: call.Source, Version: call.Version}
+		if source != "" && !slices.Contains(in.report.Remote, remote) {
 			in.report.Remote = append(in.report.Remote, remote)
 		}
-		return loading{}
+		return loadResult{}
 	case inside("..", target):
 		in.report.Escape = cmp.Or(in.report.Escape, &call)
-		err := fmt.Errorf("module %q in %s has the source %q, which is outside the module, so `terraform init` would fail", call.Name, call.File, call.Source)
-		return loading{cause: "a module outside its folder is called", err: err, hard: true}
+		err := fmt.Errorf("module %q in %s has the source %q, which is outside the module, "+
+			"so `terraform init` would fail", call.Name, call.File, call.Source)
+		return loadResult{cause: "a module outside its folder is called", err: err, refusesModule: true}
 	case in.folders[target] == nil && !in.hasFolder(target):
 		err := fmt.Errorf("module %q in %s has the source %q, and no such folder is packed; "+
 			"correct the path and its case, or .terraformignore and export-ignore", call.Name, call.File, call.Source)
-		return loading{cause: "a module that is called is missing", err: err}
+		return loadResult{cause: "a module that is called is missing", err: err}
 	}
 	return in.load(target, loaded)
 }

@@ -39,7 +39,8 @@ func readUses(body hcl.Body) uses {
 	content, _, _ := body.PartialContent(usesSchema)
 	for _, block := range content.Blocks {
 		if block.Type != "terraform" {
-			u.resources = append(u.resources, strings.TrimPrefix(block.Type+".", "resource.")+strings.Join(block.Labels, "."))
+			prefix := strings.TrimPrefix(block.Type+".", "resource.")
+			u.resources = append(u.resources, prefix+strings.Join(block.Labels, "."))
 			continue
 		}
 		settings, _, _ := block.Body.PartialContent(settingsSchema)
@@ -97,7 +98,7 @@ func (r *Reader) Outline(tree archive.Tree) ([]Outlined, error) {
 		}
 		content, err := e.ReadHead(maxReadme)
 		if !isReadme {
-			in.hold(e, content)
+			in.keepForParsing(e, content)
 		} else if in.held += len(content); in.held <= maxConfiguration && bytes.IndexByte(content, 0) < 0 {
 			readmes[path.Dir(e.Name)] = strings.NewReplacer("\r\n", "\n", "\ufeff", "").Replace(string(content))
 		}

@@ -23,7 +23,7 @@ type Packed struct {
 	Rules Rules
 	// Files has the source's path for each name in the tree.
 	Files map[string]string
-	// Differs is set unless the tree is all that its source has.
+	// Differs is set unless the tree has exactly the files of its source.
 	Differs bool
 	// LeftOut may hold secrets, and Dangling are links to nothing. Neither is in the tree.
 	LeftOut, Dangling []string
@@ -89,7 +89,7 @@ func (p *packer) load(at string, tree archive.Tree) error {
 		return err
 	})
 	if err != nil {
-		return unreadable(err)
+		return asUnusable(err)
 	}
 	p.paths = slices.Sorted(maps.Keys(p.entries))
 	for _, folder := range slices.Sorted(maps.Keys(empty)) {
@@ -102,7 +102,9 @@ func (p *packer) load(at string, tree archive.Tree) error {
 
 func (p *packer) loadSubmodule(folder string) error {
 	anyFile := relative(p.source.Dir, folder) + "/main.tf"
-	if p.rules.First || IsClutter(anyFile) || inside(p.source.Dir, folder) && !p.wanted(anyFile) || len(p.below(folder)) > 0 {
+	isIgnored := inside(p.source.Dir, folder) && !p.wanted(anyFile)
+	hasFiles := len(p.below(folder)) > 0
+	if p.rules.First || IsClutter(anyFile) || isIgnored || hasFiles {
 		return nil
 	}
 	tree, err := p.source.Submodule(folder)
@@ -122,7 +124,7 @@ func (p *packer) below(folder string) []string {
 	return p.paths[start:end]
 }
 
-// wanted goes by the user's own rules.
+// wanted applies the user's own rules: include, and then .terraformignore.
 func (p *packer) wanted(name string) bool { return p.rules.Includes(name) || !p.ignore.exclude(name) }
 
 // choose gives the files their own names first, and then those of links.
@@ -156,12 +158,14 @@ func (p *packer) ship(file, name string) error {
 			return nil
 		}
 	}
-	p.names[file], p.packed.Files[name] = append(p.names[file], name), file
-	return unreadable(p.total.Add(name, "", uint64(max(p.entries[file].Size, 0))))
+	p.names[file] = append(p.names[file], name)
+	p.packed.Files[name] = file
+	return asUnusable(p.total.Add(name, "", uint64(max(p.entries[file].Size, 0))))
 }
 
-// leaveOutSecrets reads the files that git does not track. The module's own code and the signing key stay, for
-// [Reader.Inspect] to find: without the first it would be another module, and a stray copy of the second is an alarm.
+// leaveOutSecrets drops the untracked files that hold secrets. Two kinds stay, for [Reader.Inspect] to report:
+// configuration files, since the module would be a different one without them, and the signing key, since a stray copy
+// of it must raise an alarm.
 func (p *packer) leaveOutSecrets() error {
 	if p.rules.First {
 		return nil
@@ -171,8 +175,11 @@ func (p *packer) leaveOutSecrets() error {
 			return nil
 		}
 		content, err := e.ReadHead(secret.MaxScanned)
-		if err != nil || !secret.Held(content) || slices.ContainsFunc(secret.Fingerprints(content), p.rules.IsSigningKey) {
-			return unreadable(err)
+		if err != nil {
+			return asUnusable(err)
+		}
+		if !secret.Held(content) || slices.ContainsFunc(secret.Fingerprints(content), p.rules.IsSigningKey) {
+			return nil
 		}
 		p.names[e.Name] = slices.DeleteFunc(p.names[e.Name], func(name string) bool {
 			if p.rules.Includes(name) {
@@ -204,7 +211,7 @@ func (p *packer) walk(visit func(archive.Entry) error) error {
 		if len(names) > 1 {
 			content, err := e.Read(maxLinked)
 			if err != nil {
-				return unreadable(err)
+				return asUnusable(err)
 			}
 			e = e.Holding(content)
 		}
@@ -218,8 +225,9 @@ func (p *packer) walk(visit func(archive.Entry) error) error {
 	})
 }
 
-// unreadable blames an error of a walk on the module's files, unless it is the machine's or has a cause already.
-func unreadable(err error) error {
+// asUnusable blames an error from walking a tree on the module's files. It passes on unchanged an error of the disk or
+// of git, and an error that has a cause already.
+func asUnusable(err error) error {
 	_, ofDisk := errors.AsType[*fs.PathError](err)
 	_, ofGit := errors.AsType[*exec.ExitError](err)
 	if ofDisk || ofGit || errors.Is(err, context.Canceled) || report.Cause(err) != "" {

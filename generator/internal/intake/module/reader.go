@@ -12,8 +12,8 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/secret"
 )
 
-// Reader inspects modules, and reads once what many releases share. The zero Reader is ready, and it is safe for
-// concurrent use.
+// Reader inspects modules. It caches its work on the files and blocks that releases share. The zero Reader is ready,
+// and it is safe for concurrent use.
 type Reader struct {
 	files   lru.Cache[fileKey, *configuration]
 	blocks  lru.Cache[string, *configuration]
@@ -31,7 +31,7 @@ type secrets struct {
 	fingerprints []string
 }
 
-func (r *Reader) search(e archive.Entry, content []byte) secrets {
+func (r *Reader) scanForSecrets(e archive.Entry, content []byte) secrets {
 	found, known := r.secrets.Get(e.ID)
 	if !known {
 		found = secrets{held: secret.Held(content), fingerprints: secret.Fingerprints(content)}
@@ -58,11 +58,13 @@ func (r *Reader) parse(file configurationFile) *configuration {
 	return c
 }
 
-// parseByBlocks cuts a file after each brace that stands alone on its line, since from one release to the next few
-// blocks change. Where every cut is valid by itself, none was inside anything, and they say what the file says.
-// Otherwise it returns nil.
+// parseByBlocks splits a file after each closing brace that stands alone on its line, and parses each part through a
+// cache, since few blocks change between releases. If every part is valid by itself, no split fell inside a block, a
+// string or a comment, and the parts together mean the same as the file. Otherwise parseByBlocks returns nil.
 func (r *Reader) parseByBlocks(file configurationFile) *configuration {
-	if strings.HasSuffix(file.name, ".json") || bytes.Contains(file.text, []byte("\ufeff")) || len(withinTokenLimit(file.text)) < len(file.text) {
+	isJSON := strings.HasSuffix(file.name, ".json")
+	hasByteOrderMark := bytes.Contains(file.text, []byte("\ufeff"))
+	if isJSON || hasByteOrderMark || len(withinTokenLimit(file.text)) < len(file.text) {
 		return nil
 	}
 	whole := &configuration{calls: map[string]catalog.Requirement{}}

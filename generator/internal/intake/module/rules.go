@@ -13,15 +13,17 @@ import (
 type Rules struct {
 	// Include are patterns of files that ship though a rule would leave them out.
 	Include []string
-	// IsSigningKey tells the OpenPGP keys that must refuse a release, and not merely be left out of it.
+	// IsSigningKey recognises the registry's own OpenPGP keys. A file with such a key is not silently left out: it
+	// stays in the tree, so that the release is refused.
 	IsSigningKey func(fingerprint string) bool
-	// First packs as regen did in the time of catalog format 1, so that the releases of then are still known as
-	// the same: with secrets, and without git submodules or any file that has .tfstate. in its name.
+	// First packs as regen did for catalog format 1, so that releases from that time are recognised as unchanged. It
+	// ships secrets, and leaves out git submodules and every file with .tfstate. in its name.
 	First bool
 }
 
-// Earlier lists the rules that a published release may have been packed by, the likeliest first: these, these
-// before include grew, these before a file that was left out was known as the signing key, and the first ones.
+// Earlier lists the rules that may have packed a published release, the likeliest first: the current rules, the
+// current rules with fewer include patterns, the current rules without a signing key, and the rules of catalog format
+// 1.
 func (r Rules) Earlier() []Rules {
 	all := []Rules{r}
 	for n := len(r.Include) - 1; n >= 0; n-- {
@@ -42,17 +44,20 @@ func Matches(pattern, name string) bool {
 }
 
 func (r Rules) neverShips(name string) bool {
-	return IsClutter(name) || r.First && firstNeverShipped(name)
+	return IsClutter(name) || r.First && neverShippedInFormat1(name)
 }
 
-// IsClutter covers repositories, caches, and what macOS adds to archives. Not even include packs them.
+var clutterNames = []string{".git", ".terraform", ".DS_Store", "__MACOSX"}
+
+// IsClutter reports whether a path is in a git repository's own folder or a cache, or is a file that macOS adds to
+// archives. Such a path never ships, even if include names it.
 func IsClutter(name string) bool {
 	return slices.ContainsFunc(strings.Split(name, "/"), func(part string) bool {
-		return slices.Contains([]string{".git", ".terraform", ".DS_Store", "__MACOSX"}, part) || strings.HasPrefix(part, "._")
+		return slices.Contains(clutterNames, part) || strings.HasPrefix(part, "._")
 	})
 }
 
-func firstNeverShipped(name string) bool {
+func neverShippedInFormat1(name string) bool {
 	return IsClutter(name) || slices.ContainsFunc(strings.Split(name, "/"), hasStateExtension)
 }
 
@@ -60,13 +65,13 @@ func hasStateExtension(name string) bool {
 	return strings.HasSuffix(name, ".tfstate") || strings.Contains(name, ".tfstate.")
 }
 
-// aboutState ends the names of files that only deal with state, such as s3.tfstate.tf.
-var aboutState = regexp.MustCompile(`\.((tf|tofu|policy)(\.json)?|hcl|tftpl|tpl|tmpl|md|sh|py|ya?ml)$`)
+// codeOrDocsExtension matches files that are about state but hold none, such as s3.tfstate.tf.
+var codeOrDocsExtension = regexp.MustCompile(`\.((tf|tofu|policy)(\.json)?|hcl|tftpl|tpl|tmpl|md|sh|py|ya?ml)$`)
 
 // isState reports whether a file is a state, a backup or a lock. Those are left out even if git tracks them.
 func isState(name string) bool {
 	return slices.Contains(strings.Split(name, "/"), "terraform.tfstate.d") ||
-		hasStateExtension(path.Base(name)) && !aboutState.MatchString(name)
+		hasStateExtension(path.Base(name)) && !codeOrDocsExtension.MatchString(name)
 }
 
 // IsConfiguration reports whether Terraform or OpenTofu loads a file.

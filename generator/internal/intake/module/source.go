@@ -1,6 +1,11 @@
 // Package module chooses the files that a Terraform module ships, and checks that a client can load them.
 //
-// [Pack] goes from a [Source] to a tree, and [Reader.Inspect] from that tree to what there is to say of it.
+// [Pack] turns a [Source] into a tree of regular files, without state files or untracked secrets. [Reader.Inspect]
+// checks that tree and returns a [Report]. HCL is parsed within the limits in hcl_limits.go, and only literal values
+// are read.
+//
+// A check of a single file belongs in inspection.visit, and a check of a folder's configuration in load.go. Each check
+// records its finding in the Report.
 package module
 
 import (
@@ -29,7 +34,7 @@ type Source struct {
 	Unwrapped bool
 }
 
-// Always is the answer of a [Source] that treats all files alike.
+// Always returns true for every path. It is for a [Source] that treats all files alike.
 func Always(string) bool { return true }
 
 // Never is the opposite of [Always].
@@ -43,14 +48,15 @@ func inside(folder, name string) bool {
 // relative is a path inside a folder, as seen from there.
 func relative(folder, name string) string { return strings.TrimPrefix(name, folder+"/") }
 
-// FromArchive is an archive as a project, without a single top folder such as GitHub's archives have. The
-// module is the first of some folders that it has, which may be patterns, or with none the whole. One that starts
-// with a slash counts from the archive's very top. git knows nothing of its files.
+// FromArchive treats an archive as a project. If all files lie in one top folder, as in GitHub's archives, that folder
+// is stripped. The module is in the first of folders that the archive has, or is the whole project if folders is
+// empty. A folder may be a pattern, and a leading slash makes it relative to the archive's root before stripping. No
+// file counts as tracked or ignored by git.
 func FromArchive(tree archive.Tree, folders []string) (Source, error) {
 	var names []string
 	gitmodules := ""
 	err := tree(func(e archive.Entry) error {
-		if (e.Mode.IsRegular() || e.IsLink()) && !firstNeverShipped(e.Name) {
+		if (e.Mode.IsRegular() || e.IsLink()) && !neverShippedInFormat1(e.Name) {
 			names = append(names, e.Name)
 		}
 		if path.Base(e.Name) != ".gitmodules" || strings.Count(e.Name, "/") > 1 {
@@ -61,7 +67,7 @@ func FromArchive(tree archive.Tree, folders []string) (Source, error) {
 		return err
 	})
 	if err != nil {
-		return Source{}, unreadable(err)
+		return Source{}, asUnusable(err)
 	}
 	wrapper := wrapperOf(names)
 	source := Source{Dir: ".", Tracked: Never, Ignored: Never, Unwrapped: wrapper != "."}
@@ -99,13 +105,15 @@ func withoutWrapper(pattern, wrapper string) string {
 	return path.Clean(pattern)
 }
 
-// wrapperOf is the one top folder, or ".". A folder named modules is a module's own.
+// wrapperOf returns the single top folder that holds all the files, or ".". A top folder named modules is part of the
+// module.
 func wrapperOf(names []string) string {
 	if len(names) == 0 {
 		return "."
 	}
 	top, _, _ := strings.Cut(names[0], "/")
-	if top == "modules" || slices.ContainsFunc(names, func(name string) bool { return !strings.HasPrefix(name, top+"/") }) {
+	isOutsideTop := func(name string) bool { return !strings.HasPrefix(name, top+"/") }
+	if top == "modules" || slices.ContainsFunc(names, isOutsideTop) {
 		return "."
 	}
 	return top
@@ -126,5 +134,6 @@ func findFolder(names []string, wrapper string, patterns []string) (string, erro
 		}
 	}
 	return "", report.Unusable("the module's folder is not there",
-		errors.New("its tag is that of one module among several, and it has no folder "+patterns[0]+"; publish from a clone, with git_tags and dir"))
+		errors.New("its tag is that of one module among several, and it has no folder "+patterns[0]+"; "+
+			"publish from a clone, with git_tags and dir"))
 }

@@ -1,7 +1,6 @@
 package commit
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -17,15 +16,18 @@ import (
 	"github.com/regen-registry/regen/generator/internal/store"
 )
 
-// planChange plans a draft's writes. Listing the store takes long, so it looks for lost releases only at a sign of them.
-func (w *Writer) planChange(ctx context.Context, d *catalog.Draft, next *catalog.State, change Change) (*plan.Plan, error) {
+// planChange plans a draft's writes. Listing the store is slow, so it looks for lost releases only if the plan
+// suggests that there are some.
+func (w *Writer) planChange(
+	ctx context.Context, d *catalog.Draft, next *catalog.State, change Change,
+) (*plan.Plan, error) {
 	in := plan.Input{From: d.Base, To: next, Attached: d.Attached, Recovering: d.Recovering}
 	in.Recheck = map[catalog.Ref]map[catalog.Version]bool{}
 	for _, e := range d.Edits() {
 		in.Recheck[e.Ref] = e.Recheck
 	}
 	if change.Repair || change.Tidy != nil {
-		if err := w.compare(ctx, d, &in, change); err != nil {
+		if err := w.planMending(ctx, d, &in, change); err != nil {
 			return nil, err
 		}
 	}
@@ -33,7 +35,9 @@ func (w *Writer) planChange(ctx context.Context, d *catalog.Draft, next *catalog
 	switch {
 	case change.Repair: // It has looked already.
 	case errors.Is(err, store.ErrForeign):
-		err = cmp.Or(w.refuseIfLost(ctx, d, false), err)
+		if lost := w.refuseIfLost(ctx, d, false); lost != nil { // That explains the foreign file.
+			err = lost
+		}
 	case err == nil && writes.Doubtful.Load():
 		err = w.refuseIfLost(ctx, d, true)
 	}
@@ -53,8 +57,8 @@ func (w *Writer) Inventory(ctx context.Context, d *catalog.Draft) (*inventory.In
 	return w.inventory, err
 }
 
-// compare tells a plan which files of the next state to mend, and which extra files to delete.
-func (w *Writer) compare(ctx context.Context, d *catalog.Draft, in *plan.Input, change Change) error {
+// planMending tells a plan which files of the next state to mend, and which extra files to delete.
+func (w *Writer) planMending(ctx context.Context, d *catalog.Draft, in *plan.Input, change Change) error {
 	records, err := w.Catalog.Records(ctx, in.To.Packages)
 	if err != nil {
 		return err
@@ -81,12 +85,14 @@ func (w *Writer) compare(ctx context.Context, d *catalog.Draft, in *plan.Input, 
 		return err
 	}
 	extra, err := inv.Extra(ctx, next)
-	in.Stale = w.stale(extra, inv.Rendering(), change.Tidy)
+	in.Stale = w.pickStale(extra, inv.Rendering(), change.Tidy)
 	return err
 }
 
-// stale picks the extra files that a change deletes, and names those that it has to leave.
-func (w *Writer) stale(extra []inventory.Extra, base inventory.Rendering, tidy func(inventory.Extra) bool) []protocol.File {
+// pickStale picks the extra files that a change deletes, and names those that it has to leave.
+func (w *Writer) pickStale(
+	extra []inventory.Extra, base inventory.Rendering, tidy func(inventory.Extra) bool,
+) []protocol.File {
 	var stale []protocol.File
 	inBase := sync.OnceValue(base.Paths)
 	for _, e := range extra {
@@ -97,7 +103,8 @@ func (w *Writer) stale(extra []inventory.Extra, base inventory.Rendering, tidy f
 		default:
 			stale = append(stale, protocol.File{Path: e.Path, Stage: e.Stage})
 			if area := treepath.Find(e.Path); area.Setting != "" {
-				w.Report.Log.Note("files that this catalog does not have are deleted from {}; they came from a build with "+
+				w.Report.Log.Note("files that this catalog does not have are deleted from {}; "+
+					"they came from a build with "+
 					"registry."+area.Setting+", so check that setting", area.Path)
 			}
 		}
@@ -105,8 +112,8 @@ func (w *Writer) stale(extra []inventory.Extra, base inventory.Rendering, tidy f
 	return stale
 }
 
-// refuseIfLost refuses a draft whose base has lost a part of the registry. With mayBringBack, a lost release that the
-// draft publishes again does not count.
+// refuseIfLost returns an error if the store has releases that the draft's base state has lost. With mayBringBack, a
+// lost release that the draft publishes again does not count.
 func (w *Writer) refuseIfLost(ctx context.Context, d *catalog.Draft, mayBringBack bool) error {
 	found, err := w.Inventory(ctx, d)
 	if err != nil {

@@ -23,7 +23,7 @@ func (w *Writer) publish(ctx context.Context, before published.Snapshot, next *c
 		if writes.Size() == 0 {
 			return nil
 		}
-		if err := w.unlessMoved(ctx, before, nil); err != nil {
+		if err := w.conflictIfIndexChanged(ctx, before, nil); err != nil {
 			return err
 		}
 		return w.writeAll(ctx, slices.Concat(writes.Content(), writes.Documents()), w.startWriting(writes))
@@ -35,8 +35,8 @@ func (w *Writer) publish(ctx context.Context, before published.Snapshot, next *c
 	}
 	// This publishes the change. It also proves that the plan saw the tree before any later run's writes.
 	if err := w.writeIndex(ctx, catalog.NewIndex(*next, &before.State), before.Tag); err != nil {
-		w.unused = append(w.unused, writes.NewRecords...)
-		w.unlinked = append(w.unlinked, next.History.Head)
+		w.unusedRecords = append(w.unusedRecords, writes.NewRecords...)
+		w.unusedEntries = append(w.unusedEntries, next.History.Head)
 		return err
 	}
 	// A crash from here on leaves Previous in the index, from which the next run works out the same writes.
@@ -45,12 +45,14 @@ func (w *Writer) publish(ctx context.Context, before published.Snapshot, next *c
 		err = w.markFinished(ctx, next, err == nil)
 	}
 	if err != nil {
-		return fmt.Errorf("%w\nthe change is recorded but not all listed yet; the registry works, and the next run will finish it", err)
+		return fmt.Errorf("%w\nthe change is recorded but not all listed yet; "+
+			"the registry works, and the next run will finish it", err)
 	}
 	return nil
 }
 
-// markFinished takes Previous out of the index. Unless all documents were written, another run is at them too.
+// markFinished removes Previous from the index. If allWritten is false, another run is writing the same documents, so
+// the missing ones are planned again first.
 func (w *Writer) markFinished(ctx context.Context, state *catalog.State, allWritten bool) error {
 	return store.Retry(ctx, func() error {
 		now, err := w.Catalog.Index(ctx)
@@ -66,12 +68,13 @@ func (w *Writer) markFinished(ctx context.Context, state *catalog.State, allWrit
 	})
 }
 
-// finish writes what an unfinished change still lacks. Its run may be dead, or doing the same just now.
+// finish writes the missing documents of an unfinished change. The run that published the change may have crashed, or
+// may be writing the same documents now.
 func (w *Writer) finish(ctx context.Context, s published.Snapshot) error {
 	writes, err := w.plan(ctx, plan.Input{From: s.Previous, To: &s.State, Finishing: true}, nil)
 	// Each write is conditional on what the plan saw, and the index was unchanged after it looked. So a run that
 	// has fallen behind cannot put an old list over a new one.
-	if err := w.unlessMoved(ctx, s, err); err != nil {
+	if err := w.conflictIfIndexChanged(ctx, s, err); err != nil {
 		return err
 	}
 	if err := w.writeAll(ctx, writes.Documents(), w.startWriting(writes)); err != nil {
@@ -122,9 +125,10 @@ func (w *Writer) writeIndex(ctx context.Context, index *catalog.Index, tag store
 	}})
 }
 
-// dropUnused deletes the catalog files of lost attempts, once their numbers have passed and no run can use them.
+// dropUnused deletes the catalog files of attempts that lost their race. A file is deleted only once the registry has
+// reached its number, so that no run can use it.
 func (w *Writer) dropUnused(ctx context.Context) {
-	if len(w.unused)+len(w.unlinked) == 0 {
+	if len(w.unusedRecords)+len(w.unusedEntries) == 0 {
 		return
 	}
 	s, err := w.Catalog.Index(ctx)
@@ -132,7 +136,7 @@ func (w *Writer) dropUnused(ctx context.Context) {
 		return // They do no harm.
 	}
 	var deletes []store.Write
-	for _, lost := range w.unused {
+	for _, lost := range w.unusedRecords {
 		current, _ := s.Entry(lost.Ref)
 		inUse := current.Record == lost.Record
 		if s.Previous != nil {
@@ -143,7 +147,7 @@ func (w *Writer) dropUnused(ctx context.Context) {
 			deletes = append(deletes, store.Write{Path: lost.RecordPath()})
 		}
 	}
-	for _, lost := range w.unlinked {
+	for _, lost := range w.unusedEntries {
 		inUse, err := history.Holds(ctx, s.History, lost, w.Catalog.Fetch)
 		if err == nil && !inUse && s.History.Head.Number >= lost.Number {
 			deletes = append(deletes, store.Write{Path: lost.Path()}, store.Write{Path: lost.SignaturePath()})
@@ -152,7 +156,8 @@ func (w *Writer) dropUnused(ctx context.Context) {
 	for _, unused := range deletes {
 		delete(w.touched, unused.Path)
 	}
-	w.unused, w.unlinked = nil, nil
+	w.unusedRecords = nil
+	w.unusedEntries = nil
 	_ = w.Store.Apply(ctx, deletes)
 }
 
@@ -166,8 +171,8 @@ var verbs = map[catalog.Action]string{
 	catalog.Removed:  "Remove",
 }
 
-// message is for a store that keeps a history of its own.
-func message(changes []catalog.Change) string {
+// commitMessage describes some changes, for a store with its own log such as git.
+func commitMessage(changes []catalog.Change) string {
 	var lines []string
 	for _, c := range changes {
 		line := verbs[c.Action] + " " + c.ID

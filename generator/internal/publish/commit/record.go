@@ -17,13 +17,13 @@ import (
 
 // Witness signs the entries of a history.
 type Witness interface {
-	// SignEntry names its signer in an entry, and returns the signature of the stored form. Without a key it
-	// returns nil, and leaves the entry as it is.
+	// SignEntry sets the entry's signer, and returns the signature of the entry's stored form. Without a key it
+	// returns nil, and leaves the entry unchanged.
 	SignEntry(context.Context, *catalog.HistoryEntry) ([]byte, error)
 }
 
-// record gives the next state its entry of the history, and stages that.
-func (w *Writer) record(ctx context.Context, d *catalog.Draft, next *catalog.State, change Change) error {
+// addHistoryEntry makes the history entry for the next state, and stages it.
+func (w *Writer) addHistoryEntry(ctx context.Context, d *catalog.Draft, next *catalog.State, change Change) error {
 	entry := w.Origin
 	witness := change.Witness
 	switch err := w.checkHistory(ctx, d); {
@@ -35,13 +35,14 @@ func (w *Writer) record(ctx context.Context, d *catalog.Draft, next *catalog.Sta
 	default:
 		return err
 	}
-	w.tellOfRegistry(d, next)
+	w.noteRegistryChanges(d, next)
 	events := slices.Concat(d.Events, history.Changes(d, next))
 	if len(events)+len(d.Unapproved) == 0 {
 		return nil
 	}
 	if max(d.HistoryFormat, d.Base.HistoryFormat) < catalog.Format && (d.Recorded.Settings.URL != "" || d.Recovering) {
-		w.Report.Note(fmt.Sprintf("the registry moves to catalog format %d, so every publisher to it must now upgrade regen", catalog.Format))
+		w.Report.Note(fmt.Sprintf("the registry moves to catalog format %d, "+
+			"so every publisher to it must now upgrade regen", catalog.Format))
 	}
 	entry.Format = catalog.Format
 	entry.Number = d.History.Head.Number + 1
@@ -65,8 +66,8 @@ func (w *Writer) record(ctx context.Context, d *catalog.Draft, next *catalog.Sta
 	return history.Attach(ctx, d, w.Staging, history.Stored{Link: link, Data: data, Signature: signature})
 }
 
-// reported lists the events that a command's result shows.
-func reported(d *catalog.Draft) []catalog.Event {
+// reportedEvents lists the events that a command's result shows.
+func reportedEvents(d *catalog.Draft) []catalog.Event {
 	events := slices.Clone(d.Events)
 	isAdopted := map[catalog.Subject]bool{}
 	for _, e := range events {
@@ -82,24 +83,27 @@ func reported(d *catalog.Draft) []catalog.Event {
 	return events
 }
 
-func (w *Writer) tellOfRegistry(d *catalog.Draft, next *catalog.State) {
+func (w *Writer) noteRegistryChanges(d *catalog.Draft, next *catalog.State) {
 	switch {
 	case d.Recovering && d.Base.Exists():
-		w.tellOfSettings(d.Base.Settings, next.Settings)
+		w.noteSettingChanges(d.Base.Settings, next.Settings)
 	case d.Recorded.Settings.URL != "":
-		w.tellOfSettings(d.Recorded.Settings, next.Settings)
+		w.noteSettingChanges(d.Recorded.Settings, next.Settings)
 	case !d.Recovering:
-		w.Report.Note("this starts a new registry in " + w.Catalog.Name + "; syncing it over another would unlist that one's releases, " +
+		w.Report.Note("this starts a new registry in " + w.Catalog.Name +
+			"; syncing it over another would unlist that one's releases, " +
 			"so add to one with `regen publish` or --from")
 	}
 }
 
-// tellOfSettings names what changes for every package, since one repository may not know what another has set.
-func (w *Writer) tellOfSettings(before, after catalog.Settings) {
+// noteSettingChanges names what changes for every package, since one repository may not know what another has set.
+func (w *Writer) noteSettingChanges(before, after catalog.Settings) {
 	if before.Renderer > render.Revision {
-		w.Report.Warn("a later regen rendered this registry, and this one renders it again in its own, older way; upgrade regen")
+		w.Report.Warn("a later regen rendered this registry, and this one renders it again in its own, older way; " +
+			"upgrade regen")
 	}
-	old, now := field.OfSettings(before), field.OfSettings(after)
+	old := field.OfSettings(before)
+	now := field.OfSettings(after)
 	names := maps.Clone(old)
 	maps.Copy(names, now)
 	for _, name := range slices.Sorted(maps.Keys(names)) {
@@ -110,7 +114,8 @@ func (w *Writer) tellOfSettings(before, after catalog.Settings) {
 		case name == "templates":
 			w.Report.Note(key + " changes, for the pages of every package")
 		default:
-			w.Report.Note(fmt.Sprintf("%s changes from %s to %s, for every package", key, shown(old[name]), shown(now[name])))
+			w.Report.Note(fmt.Sprintf("%s changes from %s to %s, for every package",
+				key, displayValue(old[name]), displayValue(now[name])))
 		}
 	}
 }
@@ -122,4 +127,4 @@ func manifestKey(name string) string {
 	return strings.ToLower(capital.ReplaceAllString(name, "_$0"))
 }
 
-func shown(value string) string { return cmp.Or(strings.Trim(value, `"`), "none") }
+func displayValue(value string) string { return cmp.Or(strings.Trim(value, `"`), "none") }

@@ -16,16 +16,16 @@ import (
 	"github.com/regen-registry/regen/generator/internal/store"
 )
 
-// A publisher uses any file that a dead run has left under the name it needs, however old. Where runs do not take
-// turns, a sweep therefore marks the index while it deletes. That makes every publisher that has looked before lose
-// its race, and later ones wait. A sweep stops within half the lease, and one that has seen the same mark for a
-// whole lease takes its run for dead; so no two clocks have to agree.
+// A publisher reuses any file that a crashed run has left under the name it needs, however old the file is. In a store
+// without a lock, a sweep therefore marks the index while it deletes. A publisher that read the index earlier then
+// loses its race, and later publishers wait. A sweep stops within half the lease. A run that has seen the same mark
+// for a whole lease assumes that the sweep has crashed. So no two clocks have to agree.
 const (
 	defaultLease = time.Minute
 	sweepBatch   = 500
 )
 
-// Swept is what a sweep has left.
+// Swept lists what a sweep found and did not delete.
 type Swept struct {
 	Lost     []*inventory.Lost
 	Replaced []inventory.Replaced
@@ -37,7 +37,7 @@ type Swept struct {
 	Young []string
 }
 
-// Sweep deletes regen's own files that nothing names, if they were written before a time.
+// Sweep deletes regen's own unreferenced files. It keeps content that was written after the given time.
 func (w *Writer) Sweep(ctx context.Context, before time.Time) (Swept, error) {
 	for {
 		var swept Swept
@@ -53,16 +53,19 @@ func (w *Writer) Sweep(ctx context.Context, before time.Time) (Swept, error) {
 }
 
 func (w *Writer) sweepSome(ctx context.Context, before time.Time) (_ Swept, left int, _ error) {
-	s, err := w.settledIndex(ctx)
+	s, err := w.indexAfterSweeps(ctx)
 	if err != nil {
 		return Swept{}, 0, err
 	}
 	if s.Previous != nil && !w.DryRun {
-		return Swept{}, 0, cmp.Or(w.finish(ctx, s), store.ErrConflict)
+		if err := w.finish(ctx, s); err != nil {
+			return Swept{}, 0, err
+		}
+		return Swept{}, 0, store.ErrConflict // Start again from the finished index.
 	}
 	swept, garbage, err := w.findGarbage(ctx, &s.State, before)
 	if err != nil || len(garbage) == 0 {
-		return swept, 0, w.unlessMoved(ctx, s, err)
+		return swept, 0, w.conflictIfIndexChanged(ctx, s, err)
 	}
 	if w.Store.Describe().TakesTurns || w.DryRun {
 		if err := w.deleteInOrder(ctx, garbage); err != nil {
@@ -75,7 +78,9 @@ func (w *Writer) sweepSome(ctx context.Context, before time.Time) (_ Swept, left
 }
 
 // findGarbage lists the files to delete, from the last stage to the first.
-func (w *Writer) findGarbage(ctx context.Context, state *catalog.State, before time.Time) (Swept, []inventory.Extra, error) {
+func (w *Writer) findGarbage(
+	ctx context.Context, state *catalog.State, before time.Time,
+) (Swept, []inventory.Extra, error) {
 	chain, err := history.Read(ctx, state.History, w.Catalog.Fetch)
 	if err != nil {
 		return Swept{}, nil, err
@@ -134,17 +139,17 @@ func (w *Writer) deleteUnderLease(ctx context.Context, s published.Snapshot, gar
 	if err != nil || now.Sweeping != marked.Sweeping {
 		return err
 	}
-	return w.unmark(ctx, now)
+	return w.clearSweepMark(ctx, now)
 }
 
-func (w *Writer) unmark(ctx context.Context, s published.Snapshot) error {
+func (w *Writer) clearSweepMark(ctx context.Context, s published.Snapshot) error {
 	index := catalog.NewIndex(s.State, nil)
 	index.Serial++
 	return w.writeIndex(ctx, index, s.Tag)
 }
 
-// settledIndex reads the index once no sweep is deleting.
-func (w *Writer) settledIndex(ctx context.Context) (published.Snapshot, error) {
+// indexAfterSweeps reads the index once no sweep is deleting.
+func (w *Writer) indexAfterSweeps(ctx context.Context) (published.Snapshot, error) {
 	var mark string
 	var since time.Time
 	for {
@@ -153,12 +158,16 @@ func (w *Writer) settledIndex(ctx context.Context) (published.Snapshot, error) {
 			return s, err
 		}
 		if s.Sweeping != mark {
-			mark, since = s.Sweeping, time.Now()
+			mark = s.Sweeping
+			since = time.Now()
 			w.Report.Waiting("waiting for a run of prune")
 		}
 		// Where runs take turns, the mark has come with a copy of a bucket, and no sweep is running.
 		if time.Since(since) >= w.lease || w.Store.Describe().TakesTurns {
-			return s, cmp.Or(w.unmark(ctx, s), store.ErrConflict)
+			if err := w.clearSweepMark(ctx, s); err != nil {
+				return s, err
+			}
+			return s, store.ErrConflict // Start again from the index without the mark.
 		}
 		select {
 		case <-ctx.Done():

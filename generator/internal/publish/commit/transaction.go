@@ -1,5 +1,9 @@
-// Package commit is the one way in which a registry changes: read it, draft a change, plan the writes, publish
-// them, and start again if another run was first. docs/architecture.md says what a crash at each step leaves.
+// Package commit is the only code that changes a registry. It reads the index, drafts a change, plans the writes and
+// publishes them. If another run published first, it starts again.
+//
+// A change is published by one conditional write of the index. Content is written before that write, and documents
+// after it, so a crash at any step leaves a registry that works and that the next run completes. docs/architecture.md
+// says what a crash at each step leaves.
 package commit
 
 import (
@@ -23,7 +27,7 @@ import (
 // Step works on a draft, and stages the content that is new in it.
 type Step func(context.Context, *catalog.Draft) error
 
-// Steps is some steps in order, up to the first that fails.
+// Steps combines steps into one that runs them in order, and stops at the first error.
 func Steps(steps ...Step) Step {
 	return func(ctx context.Context, d *catalog.Draft) error {
 		for _, step := range steps {
@@ -47,7 +51,7 @@ type Change struct {
 	Witness Witness
 	// Repair writes every file of the tree that is not as it should be.
 	Repair bool
-	// Tidy tells the extra files to delete, of those that regen can prove to be its own.
+	// Tidy, if set, picks the extra files to delete. Only files that regen can prove it wrote are deleted.
 	Tidy func(inventory.Extra) bool
 	// Urgent lets a withdrawal go on, unsigned, when the catalog disagrees with its history.
 	Urgent bool
@@ -59,7 +63,7 @@ type Writer struct {
 	Catalog *published.Reader
 	Staging *staging.Area
 	Report  *report.Reporter
-	// DryRun does all but write.
+	// DryRun does everything except write to the store.
 	DryRun bool
 	// Origin is the time and the pipeline run, as each entry of the history will have them.
 	Origin catalog.HistoryEntry
@@ -67,14 +71,14 @@ type Writer struct {
 	// State is the registry after the last change, and Changes are what all of them did.
 	State   *catalog.State
 	Changes []catalog.Change
-	// Events are those of the history that are no change to a client: what was adopted or vouched for.
+	// Events are the history events that change nothing for clients: what was adopted or vouched for.
 	Events []catalog.Event
-	// touched has the paths that were written, as true, or deleted.
+	// touched maps each path that was written to true, and each path that was deleted to false.
 	touched map[string]bool
-	// unused and unlinked are the records and the entries of the history that were stored for an attempt that lost its race.
-	unused   []catalog.Entry
-	unlinked []catalog.Link
-	// inventory is that of the current attempt, once it has been taken.
+	// unusedRecords and unusedEntries are the records and history entries of attempts that lost their race.
+	unusedRecords []catalog.Entry
+	unusedEntries []catalog.Link
+	// inventory caches the inventory of the current attempt.
 	inventory *inventory.Inventory
 	// lease is how long a sweep may keep other runs waiting.
 	lease time.Duration
@@ -95,7 +99,8 @@ func NewWriter(s store.Store, report *report.Reporter, dryRun bool) *Writer {
 
 // Touched lists the paths that the changes wrote and deleted, in order. Neither list is nil.
 func (w *Writer) Touched() (written, deleted []string) {
-	written, deleted = []string{}, []string{}
+	written = []string{}
+	deleted = []string{}
 	for _, path := range slices.Sorted(maps.Keys(w.touched)) {
 		if w.touched[path] {
 			written = append(written, path)
@@ -106,11 +111,11 @@ func (w *Writer) Touched() (written, deleted []string) {
 	return written, deleted
 }
 
-// Apply makes a change to the registry as it is, again and again until no other run was first.
+// Apply makes a change to the registry's current state. It retries whenever another run published first.
 func (w *Writer) Apply(ctx context.Context, change Change) error {
 	defer w.dropUnused(ctx)
 	return store.Retry(ctx, func() error {
-		before, err := w.settledIndex(ctx)
+		before, err := w.indexAfterSweeps(ctx)
 		if err != nil {
 			return err
 		}
@@ -118,26 +123,26 @@ func (w *Writer) Apply(ctx context.Context, change Change) error {
 		w.inventory = nil
 		next, writes, err := w.prepare(ctx, before, d, change)
 		if err != nil {
-			return w.unlessMoved(ctx, before, err)
+			return w.conflictIfIndexChanged(ctx, before, err)
 		}
 		if err := w.publish(ctx, before, next, writes); err != nil {
 			return err
 		}
-		if err := w.Store.Commit(ctx, message(d.Changes)); err != nil {
+		if err := w.Store.Commit(ctx, commitMessage(d.Changes)); err != nil {
 			clear(w.touched)
 			return err
 		}
 		w.Staging.Clear() // The store may have moved its files.
 		w.State = next
 		w.Changes = append(w.Changes, d.Changes...)
-		w.Events = append(w.Events, reported(d)...)
+		w.Events = append(w.Events, reportedEvents(d)...)
 		return nil
 	})
 }
 
-// unlessMoved turns an error into a conflict if the index has changed since a snapshot, since then a missing
-// record or an unexpected file is another run's doing.
-func (w *Writer) unlessMoved(ctx context.Context, since published.Snapshot, err error) error {
+// conflictIfIndexChanged returns [store.ErrConflict] if the index has changed since a snapshot, and otherwise err.
+// After such a change, a missing record or an unexpected file is another run's doing.
+func (w *Writer) conflictIfIndexChanged(ctx context.Context, since published.Snapshot, err error) error {
 	if errors.Is(err, store.ErrConflict) {
 		return err
 	}
@@ -151,8 +156,10 @@ func (w *Writer) unlessMoved(ctx context.Context, since published.Snapshot, err 
 	return err
 }
 
-// prepare checks all input and works out every write. It changes nothing, but to finish an earlier change.
-func (w *Writer) prepare(ctx context.Context, before published.Snapshot, d *catalog.Draft, change Change) (*catalog.State, *plan.Plan, error) {
+// prepare checks all input and works out every write. It writes only to finish an earlier run's change.
+func (w *Writer) prepare(
+	ctx context.Context, before published.Snapshot, d *catalog.Draft, change Change,
+) (*catalog.State, *plan.Plan, error) {
 	if !d.Base.Exists() && !change.Repair {
 		if err := w.refuseIfLost(ctx, d, false); err != nil {
 			return nil, nil, err
@@ -166,7 +173,7 @@ func (w *Writer) prepare(ctx context.Context, before published.Snapshot, d *cata
 	if change.Repair {
 		d.Settings.Renderer = render.Revision
 	}
-	next, err := w.close(ctx, d)
+	next, err := w.closeDraft(ctx, d)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -186,7 +193,7 @@ func (w *Writer) prepare(ctx context.Context, before published.Snapshot, d *cata
 		return nil, nil, store.ErrConflict
 	}
 	if next != d.Base {
-		if err := w.record(ctx, d, next, change); err != nil {
+		if err := w.addHistoryEntry(ctx, d, next, change); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -197,8 +204,8 @@ func (w *Writer) prepare(ctx context.Context, before published.Snapshot, d *cata
 	return next, writes, w.Report.Refusal()
 }
 
-// close stages the draft's changed records, and returns the next state.
-func (w *Writer) close(ctx context.Context, d *catalog.Draft) (*catalog.State, error) {
+// closeDraft stages the draft's changed records, and returns the next state.
+func (w *Writer) closeDraft(ctx context.Context, d *catalog.Draft) (*catalog.State, error) {
 	edits := d.Edits()
 	entries := make([]catalog.Entry, len(edits))
 	err := parallel.Each(ctx, parallel.Cores(), len(edits), func(ctx context.Context, i int) error {
@@ -234,8 +241,13 @@ func (w *Writer) stage(ctx context.Context, files ...[]byte) error {
 }
 
 // plan completes an input with the writer's store and content. restage may be nil.
-func (w *Writer) plan(ctx context.Context, in plan.Input, restage func(context.Context, []catalog.ReleaseRef) error) (*plan.Plan, error) {
-	in.Store, in.Catalog, in.Content, in.DryRun = w.Store, w.Catalog, w.Staging, w.DryRun
+func (w *Writer) plan(
+	ctx context.Context, in plan.Input, restage func(context.Context, []catalog.ReleaseRef) error,
+) (*plan.Plan, error) {
+	in.Store = w.Store
+	in.Catalog = w.Catalog
+	in.Content = w.Staging
+	in.DryRun = w.DryRun
 	writes, err := plan.Make(ctx, in)
 	if err != nil {
 		return nil, err

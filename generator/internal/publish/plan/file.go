@@ -2,7 +2,6 @@ package plan
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,9 +19,9 @@ import (
 type target struct {
 	protocol.File
 	unit unit
-	// old is the same path in the earlier state, if had is set.
-	old protocol.File
-	had bool
+	// old is the file at the same path in the earlier state, if inEarlierState is set.
+	old            protocol.File
+	inEarlierState bool
 	// info has the tag [store.Absent] if nothing is there.
 	info     store.Info
 	displace bool
@@ -32,13 +31,13 @@ type target struct {
 
 func (p *Plan) newTarget(u unit, f protocol.File) *target {
 	t := &target{File: f, unit: u}
-	t.old, t.had = p.owned[f.Path]
+	t.old, t.inEarlierState = p.owned[f.Path]
 	return t
 }
 
 func (t *target) exists() bool { return t.info.Tag != store.Absent }
 
-func (t *target) stored() bool { return t.Render == nil && t.CopyOf == "" }
+func (t *target) isStoredContent() bool { return t.Render == nil && t.CopyOf == "" }
 
 // planFile decides what one file needs.
 func (p *Plan) planFile(ctx context.Context, u unit, f protocol.File) error {
@@ -48,17 +47,20 @@ func (p *Plan) planFile(ctx context.Context, u unit, f protocol.File) error {
 		return fmt.Errorf("two packages both need the path %s; give one of them another id or source", f.Path)
 	}
 	t := p.newTarget(u, f)
-	if err := cmp.Or(p.in.Store.Check(f.Path), host.Check(p.to.Host.Name, f.Path, f.Size)); err != nil {
+	if err := p.in.Store.Check(f.Path); err != nil {
 		return err
 	}
-	if p.needsNoLook(t) {
+	if err := host.Check(p.to.Host.Name, f.Path, f.Size); err != nil {
+		return err
+	}
+	if p.isKnownCurrent(t) {
 		p.refreshHeaders(t)
 		return nil
 	}
-	switch err := p.look(ctx, t); {
+	switch err := p.readStoredInfo(ctx, t); {
 	case err != nil:
 		return err
-	case t.stored():
+	case t.isStoredContent():
 		return p.planStored(ctx, t)
 	case u.unchanged && t.exists():
 		return nil
@@ -77,46 +79,49 @@ func (p *Plan) want(f protocol.File) (repeated bool) {
 	return repeated
 }
 
-// lack puts a file aside until its content may be at hand.
-func (p *Plan) lack(t *target) {
+// deferUntilStaged leaves a file whose content is missing for [Plan.Fill].
+func (p *Plan) deferUntilStaged(t *target) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.lacking = append(p.lacking, t)
 }
 
-// needsNoLook reports whether the two states alone show that a file needs no look.
-func (p *Plan) needsNoLook(t *target) bool {
+// isKnownCurrent reports whether the two states alone show that a file is up to date, without asking the store.
+func (p *Plan) isKnownCurrent(t *target) bool {
 	switch {
 	case p.in.Mend != nil:
 		return !p.in.Mend[t.Path]
 	case t.unit.unchanged:
 		// A package's docs and texts can be many, and are not worth a request each on every run.
-		return t.unit.release == (catalog.ReleaseRef{}) && (t.stored() || t.Inputs != "" && !t.unit.isRoot)
-	case t.stored():
-		return t.had || p.in.Finishing // Content is written before its change is published.
+		isOfRelease := t.unit.release != (catalog.ReleaseRef{})
+		isPackageText := t.Inputs != "" && !t.unit.isRoot
+		return !isOfRelease && (t.isStoredContent() || isPackageText)
+	case t.isStoredContent():
+		return t.inEarlierState || p.in.Finishing // Content is written before its change is published.
 	}
-	return t.had && t.Inputs != "" && t.Inputs == t.old.Inputs && (t.CopyOf != "" || !p.reconfigured)
+	hasSameInputs := t.inEarlierState && t.Inputs != "" && t.Inputs == t.old.Inputs
+	return hasSameInputs && (t.CopyOf != "" || !p.reconfigured)
 }
 
-// isNewInCatalog reports whether a file is a record or an entry of the history that this run has made. If a dead
-// run has left the same, writing it again costs no more than asking.
+// isNewInCatalog reports whether a file is a record or a history entry that this run has made. A crashed run may have
+// left the same file, but writing it again costs no more than asking the store.
 func (p *Plan) isNewInCatalog(t *target) bool {
 	isNew := t.Stage == protocol.Records || strings.HasPrefix(t.Path, catalog.HistoryDir+"/")
-	return isNew && !t.had && !p.traits.TakesTurns && p.in.Content.Path(t.SHA256) != ""
+	return isNew && !t.inEarlierState && !p.traits.TakesTurns && p.in.Content.Path(t.SHA256) != ""
 }
 
-// needsReading reports whether a file is expected to be there and will be compared, so that one request does for both.
+// needsReading reports whether a file probably exists and will be compared. One read then replaces a stat and a read.
 func (p *Plan) needsReading(t *target) bool {
-	return t.Render != nil && t.had && !t.unit.unchanged && !p.traits.CostlyReads && !p.goesByTag(t)
+	return t.Render != nil && t.inEarlierState && !t.unit.unchanged && !p.traits.CostlyReads && !p.comparesByTag(t)
 }
 
-// goesByTag reports whether a file is simply written again unless its tag shows that it is the same.
-func (p *Plan) goesByTag(t *target) bool {
-	return p.traits.Matches != nil && t.had && !t.Marked && !t.IsList()
+// comparesByTag reports whether a file is rewritten, without being read, unless its tag shows that it is the same.
+func (p *Plan) comparesByTag(t *target) bool {
+	return p.traits.Matches != nil && t.inEarlierState && !t.Marked && !t.IsList()
 }
 
-// look asks the store about a path.
-func (p *Plan) look(ctx context.Context, t *target) (err error) {
+// readStoredInfo fills in what the store has at a target's path.
+func (p *Plan) readStoredInfo(ctx context.Context, t *target) (err error) {
 	switch {
 	case p.isNewInCatalog(t):
 		err = fs.ErrNotExist
@@ -134,7 +139,9 @@ func (p *Plan) look(ctx context.Context, t *target) (err error) {
 		return err
 	}
 	t.info.Tag = store.Absent
-	t.displace = t.displace || p.traits.KeepsHeaders && p.changesLayout(t) // A bucket tells of an obstacle only at the write.
+	if p.traits.KeepsHeaders && p.changesLayout(t) { // A bucket reports an obstacle only at the write.
+		t.displace = true
+	}
 	return nil
 }
 
@@ -147,13 +154,14 @@ func (p *Plan) changesLayout(t *target) bool {
 
 // mayReplace reports whether a file that exists may be replaced. The run that published a change has checked already.
 func (p *Plan) mayReplace(t *target) bool {
-	return t.had || p.in.Finishing || p.in.Recovering || t.Immutable
+	return t.inEarlierState || p.in.Finishing || p.in.Recovering || t.Immutable
 }
 
 func (p *Plan) put(t *target, w store.Write) {
 	w.Path = t.Path
 	w.Displace = t.displace
-	w.MediaType, w.Digest = t.MediaType, string(t.Announces)
+	w.MediaType = t.MediaType
+	w.Digest = string(t.Announces)
 	w.CacheControl = host.CacheControl(&p.to.Settings, t.Immutable)
 	if strings.HasPrefix(t.Path, catalog.HistoryDir+"/") { // These are not written again when a registry turns private.
 		w.CacheControl = host.PrivateForEver
@@ -168,7 +176,8 @@ func (p *Plan) put(t *target, w store.Write) {
 // first renderer wrote it without its digest.
 func (p *Plan) refreshHeaders(t *target) {
 	lacksDigest := t.Announces != "" && p.from.Settings.Renderer == 1 && p.reconfigured
-	if p.traits.KeepsHeaders && t.had && (lacksDigest || p.from.Settings.Private() != p.to.Settings.Private()) {
+	privacyChanges := p.from.Settings.Private() != p.to.Settings.Private()
+	if p.traits.KeepsHeaders && t.inEarlierState && (lacksDigest || privacyChanges) {
 		t.Stage = max(t.Stage, protocol.Aliases)
 		p.put(t, store.Write{CopyOf: t.Path})
 	}
@@ -195,7 +204,7 @@ func (p *Plan) planRendered(ctx context.Context, t *target) error {
 			return nil
 		case !isOurs:
 			return store.Foreign(t.Path)
-		case t.IsList() && !p.isAsBefore(ctx, t):
+		case t.IsList() && !p.matchesEarlierState(ctx, t):
 			p.Doubtful.Store(true)
 		}
 	}
@@ -207,7 +216,7 @@ func (p *Plan) planRendered(ctx context.Context, t *target) error {
 	return err
 }
 
-func (p *Plan) isAsBefore(ctx context.Context, t *target) bool {
+func (p *Plan) matchesEarlierState(ctx context.Context, t *target) bool {
 	if p.in.Finishing || t.old.Render == nil {
 		return true
 	}
@@ -216,9 +225,10 @@ func (p *Plan) isAsBefore(ctx context.Context, t *target) bool {
 	return same && err == nil && readErr == nil
 }
 
-// compare reads a stored file only if its description does not tell enough.
+// compare reports whether the stored file has some content, and whether it has regen's mark. It reads the file only if
+// the store's metadata cannot tell.
 func (p *Plan) compare(ctx context.Context, t *target, content []byte) (same, marked bool, err error) {
-	if p.goesByTag(t) {
+	if p.comparesByTag(t) {
 		return p.traits.Matches(t.info.Tag, content), false, nil
 	}
 	if t.info.Holds != nil {
@@ -233,9 +243,11 @@ func (p *Plan) compare(ctx context.Context, t *target, content []byte) (same, ma
 	return bytes.Equal(t.content, content), t.Marked && bytes.Contains(t.content, []byte(protocol.Mark)), err
 }
 
-// intact reports whether an existing file has the target's stored content. Only with thorough is it read.
+// intact reports whether the file exists with the target's content. It compares the size, and with thorough also the
+// digest.
 func (p *Plan) intact(ctx context.Context, t *target, thorough bool) (bool, error) {
-	if !t.exists() || p.in.Mend[t.Path] || t.info.Size >= 0 && t.info.Size != t.Size {
+	hasWrongSize := t.info.Size >= 0 && t.info.Size != t.Size
+	if !t.exists() || p.in.Mend[t.Path] || hasWrongSize {
 		return false, nil
 	}
 	if !thorough {
@@ -254,7 +266,7 @@ func (p *Plan) planStored(ctx context.Context, t *target) error {
 	}
 	scratch, err := p.in.Content.Claim(t.SHA256)
 	if scratch == "" && err == nil {
-		p.lack(t)
+		p.deferUntilStaged(t)
 		return nil
 	}
 	p.put(t, store.Write{Source: scratch})
@@ -262,8 +274,8 @@ func (p *Plan) planStored(ctx context.Context, t *target) error {
 }
 
 func (p *Plan) planCopy(ctx context.Context, t *target) error {
-	// Where this run changes what a name stands for, the old content need not be read to know that it differs.
-	repointed := !p.in.Finishing && t.had && t.old.SHA256 != t.SHA256
+	// If this run points the path at other content, the old content is known to differ without being read.
+	repointed := !p.in.Finishing && t.inEarlierState && t.old.SHA256 != t.SHA256
 	if !repointed {
 		if intact, err := p.intact(ctx, t, !t.Immutable); intact || err != nil {
 			p.refreshHeaders(t)
@@ -276,7 +288,7 @@ func (p *Plan) planCopy(ctx context.Context, t *target) error {
 	scratch := p.in.Content.Path(t.SHA256)
 	if scratch == "" {
 		if _, err := p.in.Store.Stat(ctx, t.CopyOf); errors.Is(err, fs.ErrNotExist) {
-			p.lack(t)
+			p.deferUntilStaged(t)
 			return nil
 		}
 	}

@@ -1,7 +1,8 @@
 // Package plan works out the writes that take a tree from one state of the catalog to another.
 //
-// It looks only at the units that differ between the two, which is what makes the work follow the change. regen
-// keeps no list of the files that it wrote: a file is regen's if the earlier state has it.
+// A plan looks only at the units (the root, a package or a release) that differ between the two states, so the work is
+// proportional to the change. Planning never changes the store. regen keeps no list of the files that it wrote: a file
+// belongs to regen if the earlier state renders it, and a plan refuses to replace any other file.
 package plan
 
 import (
@@ -19,11 +20,11 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
-// Content is the files that are not in the store yet, by digest.
+// Content holds the staged files, which are not in the store yet. Files are found by digest.
 type Content interface {
-	// Path is a file that a write can copy the content from, or "".
+	// Path returns a local file that a write can copy the content from, or "".
 	Path(catalog.Digest) string
-	// Claim is a file that a write may move away, or "".
+	// Claim returns a local file that a write may move into the store, or "".
 	Claim(catalog.Digest) (string, error)
 	// Read returns a document.
 	Read(catalog.Blob) ([]byte, error)
@@ -38,17 +39,17 @@ type Input struct {
 	Content Content
 	// Attached are files to store that neither state lists.
 	Attached []catalog.Stored
-	// Recheck has the packages whose files are looked for even if they have not changed, each with the releases
-	// of which that holds too.
+	// Recheck lists the packages, and their releases, whose files are checked for existence even if nothing in them
+	// has changed.
 	Recheck map[catalog.Ref]map[catalog.Version]bool
 	// Finishing is set where To is published already, and only its documents are left to write.
 	Finishing bool
-	// Mend, if not nil, has the paths of all the files of To that the store does not have as they should be. No other
-	// file is then looked at.
+	// Mend, if not nil, holds the path of every file of To that is missing or wrong in the store. The plan then looks
+	// at no other file.
 	Mend map[string]bool
 	// Stale are files of regen's that From does not have. They are deleted unless To has them.
 	Stale []protocol.File
-	// Recovering takes the documents in the store for regen's own, though From does not have them.
+	// Recovering treats the documents in the store as regen's own, even though From does not render them.
 	Recovering bool
 	// DryRun prepares no file for the writes.
 	DryRun bool
@@ -58,24 +59,24 @@ type Input struct {
 type Plan struct {
 	// NewRecords are the entries whose records are among the writes.
 	NewRecords []catalog.Entry
-	// Doubtful is set if a list would be deleted, or replaced while it is not as the earlier state has it. It may
-	// then name releases that the catalog has lost.
+	// Doubtful is set if the plan deletes a list, or replaces a list that differs from what the earlier state renders.
+	// Such a list may name releases that the catalog has lost.
 	Doubtful atomic.Bool
 
 	in       Input
 	traits   store.Traits
 	from, to *render.Tree
-	// reconfigured is set when the settings differ, on which every file may depend.
+	// reconfigured is set when the two states' settings differ. Every file may depend on the settings.
 	reconfigured bool
 	// owned are the earlier state's files in the units that differ. It is not changed once the units are listed.
 	owned map[string]protocol.File
-	// surveyed is what the store has said of some paths in advance.
-	surveyed map[string]store.Info
+	// prefetched holds the store's answers for the paths that were asked about in one batch.
+	prefetched map[string]store.Info
 
 	mu            sync.Mutex
 	wanted        map[string]struct{}
 	puts, deletes [protocol.Stages][]store.Write
-	// lacking are the files whose content neither the store nor Content had.
+	// lacking are the files whose content was neither in the store nor staged.
 	lacking []*target
 }
 
@@ -89,7 +90,8 @@ func Make(ctx context.Context, in Input) (*Plan, error) {
 		wanted:       map[string]struct{}{},
 	}
 	text := Texts(ctx, in.Catalog, in.Content)
-	p.from, p.to = render.NewTree(in.From, text), render.NewTree(in.To, text)
+	p.from = render.NewTree(in.From, text)
+	p.to = render.NewTree(in.To, text)
 	if p.reconfigured {
 		if err := p.to.CheckTemplates(); err != nil {
 			return nil, err
@@ -99,24 +101,29 @@ func Make(ctx context.Context, in Input) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.survey(ctx, units)
+	p.prefetch(ctx, units)
 	workers := 4
 	if p.traits.Local {
 		workers = 1
 	}
 	err = parallel.All(ctx, parallel.Requests(), len(units), func(ctx context.Context, i int) error {
 		files := units[i].files()
-		return parallel.Each(ctx, workers, len(files), func(ctx context.Context, j int) error { return p.planFile(ctx, units[i], files[j]) })
+		return parallel.Each(ctx, workers, len(files), func(ctx context.Context, j int) error {
+			return p.planFile(ctx, units[i], files[j])
+		})
 	})
 	if err != nil {
 		return nil, report.Join(err) // A broken template fails every page alike.
 	}
 	err = p.deleteStale(ctx)
-	p.owned, p.wanted, p.surveyed = nil, nil, nil // They are as large as the writes, which need the room now.
+	// These maps are as large as the writes, which need the memory now.
+	p.owned = nil
+	p.wanted = nil
+	p.prefetched = nil
 	return p, err
 }
 
-// Texts returns the function that reads a readme, a docs page or a template: a new one, or else the stored one.
+// Texts returns a function that reads a readme, a docs page or a template, from the staged files or else the store.
 func Texts(ctx context.Context, stored *published.Reader, content Content) func(string, catalog.Text) ([]byte, error) {
 	return func(dir string, t catalog.Text) ([]byte, error) {
 		if data, err := content.Read(t.File); err == nil {
@@ -126,11 +133,11 @@ func Texts(ctx context.Context, stored *published.Reader, content Content) func(
 	}
 }
 
-// Lacking lists the releases that have lost stored content, which their user's input may bring back.
+// Lacking lists the releases whose stored content is missing. The manifest's sources may be able to restore it.
 func (p *Plan) Lacking() []catalog.ReleaseRef {
 	var releases []catalog.ReleaseRef
 	for _, t := range p.lacking {
-		if t.stored() && t.unit.release != (catalog.ReleaseRef{}) {
+		if t.isStoredContent() && t.unit.release != (catalog.ReleaseRef{}) {
 			releases = append(releases, t.unit.release)
 		}
 	}
@@ -138,10 +145,10 @@ func (p *Plan) Lacking() []catalog.ReleaseRef {
 	return slices.Compact(releases)
 }
 
-// Fill plans the files whose content was lacking and is at hand now. It warns of the others.
+// Fill plans the files whose content has been staged since [Make]. It warns about the files that still lack content.
 func (p *Plan) Fill(log *report.Log) error {
 	for _, t := range p.lacking {
-		if !t.stored() {
+		if !t.isStoredContent() {
 			p.fillCopy(t, log)
 			continue
 		}
@@ -151,7 +158,8 @@ func (p *Plan) Fill(log *report.Log) error {
 			return err
 		case source == "":
 			log.Warn("{} {is|are} missing or damaged, and cannot be made from this manifest's input; "+
-				"restore {it|them}, build with the original archives at hand, or for a signature run `regen resign`", t.Path)
+				"restore {it|them}, build with the original archives at hand, "+
+				"or for a signature run `regen resign`", t.Path)
 		default:
 			p.put(t, store.Write{Source: source})
 		}

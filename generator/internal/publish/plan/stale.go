@@ -43,8 +43,11 @@ func (p *Plan) deleteStale(ctx context.Context) error {
 // wantShared keeps the shared files of all releases, which takes reading every record of the kinds that changed.
 func (p *Plan) wantShared(ctx context.Context) error {
 	for _, e := range p.to.Packages {
-		kindChanged := slices.ContainsFunc(p.NewRecords, func(changed catalog.Entry) bool { return changed.Kind == e.Kind })
-		if !p.reconfigured && !kindChanged || p.in.Mend != nil { // A repair has listed every release already.
+		kindChanged := slices.ContainsFunc(p.NewRecords, func(changed catalog.Entry) bool {
+			return changed.Kind == e.Kind
+		})
+		isAffected := p.reconfigured || kindChanged
+		if !isAffected || p.in.Mend != nil { // A repair has listed every release already.
 			continue
 		}
 		record, err := p.in.Catalog.Record(ctx, e)
@@ -60,8 +63,8 @@ func (p *Plan) wantShared(ctx context.Context) error {
 	return nil
 }
 
-// deletable reports whether a stale file is regen's to delete. It also meets any link on the file's path now,
-// before anything is written.
+// deletable reports whether regen may delete a stale file. In a folder it also stats the file, so that a symbolic link
+// on the path is found before anything is written.
 func (p *Plan) deletable(ctx context.Context, f protocol.File) (bool, error) {
 	var err error
 	var content []byte

@@ -16,23 +16,23 @@ import (
 // unit is the root, a package or a release.
 type unit struct {
 	files func() []protocol.File
-	// unchanged is set for a unit that is only looked over for missing files.
+	// unchanged is set for a unit that is only checked for missing files.
 	unchanged bool
 	isRoot    bool
 	// release is zero for the root and for a package.
 	release catalog.ReleaseRef
 }
 
-// records are a package in the two states.
+// records holds one package's record in each of the two states.
 type records struct {
 	entry catalog.Entry
 	// before is nil for a new package.
 	before, after *catalog.Package
-	// whole is set where even the releases that are the same may render differently.
-	whole bool
+	// renderAll is set if even unchanged releases may render differently.
+	renderAll bool
 }
 
-func (p *Plan) own(files []protocol.File) {
+func (p *Plan) markOwned(files []protocol.File) {
 	for _, f := range files {
 		p.owned[f.Path] = f
 	}
@@ -42,20 +42,22 @@ func (p *Plan) own(files []protocol.File) {
 func (p *Plan) units(ctx context.Context) ([]unit, error) {
 	units := []unit{{files: p.to.RootFiles, unchanged: p.in.From == p.in.To && p.in.Mend == nil, isRoot: true}}
 	units = append(units, unit{files: func() []protocol.File { return render.StoredFiles(p.in.Attached) }})
-	p.own(p.in.Stale)
-	p.own(p.from.RootFiles())
+	p.markOwned(p.in.Stale)
+	p.markOwned(p.from.RootFiles())
 	var packages []records
 	for _, e := range p.to.Packages {
 		old, _ := p.from.Entry(e.Ref)
-		whole := p.reconfigured || p.in.Mend != nil || slices.ContainsFunc(old.Signers, p.keyRenewed)
+		renderAll := p.reconfigured || p.in.Mend != nil || slices.ContainsFunc(old.Signers, p.keyRenewed)
 		if old.Record != e.Record {
 			p.NewRecords = append(p.NewRecords, e)
 		}
-		if whole || old.Record != e.Record || p.in.Recheck[e.Ref] != nil {
-			packages = append(packages, records{entry: e, whole: whole})
+		if renderAll || old.Record != e.Record || p.in.Recheck[e.Ref] != nil {
+			packages = append(packages, records{entry: e, renderAll: renderAll})
 		}
 	}
-	err := parallel.Each(ctx, parallel.Requests(), len(packages), func(ctx context.Context, i int) error { return p.read(ctx, &packages[i]) })
+	err := parallel.Each(ctx, parallel.Requests(), len(packages), func(ctx context.Context, i int) error {
+		return p.read(ctx, &packages[i])
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -88,9 +90,9 @@ func (p *Plan) packageUnits(r records) []unit {
 	ref := r.entry.Ref
 	units := []unit{{
 		files:     func() []protocol.File { return p.to.PackageFiles(r.after) },
-		unchanged: r.before == r.after && !r.whole,
+		unchanged: r.before == r.after && !r.renderAll,
 	}}
-	same := p.ownChanged(r)
+	same := p.markChangedAsOwned(r)
 	for _, release := range r.after.Releases {
 		if same[release.Version] && !p.in.Recheck[ref][release.Version] {
 			continue
@@ -104,22 +106,22 @@ func (p *Plan) packageUnits(r records) []unit {
 	return units
 }
 
-// ownChanged takes note of a package's earlier files, but for those of the releases that it returns, which are
-// the same in both states.
-func (p *Plan) ownChanged(r records) (same map[catalog.Version]bool) {
+// markChangedAsOwned adds a package's earlier files to p.owned. It skips the releases that are the same in both
+// states, and returns their versions.
+func (p *Plan) markChangedAsOwned(r records) (same map[catalog.Version]bool) {
 	if r.before == nil {
 		return nil
 	}
-	p.own(p.from.PackageFiles(r.before))
+	p.markOwned(p.from.PackageFiles(r.before))
 	now := map[catalog.Version]*catalog.Release{}
 	for _, release := range r.after.Releases {
 		now[release.Version] = release
 	}
 	same = map[catalog.Version]bool{}
 	for _, old := range r.before.Releases {
-		same[old.Version] = !r.whole && reflect.DeepEqual(old, now[old.Version])
+		same[old.Version] = !r.renderAll && reflect.DeepEqual(old, now[old.Version])
 		if !same[old.Version] {
-			p.own(p.from.ReleaseFiles(r.before.Ref, old))
+			p.markOwned(p.from.ReleaseFiles(r.before.Ref, old))
 		}
 	}
 	return same

@@ -21,11 +21,11 @@ type rules struct {
 	// Detach is set where overlapping rules would join their values, unless the later one drops the header first.
 	Detach bool
 	Routes []rule
-	// Folders are the expressions of the routes that are one.
+	// Folders are the regular expressions of the routes that are folders.
 	Folders []string
-	// Extensions are for the routes that go by them.
+	// Extensions gives the media types of the files whose route has none.
 	Extensions map[string]string
-	// Gate is set for the template of one.
+	// Gate is set only for the template of a gate.
 	Gate *gateRules
 }
 

@@ -10,8 +10,8 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 )
 
-// Follow serves the registry in a folder, and follows later builds, the first one included. It fills in the root and
-// the settings of how.
+// Follow serves the registry in a folder, and picks up each later build, including the first. It serves each request
+// with a copy of how, in which it sets Root and Settings.
 func Follow(folder string, how Folder) http.Handler { return &folderHandler{folder: folder, how: how} }
 
 type folderHandler struct {
@@ -42,7 +42,8 @@ func (h *folderHandler) currentSettings(root *os.Root) (*catalog.Settings, error
 	if err != nil {
 		return nil, err
 	}
-	h.index, h.settings = info, &index.Settings
+	h.index = info
+	h.settings = &index.Settings
 	return h.settings, nil
 }
 
@@ -60,7 +61,8 @@ func (h *folderHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "the registry cannot be read; `regen verify` says why", http.StatusInternalServerError)
 	default:
 		served := h.how
-		served.Root, served.Settings = root, settings
+		served.Root = root
+		served.Settings = settings
 		served.ServeHTTP(w, r)
 	}
 }

@@ -19,15 +19,17 @@ import (
 	"github.com/regen-registry/regen/generator/internal/render/host/token"
 )
 
-// This file and the templates of the hosts' gates do the same, and one table of requests tests them all.
+// This file is the gate of `regen serve`. The gate templates in templates/hosts behave the same way, and one table of
+// requests tests them all.
 
 const (
-	// signedFor is how long a signed address works.
-	signedFor = 15 * time.Minute
-	// moduleHeader has a link too.
+	// signedURLLifetime is how long a signed address works.
+	signedURLLifetime = 15 * time.Minute
+	// moduleHeader holds the link to a module's archive, which is signed like the links in a document.
 	moduleHeader = "X-Terraform-Get"
 	// archiveLinks is the expression for the links that Terraform fetches without its token.
-	archiveLinks = `(?:` + treepath.Downloads + `|` + treepath.Unlisted + `|` + treepath.Modules + `[^"?]+\.tar\.gz)[^"?]*`
+	archiveLinks = `(?:` + treepath.Downloads + `|` + treepath.Unlisted + `|` +
+		treepath.Modules + `[^"?]+\.tar\.gz)[^"?]*`
 )
 
 // terraformPaths is the expression for the paths of the documents that have such links.
@@ -39,13 +41,13 @@ func hasTerraformLinks(a treepath.Area) bool {
 
 // Gate checks the tokens of a private registry, and signs the addresses that Terraform fetches without one.
 type Gate struct {
-	// Tokens is asked for each request. After an error no token is taken.
+	// Tokens is called for each request. If it returns an error, no token is accepted.
 	Tokens func() (token.Set, error)
 	Now    func() time.Time
 	key    string
 }
 
-// NewGate has a key of its own, so the addresses that it signs end with it.
+// NewGate makes a gate with a random signing key, so the URLs that it signs stop working when the process ends.
 func NewGate(tokens func() (token.Set, error), now func() time.Time) *Gate {
 	return &Gate{Tokens: tokens, Now: now, key: rand.Text()}
 }
@@ -59,12 +61,14 @@ func Discovery(prefix string) []string {
 	return slices.Compact(paths)
 }
 
-// admit answers a request that may not go on.
-func (g *Gate) admit(w http.ResponseWriter, r *http.Request, settings *catalog.Settings) bool {
+// authorize reports whether a request may go on. Otherwise it has answered the request with 401.
+func (g *Gate) authorize(w http.ResponseWriter, r *http.Request, settings *catalog.Settings) bool {
 	w.Header().Set("Cache-Control", "private, no-store")
 	tokens, err := g.Tokens()
 	isSignedIn := err == nil && slices.ContainsFunc(token.Given(r, settings.KeyHeader()), tokens.Has)
-	if isSignedIn || len(tokens) > 0 && g.isSigned(r) || slices.Contains(Discovery(settings.Address().Prefix), r.URL.Path) {
+	hasSignedURL := len(tokens) > 0 && g.isSigned(r)
+	isDiscovery := slices.Contains(Discovery(settings.Address().Prefix), r.URL.Path)
+	if isSignedIn || hasSignedURL || isDiscovery {
 		return true
 	}
 	// Container tools sign in only after this challenge.
@@ -83,16 +87,17 @@ func (g *Gate) isSigned(r *http.Request) bool {
 	query := r.URL.Query()
 	expires, err := strconv.ParseInt(query.Get("expires"), 10, 64)
 	isCurrent := err == nil && g.Now().Unix() < expires
-	return isCurrent && hmac.Equal([]byte(query.Get("signature")), []byte(g.signature(r.URL.Path, query.Get("expires"))))
+	want := g.signature(r.URL.Path, query.Get("expires"))
+	return isCurrent && hmac.Equal([]byte(query.Get("signature")), []byte(want))
 }
 
 func (g *Gate) query(urlPath string) string {
-	expires := strconv.FormatInt(g.Now().Add(signedFor).Unix(), 10)
+	expires := strconv.FormatInt(g.Now().Add(signedURLLifetime).Unix(), 10)
 	return "?expires=" + expires + "&signature=" + g.signature(urlPath, expires)
 }
 
-// linksOf matches the links to archives in a document, with the origin and the path as its groups.
-func linksOf(a catalog.Address) string {
+// archiveLinkPattern matches the links to archives in a document, with the origin and the path as its groups.
+func archiveLinkPattern(a catalog.Address) string {
 	return fmt.Sprintf(`"(%s)?(%s/%s)"`, regexp.QuoteMeta(a.Origin), regexp.QuoteMeta(a.Prefix), archiveLinks)
 }
 
@@ -114,7 +119,7 @@ func (g *Gate) signLinks(settings *catalog.Settings, header http.Header, urlPath
 	if link := header.Get(moduleHeader); link != "" {
 		header.Set(moduleHeader, link+g.query(path.Join(path.Dir(urlPath), link)))
 	}
-	links := regexp.MustCompile(linksOf(address))
+	links := regexp.MustCompile(archiveLinkPattern(address))
 	return links.ReplaceAllFunc(document, func(link []byte) []byte {
 		m := links.FindSubmatch(link)
 		return fmt.Appendf(nil, `"%s%s%s"`, m[1], m[2], g.query(string(m[2])))

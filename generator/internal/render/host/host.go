@@ -1,5 +1,6 @@
-// Package host fits a tree to the server that it is for: its layout, its limits and its header rules. It also
-// serves a tree itself, by the same rules.
+// Package host fits a tree to the server that will serve it: the layout, the size limits, the header rules and the
+// gate of a private registry. It also serves a tree itself, by the same rules. What differs between hosts is listed in
+// package profile, which says how to add a host.
 package host
 
 import (
@@ -48,7 +49,7 @@ type route struct {
 
 var placeholder = regexp.MustCompile(`:[a-z]+`)
 
-// NewRoutes makes a table of some routes and those of the catalog's own files.
+// NewRoutes makes a table of the given routes and the routes of the catalog's own files.
 func NewRoutes(routes []protocol.Route) Routes {
 	var table Routes
 	own := []protocol.Route{
@@ -74,8 +75,8 @@ func (t Routes) find(path string) protocol.Route {
 	return protocol.Route{}
 }
 
-// typeSuffix is how an nginx tree marks a file that has the route's other type i: nginx picks types by
-// extension. No tag has an @.
+// typeSuffix is the extension that marks a file with its route's alternative media type i, in the layout
+// [profile.TypeSuffixes]. No image tag contains an @, so the suffix cannot collide with a tag.
 func typeSuffix(i int) string { return fmt.Sprintf("@.type%d", i+1) }
 
 // Layouts has one host for each way in which a tree can be laid out.
@@ -130,7 +131,8 @@ func Check(name manifest.Host, path string, size int64) error {
 	switch {
 	case limit > 0 && size > limit:
 		return fmt.Errorf("%s has %d bytes, and %s takes files of up to %d MiB; "+
-			"leave archives where they are hosted with download_url, or choose another host", path, size, name, limit>>20)
+			"leave archives where they are hosted with download_url, "+
+			"or choose another host", path, size, name, limit>>20)
 	case p.ReadsPlusAsSpace && strings.Contains(path, "+"):
 		return fmt.Errorf("%s has a +, which S3 reads as a space; publish the version without its +build part", path)
 	}
@@ -138,10 +140,10 @@ func Check(name manifest.Host, path string, size int64) error {
 }
 
 const (
-	short = "max-age=60"
-	long  = "max-age=31536000, immutable"
+	shortCache = "max-age=60"
+	longCache  = "max-age=31536000, immutable"
 	// PrivateForEver is the cache control of a file that never changes, and that no shared cache may keep.
-	PrivateForEver = "private, " + long
+	PrivateForEver = "private, " + longCache
 )
 
 // CacheControl is long for a file that never changes and short for any other, and keeps a private registry
@@ -151,11 +153,11 @@ func CacheControl(s *catalog.Settings, immutable bool) string {
 	case s.Private() && immutable:
 		return PrivateForEver
 	case s.Private():
-		return "private, " + short
+		return "private, " + shortCache
 	case immutable:
-		return "public, " + long
+		return "public, " + longCache
 	}
-	return "public, " + short
+	return "public, " + shortCache
 }
 
 // Advise says what the registry's address needs of its host.
@@ -165,7 +167,12 @@ func Advise(v *protocol.View) []protocol.Advice {
 	}
 	fix := "have the host serve the tree's .well-known folder there"
 	if strings.HasSuffix(v.Hostname(), ".github.io") {
-		fix = "give the Pages site a custom domain, or copy the tree's .well-known folder and a .nojekyll file to the repository " + v.Hostname()
+		fix = "give the Pages site a custom domain, " +
+			"or copy the tree's .well-known folder and a .nojekyll file to the repository " + v.Hostname()
 	}
-	return []protocol.Advice{{Certain: true, Text: fmt.Sprintf("clients look for %s/.well-known/ at the host's root, not under %s; %s", v.Origin, v.Prefix, fix)}}
+	return []protocol.Advice{{
+		Certain: true,
+		Text: fmt.Sprintf("clients look for %s/.well-known/ at the host's root, not under %s; "+
+			"%s", v.Origin, v.Prefix, fix),
+	}}
 }

@@ -22,7 +22,8 @@ import (
 var extensions = map[string]string{
 	"asc": catalog.PlainText, "txt": catalog.PlainText, "html": protocol.HTML, "json": protocol.JSON,
 	"css": "text/css; charset=utf-8", "js": "text/javascript; charset=utf-8", "atom": "application/atom+xml",
-	"svg": "image/svg+xml", "png": "image/png", "jpg": "image/jpeg", "gif": "image/gif", "webp": "image/webp", "ico": "image/x-icon",
+	"svg": "image/svg+xml", "png": "image/png", "jpg": "image/jpeg", "gif": "image/gif",
+	"webp": "image/webp", "ico": "image/x-icon",
 	"woff2": "font/woff2", "zip": "application/zip", "gz": "application/gzip",
 }
 
@@ -53,7 +54,9 @@ func (t Routes) Resolve(settings *catalog.Settings, urlPath string) (protocol.Ro
 		name = strings.TrimPrefix(urlPath, "/")
 	}
 	route := t.find(name)
-	hidden := slices.ContainsFunc(strings.Split(name, "/"), func(part string) bool { return strings.HasPrefix(part, ".") && part+"/" != treepath.WellKnown })
+	hidden := slices.ContainsFunc(strings.Split(name, "/"), func(part string) bool {
+		return strings.HasPrefix(part, ".") && part+"/" != treepath.WellKnown
+	})
 	if hidden || strings.Contains(name, `\`) || !inTree && !route.AtRoot {
 		return route, nil
 	}
@@ -68,8 +71,11 @@ func (t Routes) Resolve(settings *catalog.Settings, urlPath string) (protocol.Ro
 func (s Folder) open(urlPath string) (*os.File, fs.FileInfo, http.Header) {
 	route, candidates := s.Routes.Resolve(s.Settings, urlPath)
 	for _, candidate := range candidates {
-		if f, info := s.regular(candidate); f != nil {
-			header := http.Header{"Content-Type": {cmp.Or(route.MediaType, TypeByExtension(candidate))}, "X-Content-Type-Options": {"nosniff"}}
+		if f, info := s.openRegular(candidate); f != nil {
+			header := http.Header{
+				"Content-Type":           {cmp.Or(route.MediaType, TypeByExtension(candidate))},
+				"X-Content-Type-Options": {"nosniff"},
+			}
 			if route.TypeOf != nil {
 				content, _ := catalog.ReadDocument(io.NewSectionReader(f, 0, info.Size())) // Sending it will fail too.
 				header.Set("Content-Type", route.TypeOf(content))
@@ -91,7 +97,7 @@ func (s Folder) open(urlPath string) (*os.File, fs.FileInfo, http.Header) {
 	return nil, nil, nil
 }
 
-func (s Folder) regular(name string) (*os.File, fs.FileInfo) {
+func (s Folder) openRegular(name string) (*os.File, fs.FileInfo) {
 	f, err := s.Root.Open(name)
 	if err != nil {
 		return nil, nil
@@ -116,7 +122,7 @@ func (s Folder) read(urlPath string) []byte {
 }
 
 func (s Folder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if s.Gate != nil && !s.Gate.admit(w, r, s.Settings) {
+	if s.Gate != nil && !s.Gate.authorize(w, r, s.Settings) {
 		return
 	}
 	if r.Method != http.MethodGet && r.Method != http.MethodHead {
@@ -167,7 +173,8 @@ func (s Folder) relink(header http.Header, r *http.Request, document []byte) []b
 	return document
 }
 
-// Preview has a document's whole addresses lead to the server that it came from, and not to the registry's own host.
+// Preview rewrites a document's absolute archive URLs as paths, so that they lead to the previewing server and not to
+// the registry's own host.
 func Preview(s *catalog.Settings, document []byte) []byte {
 	address := s.Address()
 	for _, dir := range []string{treepath.Downloads, treepath.Unlisted} {

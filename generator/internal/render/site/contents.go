@@ -32,13 +32,15 @@ func pageSet(m catalog.Manual) pageNames {
 	return names
 }
 
-// otherLayout has each folder's name in today's layout or in that of the time when docs were part of a website.
+// otherLayout maps a folder's name between the current layout of provider docs and the legacy layout, in both
+// directions.
 var otherLayout = map[string]string{"r": "resources", "resources": "r", "d": "data-sources", "data-sources": "d"}
 
 // find returns the page that a link in a folder of the docs means, or "".
 func (names pageNames) find(dir, link string) string {
 	name := strings.TrimPrefix(path.Join("docs", dir, link), "docs/")
-	// Docs written for a public registry link to /providers/NAMESPACE/NAME/latest/docs/PAGE, or to /docs/providers/NAME/PAGE.
+	// Docs written for a public registry link to /providers/NAMESPACE/NAME/latest/docs/PAGE, or to
+	// /docs/providers/NAME/PAGE.
 	if _, page, ok := strings.Cut(link, "/docs/"); ok && strings.HasPrefix(link, "/") {
 		name = page
 		if parts := strings.SplitN(page, "/", 3); len(parts) == 3 && parts[0] == "providers" {
@@ -60,9 +62,11 @@ var (
 	typeName     = regexp.MustCompile(`\w+_\w+`)
 )
 
-// PageTitle is a page's name in the navigation. The text's title is its page_title, or what this gave before.
+// PageTitle returns a page's name in the navigation. t.Title is the page's page_title, or an earlier result of
+// PageTitle.
 func PageTitle(ref catalog.Ref, t catalog.Text) string {
-	dir, base := path.Dir(t.Name), path.Base(PageName(t.Name))
+	dir := path.Dir(t.Name)
+	base := path.Base(PageName(t.Name))
 	switch {
 	case PageName(t.Name) == "index":
 		return "Overview"
@@ -79,10 +83,10 @@ func PageTitle(ref catalog.Ref, t catalog.Text) string {
 	case path.Base(dir) == "functions":
 		return base
 	}
-	return cmp.Or(t.Title, sentence(base))
+	return cmp.Or(t.Title, titleFromName(base))
 }
 
-func sentence(name string) string {
+func titleFromName(name string) string {
 	if name == "" {
 		return ""
 	}
@@ -91,7 +95,13 @@ func sentence(name string) string {
 
 func sectionTitle(page string) string {
 	dir, _ := path.Split(page)
-	return cmp.Or(map[string]string{"r/": "Resources", "d/": "Data sources"}[dir], sentence(strings.TrimSuffix(dir, "/")))
+	switch dir {
+	case "r/":
+		return "Resources"
+	case "d/":
+		return "Data sources"
+	}
+	return titleFromName(strings.TrimSuffix(dir, "/"))
 }
 
 // sections groups some pages by their folders.

@@ -36,7 +36,10 @@ type Page struct {
 	Setup  []protocol.Snippet
 }
 
-func (p *Page) show(doc markdown.Document) { p.Markdown, p.Headings = doc.HTML, doc.Headings }
+func (p *Page) setMarkdown(doc markdown.Document) {
+	p.Markdown = doc.HTML
+	p.Headings = doc.Headings
+}
 
 // Listing is one page of a long list, with the links to the others.
 type Listing struct {

@@ -12,8 +12,8 @@ import (
 
 // docs is one major version's pages, in the layout that tfplugindocs writes.
 //
-// No page lists the others, so that the tree does not grow with the square of their number and a new page changes
-// no other. The list is one page, which a script puts beside each.
+// No page lists the other pages, so the tree does not grow with the square of their number, and adding a page changes
+// no other page. The table of contents is a page of its own, which a script shows beside each page.
 type docs struct {
 	*Site
 	record *catalog.Package
@@ -23,7 +23,7 @@ type docs struct {
 	names pageNames
 }
 
-// allDocs has the newest first. Its addresses name no version.
+// allDocs returns the docs of each major version, the newest first. The URLs of the newest have no version in them.
 func (s *Site) allDocs(p *catalog.Package) []docs {
 	var all []docs
 	for i, m := range p.Manuals() {
@@ -42,8 +42,8 @@ func (d docs) path(name string) string { return docsPath(d.dir, name) }
 
 func (d docs) contentsPath() string { return d.dir + "contents.html" }
 
-// entrance is the link to a page, or else to the overview, or else to the list.
-func (d docs) entrance(name string) string {
+// pageOrOverview is the link to a page, or else to the overview, or else to the list.
+func (d docs) pageOrOverview(name string) string {
 	for _, candidate := range []string{name, "index"} {
 		if d.names[candidate] {
 			return d.Link(d.path(candidate))
@@ -60,7 +60,7 @@ func (d docs) resolve(dir, link string) string {
 	return ""
 }
 
-// describe names no more of a version than its major, or each release would change every page.
+// describe returns what surrounds a docs page. It names only major versions, or each release would change every page.
 func (d docs) describe(all []docs, name string) *Docs {
 	about := &Docs{Contents: d.Link(d.contentsPath())}
 	if len(all) < 2 {
@@ -68,7 +68,11 @@ func (d docs) describe(all []docs, name string) *Docs {
 	}
 	for _, other := range all {
 		title := other.manual.DocsVersion.Major() + ".x"
-		about.Versions = append(about.Versions, Choice{Title: title, Link: other.entrance(name), Current: other.dir == d.dir})
+		about.Versions = append(about.Versions, Choice{
+			Title:   title,
+			Link:    other.pageOrOverview(name),
+			Current: other.dir == d.dir,
+		})
 	}
 	return about
 }
@@ -76,7 +80,8 @@ func (d docs) describe(all []docs, name string) *Docs {
 func (d docs) files(all []docs) []protocol.File {
 	groups := d.groups()
 	contents := d.page(d.contentsPath(), "contents.html", protocol.Lists, func(page *Page) error {
-		page.Title, page.Package = "Docs · "+d.record.ID, d.describePackage(d.record.Ref)
+		page.Title = "Docs · " + d.record.ID
+		page.Package = d.describePackage(d.record.Ref)
 		page.Docs = d.describe(all, "")
 		page.Docs.Groups = groups
 		return nil
@@ -84,12 +89,14 @@ func (d docs) files(all []docs) []protocol.File {
 	contents.Inputs = digestOf(groups) + digestOf(d.describe(all, ""))
 	contents.Since = 2
 	files := []protocol.File{contents}
-	sectionsOf := d.ownNavigation()
+	sectionsOf := d.navigationForOverrides()
 	for _, t := range d.manual.Docs {
-		at, about := d.path(PageName(t.Name)), d.describe(all, PageName(t.Name))
+		at := d.path(PageName(t.Name))
+		about := d.describe(all, PageName(t.Name))
 		sections, navigation := sectionsOf(at)
 		f := d.page(at, "docs.html", protocol.Releases, func(page *Page) error {
-			page.Docs, page.Sections = about, sections
+			page.Docs = about
+			page.Sections = sections
 			return d.fill(page, t)
 		})
 		f.Inputs = fmt.Sprint(t, *about, d.record.Repository, navigation)
@@ -99,12 +106,13 @@ func (d docs) files(all []docs) []protocol.File {
 }
 
 func (d docs) fill(page *Page, t catalog.Text) error {
-	page.Title, page.Package = PageTitle(d.record.Ref, t)+" · "+d.record.ID, d.describePackage(d.record.Ref)
+	page.Title = PageTitle(d.record.Ref, t) + " · " + d.record.ID
+	page.Package = d.describePackage(d.record.Ref)
 	text, err := d.Text(d.record.RecordDir(), t)
 	if err != nil {
 		return err
 	}
-	page.show(d.render(d.record.Ref, text, 0, surroundings{
+	page.setMarkdown(d.render(d.record.Ref, text, 0, linkContext{
 		Place:  picture.Place{Repository: d.record.Repository, Source: t.Source},
 		images: d.manual.DocsImages,
 		page: func(written, _ string) string {
@@ -117,16 +125,18 @@ func (d docs) fill(page *Page, t catalog.Text) error {
 	return nil
 }
 
-// maxNavigation is the most pages that a user's template can list on each. Past it only the first has the list.
+// maxNavigation is the most pages that a user's template can list on every page. With more pages, only the first page
+// has the list.
 const maxNavigation = 150
 
-// ownNavigation gives each page the sections that a user's template may show, and a digest of them.
-func (d docs) ownNavigation() func(at string) ([]Section, string) {
+// navigationForOverrides gives each page the sections that a user's template may show, and a digest of them.
+func (d docs) navigationForOverrides() func(at string) ([]Section, string) {
 	if !slices.ContainsFunc([]string{"docs.html", "layout.html", "parts.html"}, d.isOverridden) {
 		return func(string) ([]Section, string) { return nil, "" }
 	}
 	sections := d.sections(d.manual.Docs)
-	digest, first := digestOf(sections), sections[0].Pages[0].Link
+	digest := digestOf(sections)
+	first := sections[0].Pages[0].Link
 	return func(at string) ([]Section, string) {
 		if len(d.manual.Docs) > maxNavigation && first != d.Link(at) {
 			return []Section{{Pages: []Link{{Title: "All pages", Link: first}}}}, first

@@ -37,11 +37,17 @@ func (s *Site) feed(p *catalog.Package) ([]byte, error) {
 	self := s.URL(feedPath(p.Ref))
 	feed := atomFeed{Author: s.info.Title, atomEntry: atomEntry{
 		ID: self, Title: "Releases of " + p.ID, Updated: releases[0].Published,
-		Links: []atomLink{{"self", self}, {"alternate", s.URL(s.folder(packageDir(p.Ref)))}},
+		Links: []atomLink{{"self", self}, {"alternate", s.URL(s.folderLink(packageDir(p.Ref)))}},
 	}}
 	for _, r := range releases[:min(len(releases), feedLength)] {
 		link := s.URL(releasePath(p.Ref, r.Version))
-		entry := atomEntry{link, p.ID + " " + string(r.Version), r.Published, []atomLink{{"alternate", link}}, p.Description}
+		entry := atomEntry{
+			ID:      link,
+			Title:   p.ID + " " + string(r.Version),
+			Updated: r.Published,
+			Links:   []atomLink{{"alternate", link}},
+			Summary: p.Description,
+		}
 		if r.Yanked != "" {
 			entry.Summary = "Yanked: " + r.Yanked
 		}
@@ -54,7 +60,8 @@ func (s *Site) feed(p *catalog.Package) ([]byte, error) {
 func (s *Site) badge(p *catalog.Package) ([]byte, error) {
 	b := badge{Text: "yanked", Color: "#a1231b"}
 	if latest := p.Latest(); latest != nil {
-		b.Text, b.Color = string(latest.Version), "#0f766e"
+		b.Text = string(latest.Version)
+		b.Color = "#0f766e"
 	}
 	if p.Deprecated != "" {
 		b.Color = "#7a4b00"

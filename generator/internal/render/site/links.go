@@ -15,8 +15,8 @@ import (
 	"github.com/regen-registry/regen/generator/internal/render/site/picture"
 )
 
-// surroundings are what the links and images of one text can lead to.
-type surroundings struct {
+// linkContext is what the links and images of one text can lead to.
+type linkContext struct {
 	picture.Place
 	// revision is a tag of the repository, or "" for its default branch.
 	revision string
@@ -25,14 +25,14 @@ type surroundings struct {
 	page func(written, file string) string
 }
 
-func (s *Site) render(ref catalog.Ref, text []byte, demote int, around surroundings) markdown.Document {
+func (s *Site) render(ref catalog.Ref, text []byte, demote int, links linkContext) markdown.Document {
 	return markdown.Render(text, markdown.Options{
 		Demote: demote,
 		Link: func(u *url.URL) string {
-			file := around.find(u)
-			link := around.page(u.Path, file)
+			file := links.find(u)
+			link := links.page(u.Path, file)
 			if link == "" && file != "" {
-				link = sourceLink(around.Repository, around.revision, file)
+				link = sourceLink(links.Repository, links.revision, file)
 			}
 			if link != "" && u.Fragment != "" {
 				link += "#" + u.EscapedFragment()
@@ -40,7 +40,7 @@ func (s *Site) render(ref catalog.Ref, text []byte, demote int, around surroundi
 			return link
 		},
 		Image: func(u *url.URL) string {
-			if image, ok := around.image(u); ok {
+			if image, ok := links.image(u); ok {
 				return s.Link(imagePath(ref, image))
 			}
 			if s.Settings.RemoteImages && u.Scheme == "https" && u.Host != "" {
@@ -51,15 +51,15 @@ func (s *Site) render(ref catalog.Ref, text []byte, demote int, around surroundi
 	})
 }
 
-// find is "" for a text that is no file of the project.
-func (a surroundings) find(u *url.URL) string {
+// find returns the path in the project that a URL leads to. It returns "" if the text is not a file of the project.
+func (a linkContext) find(u *url.URL) string {
 	if a.Source == "" || a.Source == catalog.Generated {
 		return ""
 	}
 	return a.Find(u)
 }
 
-func (a surroundings) image(u *url.URL) (catalog.Text, bool) {
+func (a linkContext) image(u *url.URL) (catalog.Text, bool) {
 	file := a.find(u)
 	i := slices.IndexFunc(a.images, func(t catalog.Text) bool { return t.Source == file && picture.IsServed(t.Name) })
 	if i < 0 {
@@ -107,7 +107,12 @@ func (s *Site) imageFiles(p *catalog.Package) []protocol.File {
 			continue
 		}
 		listed[at] = true
-		f := protocol.File{Path: at, MediaType: host.TypeByExtension(at), Stage: protocol.Aliases, Inputs: string(image.File.SHA256)}
+		f := protocol.File{
+			Path:      at,
+			MediaType: host.TypeByExtension(at),
+			Stage:     protocol.Aliases,
+			Inputs:    string(image.File.SHA256),
+		}
 		f.Render = func() ([]byte, error) {
 			content, err := s.Text(p.RecordDir(), image)
 			return picture.Served(at, content), err
@@ -117,18 +122,22 @@ func (s *Site) imageFiles(p *catalog.Package) []protocol.File {
 	return files
 }
 
-// Needs returns the function that gives each page of a manual its [catalog.Text.Needs], from what it refers to.
-// A page is then written again when a page or an image that it names comes or goes, and not for any other.
+// Needs returns a function that computes [catalog.Text.Needs] for each page of a manual: a hash of the pages and
+// images that the page's links resolve to. A page is thus rendered again only when one of its own link targets appears
+// or disappears.
 func Needs(p *catalog.Package, m catalog.Manual) func(page catalog.Text, links, images []*url.URL) string {
 	pages := pageSet(m)
 	return func(page catalog.Text, links, images []*url.URL) string {
-		around := surroundings{Place: picture.Place{Repository: p.Repository, Source: page.Source}, images: m.DocsImages}
+		targets := linkContext{
+			Place:  picture.Place{Repository: p.Repository, Source: page.Source},
+			images: m.DocsImages,
+		}
 		var found []string
 		for _, u := range links {
 			found = append(found, pages.find(path.Dir(page.Name), u.Path))
 		}
 		for _, u := range images {
-			image, _ := around.image(u)
+			image, _ := targets.image(u)
 			found = append(found, image.Name)
 		}
 		if strings.Join(found, "") == "" {

@@ -20,7 +20,7 @@ const (
 	versionsPerPage = 500
 )
 
-// digestOf stands for what a page shows.
+// digestOf hashes the data that a page shows, for [protocol.File.Inputs].
 func digestOf[T any](shown T) string {
 	text, _ := json.Marshal(shown) // The site's types all encode.
 	return string(catalog.Sum(text))
@@ -71,7 +71,8 @@ type versionPage struct {
 	releases    []*catalog.Release
 }
 
-// versionPages go by the time of publishing, so that a new release joins the last.
+// versionPages splits a long list of releases into pages by publishing time, so that a new release changes only the
+// last page.
 func versionPages(p *catalog.Package) []versionPage {
 	if len(p.Releases) <= firstVersions {
 		return nil
@@ -89,7 +90,8 @@ func versionPages(p *catalog.Package) []versionPage {
 	}
 	for i, page := range pages {
 		pages[i].path = fmt.Sprintf("%s-/versions/%d.html", packageDir(p.Ref), i+1)
-		pages[i].title = fmt.Sprintf("Versions %s to %s", page.releases[len(page.releases)-1].Version, page.releases[0].Version)
+		lowest := page.releases[len(page.releases)-1]
+		pages[i].title = fmt.Sprintf("Versions %s to %s", lowest.Version, page.releases[0].Version)
 	}
 	return pages
 }
@@ -99,11 +101,13 @@ func (s *Site) versionFiles(ref catalog.Ref, pages []versionPage) []protocol.Fil
 	for _, versions := range pages {
 		rows := s.rows(ref, versions.releases)
 		f := s.page(versions.path, "versions.html", protocol.Lists, func(page *Page) error {
-			page.Title, page.Package = versions.title, s.describePackage(ref)
-			page.list(rows, len(rows))
+			page.Title = versions.title
+			page.Package = s.describePackage(ref)
+			page.setReleases(rows, len(rows))
 			return nil
 		})
-		f.Inputs, f.Since = digestOf(rows), 2
+		f.Inputs = digestOf(rows)
+		f.Since = 2
 		files = append(files, f)
 	}
 	return files
@@ -117,9 +121,10 @@ func (s *Site) rows(ref catalog.Ref, releases []*catalog.Release) []Row {
 	return rows
 }
 
-// list gives a package's page its releases, of which it shows the first.
-func (p *Page) list(rows []Row, shown int) {
-	p.Releases, p.Listing.Releases = rows, rows[:min(len(rows), shown)]
+// setReleases gives a package's page its releases, of which it shows the first.
+func (p *Page) setReleases(rows []Row, shown int) {
+	p.Releases = rows
+	p.Listing.Releases = rows[:min(len(rows), shown)]
 	for _, r := range rows {
 		p.Package.HasProtocols = p.Package.HasProtocols || len(r.Protocols) > 0
 		p.Package.HasDependencies = p.Package.HasDependencies || len(r.Dependencies) > 0

@@ -24,7 +24,10 @@ type modulePages struct {
 
 // modulePages returns nil where the record has nothing of its latest release.
 func (s *Site) modulePages(p *catalog.Package) *modulePages {
-	if p.Reference == nil || len(p.Reference.Folders) == 0 || p.Latest() == nil || p.Latest().Version != p.Reference.Version {
+	if p.Reference == nil || len(p.Reference.Folders) == 0 {
+		return nil
+	}
+	if latest := p.Latest(); latest == nil || latest.Version != p.Reference.Version {
 		return nil
 	}
 	return &modulePages{Site: s, record: p, Reference: p.Reference}
@@ -54,7 +57,8 @@ func (m *modulePages) files() []protocol.File {
 	inputs := digestOf(m.Reference) + m.record.Repository
 	for _, folder := range m.Folders[1:] {
 		f := m.page(folderPath(m.record.Ref, folder.Name), "module.html", protocol.Releases, func(page *Page) error {
-			page.Title, page.Package = folder.Title+" · "+m.record.ID, m.describePackage(m.record.Ref)
+			page.Title = folder.Title + " · " + m.record.ID
+			page.Package = m.describePackage(m.record.Ref)
 			return m.fill(page, folder, true)
 		})
 		f.Inputs = inputs
@@ -78,7 +82,9 @@ func (m *modulePages) fill(page *Page, t catalog.Text, withReadme bool) error {
 	}
 	dir := path.Dir(t.Source)
 	about := describeModule(folder)
-	about.Dir, about.Version, about.IsExample = t.Title, m.Version, strings.HasPrefix(t.Name, catalog.ExampleFolder)
+	about.Dir = t.Title
+	about.Version = m.Version
+	about.IsExample = strings.HasPrefix(t.Name, catalog.ExampleFolder)
 	about.Source = sourceLink(m.record.Repository, m.Tag, dir)
 	if strings.HasPrefix(t.Name, catalog.SubmoduleFolder) {
 		about.Install = m.install(m.record.Ref, m.record.Latest(), t.Title)
@@ -98,7 +104,7 @@ func (m *modulePages) fill(page *Page, t catalog.Text, withReadme bool) error {
 	}
 	page.Module = about
 	if withReadme {
-		page.show(m.render(m.record.Ref, []byte(folder.Readme), 2, surroundings{
+		page.setMarkdown(m.render(m.record.Ref, []byte(folder.Readme), 2, linkContext{
 			Place:    picture.Place{Repository: m.record.Repository, Source: t.Source},
 			revision: m.Tag,
 			images:   m.Images,
@@ -133,12 +139,19 @@ const maxInline = 60
 func describeVariable(role string, v catalog.Variable) Variable {
 	isLong := func(code string) bool { return len(code) > maxInline || strings.Contains(code, "\n") }
 	// Both are cut out of a block that is indented once.
-	v.Type, v.Default = strings.ReplaceAll(v.Type, "\n  ", "\n"), strings.ReplaceAll(v.Default, "\n  ", "\n")
-	described := Variable{Variable: v, ID: fmt.Sprintf("regen-%s-%s", role, v.Name), LongType: isLong(v.Type), LongDefault: isLong(v.Default)}
+	v.Type = strings.ReplaceAll(v.Type, "\n  ", "\n")
+	v.Default = strings.ReplaceAll(v.Default, "\n  ", "\n")
+	described := Variable{
+		Variable:    v,
+		ID:          fmt.Sprintf("regen-%s-%s", role, v.Name),
+		LongType:    isLong(v.Type),
+		LongDefault: isLong(v.Default),
+	}
 	described.HTML = template.HTML(template.HTMLEscapeString(v.Description)) //nolint:gosec // It is escaped.
 	if strings.ContainsAny(v.Description, "`[*\n") || strings.Contains(v.Description, "://") {
 		nowhere := func(*url.URL) string { return "" }
-		described.HTML = markdown.Render([]byte(v.Description), markdown.Options{Demote: 5, NoHTML: true, Link: nowhere, Image: nowhere}).HTML
+		opts := markdown.Options{Demote: 5, NoHTML: true, Link: nowhere, Image: nowhere}
+		described.HTML = markdown.Render([]byte(v.Description), opts).HTML
 	}
 	return described
 }

@@ -27,7 +27,7 @@ func (s *Site) summaries() []Summary {
 			Kind:        s.titles[e.Kind],
 			Description: e.Description,
 			Latest:      e.Latest,
-			Link:        s.Link(s.folder(packageDir(e.Ref))),
+			Link:        s.Link(s.folderLink(packageDir(e.Ref))),
 			Deprecated:  e.Deprecated,
 			Updated:     e.Updated,
 		})
@@ -42,14 +42,30 @@ func (s *Site) fillKeys(page *Page) error {
 		if err != nil {
 			return catalog.Damaged(catalog.IndexPath, fmt.Errorf("key %s: %w", k.Fingerprint, err))
 		}
-		snippet := protocol.Snippet{Client: "gpg", Where: "Import it", Text: "curl -fsSL " + s.URL(k.Path()) + " | gpg --import"}
-		page.Keys = append(page.Keys, Key{k.Fingerprint, keys[0].UserID(), s.Link(k.Path()), keys[0].Expires(""), snippet})
+		snippet := protocol.Snippet{
+			Client: "gpg",
+			Where:  "Import it",
+			Text:   "curl -fsSL " + s.URL(k.Path()) + " | gpg --import",
+		}
+		page.Keys = append(page.Keys, Key{
+			Fingerprint: k.Fingerprint,
+			UserID:      keys[0].UserID(),
+			Link:        s.Link(k.Path()),
+			Expires:     keys[0].Expires(""),
+			Import:      snippet,
+		})
 	}
 	return nil
 }
 
 func (s *Site) describePackage(ref catalog.Ref) *Package {
-	return &Package{ID: ref.ID, Kind: s.titles[ref.Kind], Link: s.Link(s.folder(packageDir(ref))), Feed: s.Link(feedPath(ref)), Badge: s.Link(badgePath(ref))}
+	return &Package{
+		ID:    ref.ID,
+		Kind:  s.titles[ref.Kind],
+		Link:  s.Link(s.folderLink(packageDir(ref))),
+		Feed:  s.Link(feedPath(ref)),
+		Badge: s.Link(badgePath(ref)),
+	}
 }
 
 // packagePages are the parts of a package's site.
@@ -76,18 +92,31 @@ func (s *Site) Package(p *catalog.Package) []protocol.File {
 	}
 	return append(files,
 		s.page(packageDir(p.Ref)+"index.html", "package.html", protocol.Lists, pages.fill),
-		protocol.File{Path: feedPath(p.Ref), MediaType: "application/atom+xml", Stage: protocol.Lists, Render: func() ([]byte, error) { return s.feed(p) }},
-		protocol.File{Path: badgePath(p.Ref), MediaType: "image/svg+xml", Stage: protocol.Lists, Render: func() ([]byte, error) { return s.badge(p) }})
+		protocol.File{
+			Path:      feedPath(p.Ref),
+			MediaType: "application/atom+xml",
+			Stage:     protocol.Lists,
+			Render:    func() ([]byte, error) { return s.feed(p) },
+		},
+		protocol.File{
+			Path:      badgePath(p.Ref),
+			MediaType: "image/svg+xml",
+			Stage:     protocol.Lists,
+			Render:    func() ([]byte, error) { return s.badge(p) },
+		})
 }
 
 func (pages packagePages) fill(page *Page) error {
 	p := pages.record
-	page.Title, page.Description, page.Package = p.ID, p.Description, pages.describePackage(p.Ref)
-	page.Package.Deprecated, page.Package.Repository = p.Deprecated, p.Repository
+	page.Title = p.ID
+	page.Description = p.Description
+	page.Package = pages.describePackage(p.Ref)
+	page.Package.Deprecated = p.Deprecated
+	page.Package.Repository = p.Repository
 	if len(pages.docs) > 0 {
-		page.Package.Docs = pages.docs[0].entrance("index")
+		page.Package.Docs = pages.docs[0].pageOrOverview("index")
 	}
-	page.list(pages.rows(p.Ref, p.Releases), firstVersions)
+	page.setReleases(pages.rows(p.Ref, p.Releases), firstVersions)
 	for _, more := range slices.Backward(pages.versions) {
 		page.Listing.Pages = append(page.Listing.Pages, Link{Title: more.title, Link: pages.Link(more.path)})
 	}
@@ -105,8 +134,12 @@ func (pages packagePages) fill(page *Page) error {
 		return nil
 	}
 	text, err := pages.Text(p.RecordDir(), *p.Readme)
-	around := surroundings{Place: picture.Place{Repository: p.Repository, Source: p.Readme.Source}, images: p.ReadmeImages, page: pages.find}
-	page.show(pages.render(p.Ref, text, 2, around)) // The page has its own h1 and h2.
+	links := linkContext{
+		Place:  picture.Place{Repository: p.Repository, Source: p.Readme.Source},
+		images: p.ReadmeImages,
+		page:   pages.find,
+	}
+	page.setMarkdown(pages.render(p.Ref, text, 2, links)) // The page has its own h1 and h2.
 	return err
 }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/render/protocol"
 )
 
-// releasePath is not {version}.html alone, which for an image's tag "index" would be the folder's page.
+// releasePath puts an @ before the version. Without it, an image's tag "index" would become the folder's index.html.
 func releasePath(ref catalog.Ref, v catalog.Version) string {
 	return packageDir(ref) + "-/releases/@" + string(v) + ".html"
 }
@@ -20,10 +20,12 @@ func (s *Site) Release(ref catalog.Ref, r *catalog.Release) []protocol.File {
 	if !s.Settings.Site {
 		return nil
 	}
-	return []protocol.File{s.page(releasePath(ref, r.Version), "release.html", protocol.Releases, func(page *Page) error {
-		page.Title, page.Package = ref.ID+" "+string(r.Version), s.describePackage(ref)
+	f := s.page(releasePath(ref, r.Version), "release.html", protocol.Releases, func(page *Page) error {
+		page.Title = ref.ID + " " + string(r.Version)
+		page.Package = s.describePackage(ref)
 		return s.fillRelease(page, ref, r)
-	})}
+	})
+	return []protocol.File{f}
 }
 
 func (s *Site) row(ref catalog.Ref, r *catalog.Release) Row {
@@ -49,10 +51,19 @@ func (s *Site) fillRelease(page *Page, ref catalog.Ref, r *catalog.Release) erro
 }
 
 func (s *Site) describeRelease(ref catalog.Ref, r *catalog.Release) *Release {
-	d := &Release{Row: s.row(ref, r), Platforms: catalog.PlatformNames(r.Platforms()), Install: s.install(ref, r, ""), Module: r.Module}
+	d := &Release{
+		Row:       s.row(ref, r),
+		Platforms: catalog.PlatformNames(r.Platforms()),
+		Install:   s.install(ref, r, ""),
+		Module:    r.Module,
+	}
 	dir := r.Dir(ref, r.Version)
 	for _, a := range r.Archives {
-		d.Files = append(d.Files, File{a.Blob, cmp.Or(a.URL, s.Link(a.In(dir).Path)), catalog.PlatformNames(a.Platforms)})
+		d.Files = append(d.Files, File{
+			Blob:      a.Blob,
+			Link:      cmp.Or(a.URL, s.Link(a.In(dir).Path)),
+			Platforms: catalog.PlatformNames(a.Platforms),
+		})
 	}
 	if r.Checksums != nil {
 		d.Files = append(d.Files, File{Blob: *r.Checksums, Link: s.Link(r.Checksums.In(dir).Path)})
@@ -69,13 +80,19 @@ func (s *Site) describeRelease(ref catalog.Ref, r *catalog.Release) *Release {
 	if r.Image != nil {
 		d.Digest = r.Content()
 		for _, l := range r.Image.Layers {
-			d.Files = append(d.Files, File{Blob: catalog.Blob{Name: l.MediaType, SHA256: l.SHA256, Size: l.Size}, Link: s.Link(l.Stored().Path)})
+			d.Files = append(d.Files, File{
+				Blob: catalog.Blob{Name: l.MediaType, SHA256: l.SHA256, Size: l.Size},
+				Link: s.Link(l.Stored().Path),
+			})
 		}
 	}
 	for _, a := range r.Attached {
 		l := a.Layers[len(a.Layers)-1]
 		name := cmp.Or(a.Type, l.MediaType)
-		d.Attached = append(d.Attached, File{Blob: catalog.Blob{Name: name, SHA256: l.SHA256, Size: l.Size}, Link: s.Link(l.Stored().Path)})
+		d.Attached = append(d.Attached, File{
+			Blob: catalog.Blob{Name: name, SHA256: l.SHA256, Size: l.Size},
+			Link: s.Link(l.Stored().Path),
+		})
 	}
 	d.Verify = s.verifyByHand(r, dir)
 	if s.Settings.Gated && !slices.ContainsFunc(r.Archives, func(a catalog.Archive) bool { return a.URL != "" }) {
@@ -89,7 +106,8 @@ func (s *Site) verifyByHand(r *catalog.Release, dir string) protocol.Snippet {
 	snippet := protocol.Snippet{Client: "Shell", Where: "With curl, gpg and sha256sum"}
 	if r.Image != nil {
 		snippet.Where = "An image has no signature; its digest covers all its blobs"
-		snippet.Text = fmt.Sprintf("curl -fsSL -o manifest.json %s\necho '%s  manifest.json' | sha256sum -c", s.URL(r.Image.Layers[0].Stored().Path), r.Content())
+		snippet.Text = fmt.Sprintf("curl -fsSL -o manifest.json %s\necho '%s  manifest.json' | sha256sum -c",
+			s.URL(r.Image.Layers[0].Stored().Path), r.Content())
 		return snippet
 	}
 	a, ok := r.Archive(catalog.Platform{OS: "linux", Arch: "amd64"})
@@ -98,14 +116,18 @@ func (s *Site) verifyByHand(r *catalog.Release, dir string) protocol.Snippet {
 	}
 	lines := []string{"base=" + s.URL(dir), `curl -fsSLO "$base/` + a.Name + `"`}
 	if a.URL != "" || a.Later {
-		lines[1] = "curl -fsSL -o " + a.Name + " '" + strings.ReplaceAll(cmp.Or(a.URL, s.URL(a.In(dir).Path)), "'", "%27") + "'"
+		address := cmp.Or(a.URL, s.URL(a.In(dir).Path))
+		lines[1] = "curl -fsSL -o " + a.Name + " '" + strings.ReplaceAll(address, "'", "%27") + "'"
 	}
 	checksums := r.SignedList()
 	if checksums != nil {
 		lines = append(lines, `curl -fsSLO "$base/`+checksums.Name+`"`)
 	}
 	verify := func(signature, of, keyPath string) {
-		lines = append(lines, `curl -fsSLO "$base/`+signature+`"`, "curl -fsSL "+s.URL(keyPath)+" | gpg --import", "gpg --verify "+signature+" "+of)
+		lines = append(lines,
+			`curl -fsSLO "$base/`+signature+`"`,
+			"curl -fsSL "+s.URL(keyPath)+" | gpg --import",
+			"gpg --verify "+signature+" "+of)
 	}
 	for _, signature := range r.Signatures {
 		if checksums != nil || signature.Of == a.Name {

@@ -32,7 +32,8 @@ func (s *Site) topicsFile() protocol.File {
 		}
 	}
 	f := protocol.Document(topicsPath, protocol.Discovery, func() []packageTopics { return all })
-	f.Inputs, f.Since = digestOf(all), 2
+	f.Inputs = digestOf(all)
+	f.Since = 2
 	return f
 }
 
@@ -43,5 +44,5 @@ func (s *Site) topic(key, name string) [3]string {
 	if strings.HasPrefix(key, catalog.SubmoduleFolder) {
 		return [3]string{name, "Submodules", "-/" + key + ".html"}
 	}
-	return [3]string{name, "Resources", s.folder("")}
+	return [3]string{name, "Resources", s.folderLink("")}
 }

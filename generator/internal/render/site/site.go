@@ -30,7 +30,7 @@ type Site struct {
 	// titles names the kinds, and install gathers the protocols' snippets.
 	titles  map[manifest.Kind]string
 	install Installer
-	// parsed has each page with the user's files, and embedded without them.
+	// parsed holds each page's template with the user's overrides, and embedded holds it without them.
 	parsed, embedded parsedPages
 	info             Info
 }
@@ -57,16 +57,21 @@ func Routes() []protocol.Route {
 func New(v *protocol.View, titles map[manifest.Kind]string, install Installer) *Site {
 	s := &Site{View: v, titles: titles, install: install}
 	s.info = Info{
-		Title: cmp.Or(v.Settings.Title, v.DisplayHost()), Host: v.DisplayHost() + v.Prefix,
-		Home: v.Link(s.folder("")), Keys: v.Link(treepath.KeysPage), Assets: v.Link(treepath.Assets), Search: v.Link(treepath.SearchIndex),
+		Title:        cmp.Or(v.Settings.Title, v.DisplayHost()),
+		Host:         v.DisplayHost() + v.Prefix,
+		Home:         v.Link(s.folderLink("")),
+		Keys:         v.Link(treepath.KeysPage),
+		Assets:       v.Link(treepath.Assets),
+		Search:       v.Link(treepath.SearchIndex),
 		RemoteImages: v.Settings.RemoteImages,
 	}
-	s.parsed, s.embedded = parsePages(s.source), parsePages(embeddedSource)
+	s.parsed = parsePages(s.source)
+	s.embedded = parsePages(embeddedSource)
 	return s
 }
 
-// folder is the path by which a folder's page is linked.
-func (s *Site) folder(dir string) string {
+// folderLink is the path by which a folder's page is linked.
+func (s *Site) folderLink(dir string) string {
 	if s.Host.IndexPages {
 		return dir
 	}
@@ -86,8 +91,8 @@ func (s *Site) page(path, name string, stage protocol.Stage, fill func(*Page) er
 
 var headStart = regexp.MustCompile(`(?i)<meta charset[^>]*>\n?|</head>`)
 
-// marked adds the mark and the protocols' tags in code, where no template can drop them.
-func marked(f protocol.File, tags []protocol.Meta) protocol.File {
+// withMark adds regen's mark and the protocols' meta tags to a rendered page, so that no template can drop them.
+func withMark(f protocol.File, tags []protocol.Meta) protocol.File {
 	render := f.Render
 	f.Marked = true
 	f.Render = func() ([]byte, error) {
@@ -114,19 +119,23 @@ func (s *Site) Root(tags []protocol.Meta, setup []protocol.Snippet) []protocol.F
 		if len(tags) == 0 {
 			return nil
 		}
-		bare := "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<title>" + html.EscapeString(s.info.Title) + "</title>\n</html>\n"
-		return []protocol.File{marked(protocol.Fixed(treepath.HomePage, protocol.HTML, protocol.Discovery, bare), tags)}
+		bare := "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n" +
+			"<title>" + html.EscapeString(s.info.Title) + "</title>\n</html>\n"
+		return []protocol.File{withMark(protocol.Fixed(treepath.HomePage, protocol.HTML, protocol.Discovery, bare),
+			tags)}
 	}
-	notFound := marked(s.page(treepath.NotFoundPage, "404.html", protocol.Aliases, func(p *Page) error {
+	notFound := withMark(s.page(treepath.NotFoundPage, "404.html", protocol.Aliases, func(p *Page) error {
 		p.Title = "Not found"
 		return nil
 	}), nil)
-	notFound.Yields, notFound.Inputs = true, "settings"
-	keys := marked(s.page(treepath.KeysPage, "keys.html", protocol.Parts, s.fillKeys), nil)
+	notFound.Yields = true
+	notFound.Inputs = "settings"
+	keys := withMark(s.page(treepath.KeysPage, "keys.html", protocol.Parts, s.fillKeys), nil)
 	keys.Inputs = digestOf(s.Keys)
 	files := s.homePages(len(setup) > 0)
-	files[0] = marked(files[0], tags)
-	files = append(files, notFound, keys, s.topicsFile(), protocol.Document(treepath.SearchIndex, protocol.Discovery, s.summaries))
+	files[0] = withMark(files[0], tags)
+	searchIndex := protocol.Document(treepath.SearchIndex, protocol.Discovery, s.summaries)
+	files = append(files, notFound, keys, s.topicsFile(), searchIndex)
 	if len(setup) > 0 {
 		files = append(files, s.mirrorPage(setup))
 	}
@@ -149,10 +158,12 @@ const mirrorPath = treepath.Packages + "-/mirror.html"
 
 func (s *Site) mirrorPage(setup []protocol.Snippet) protocol.File {
 	f := s.page(mirrorPath, "mirror.html", protocol.Lists, func(p *Page) error {
-		p.Title, p.Setup = "Use this mirror", setup
+		p.Title = "Use this mirror"
+		p.Setup = setup
 		return nil
 	})
-	f.Inputs, f.Since = digestOf(setup), 2
+	f.Inputs = digestOf(setup)
+	f.Since = 2
 	return f
 }
 
@@ -172,7 +183,8 @@ func (s *Site) assets() []string {
 
 // Size writes a number of bytes for people.
 func Size(bytes int64) string {
-	size, units := float64(bytes), []string{"kB", "MB", "GB", "TB"}
+	size := float64(bytes)
+	units := []string{"kB", "MB", "GB", "TB"}
 	if size < 1000 {
 		return fmt.Sprintf("%d B", bytes)
 	}

@@ -14,10 +14,12 @@ import (
 )
 
 // Templates are the files that a user's folder can override, beside those under assets/.
-var Templates = slices.Concat([]string{"layout.html", "parts.html"}, firstPages, laterPages)
+var Templates = slices.Concat([]string{"layout.html", "parts.html"}, originalPages, laterPages)
 
 var (
-	firstPages = []string{"home.html", "package.html", "release.html", "docs.html", "keys.html", "404.html", "badge.svg"}
+	originalPages = []string{
+		"home.html", "package.html", "release.html", "docs.html", "keys.html", "404.html", "badge.svg",
+	}
 	// A user's layout may be older than these.
 	laterPages = []string{"versions.html", "contents.html", "module.html", "mirror.html"}
 )
@@ -43,7 +45,7 @@ type parsedPages map[string]func() (*template.Template, error)
 
 func parsePages(source func(name string) ([]byte, error)) parsedPages {
 	pages := parsedPages{}
-	for _, name := range slices.Concat(firstPages, laterPages) {
+	for _, name := range slices.Concat(originalPages, laterPages) {
 		pages[name] = sync.OnceValues(func() (*template.Template, error) { return parsePage(name, source) })
 	}
 	return pages
@@ -80,7 +82,7 @@ func wrap(name string) template.HTML {
 
 // Check parses every template, so that a mistake is refused now and not at some later page.
 func (s *Site) Check() error {
-	for _, name := range slices.Concat(firstPages, laterPages) {
+	for _, name := range slices.Concat(originalPages, laterPages) {
 		if _, err := s.parsed[name](); err != nil {
 			return err
 		}

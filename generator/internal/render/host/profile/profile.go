@@ -36,7 +36,8 @@ type Profile struct {
 	TypesByPattern bool
 	// JoinsHeaders is set if overlapping rules join their values, unless the later rule drops the header first.
 	JoinsHeaders bool
-	// MapsRootPaths is set if the host's rules serve /.well-known/ at the root even when the registry is under a path.
+	// MapsRootPaths is set if the host's rules serve /.well-known/ and /v2/ at the root even when the registry is
+	// under a path.
 	MapsRootPaths bool
 	// Front is set for a bucket. It tells users what must stand in front of the bucket to serve folders and headers.
 	Front  string

@@ -8,11 +8,12 @@ import (
 	"strings"
 )
 
-// Given lists what a request may mean as its token.
+// Given lists every value in a request's headers that could be its token.
 func Given(r *http.Request, keyHeader string) []string {
 	given := []string{r.Header.Get(keyHeader)}
 	// With download_auth: basic, the Bluelink CLI (August 2026) sends its key as it is.
-	if scheme, value, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") || strings.EqualFold(scheme, "Basic") {
+	scheme, value, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if strings.EqualFold(scheme, "Bearer") || strings.EqualFold(scheme, "Basic") {
 		given = append(given, strings.TrimSpace(value))
 	}
 	if _, password, ok := r.BasicAuth(); ok {
@@ -30,7 +31,7 @@ type Spelling struct {
 	Pattern, MD5 string
 }
 
-// Spellings lists all those of a token.
+// Spellings lists every way in which the entry's token can arrive.
 func (e Entry) Spellings() []Spelling {
 	plain := fmt.Sprintf("(%s.{%d})$", regexp.QuoteMeta(prefix(e.Name)), secretLength)
 	all := []Spelling{
@@ -38,19 +39,20 @@ func (e Entry) Spellings() []Spelling {
 		{Pattern: "^(?i:Bearer|Basic) +" + plain, MD5: e.md5[0]},
 	}
 	for offset := range 3 {
-		sample := inBasic(prefix(e.Name)+strings.Repeat("A", secretLength), offset)
-		known := (offset+1+len(prefix(e.Name)))*8/6 - ofUser(offset)
-		pattern := fmt.Sprintf("^(?i:Basic) (?:.{4})*.{%d}(%s.{%d})$", ofUser(offset), regexp.QuoteMeta(sample[:known]), len(sample)-known)
+		sample := basicSuffix(prefix(e.Name)+strings.Repeat("A", secretLength), offset)
+		known := (offset+1+len(prefix(e.Name)))*8/6 - userChars(offset)
+		pattern := fmt.Sprintf("^(?i:Basic) (?:.{4})*.{%d}(%s.{%d})$",
+			userChars(offset), regexp.QuoteMeta(sample[:known]), len(sample)-known)
 		all = append(all, Spelling{Pattern: pattern, MD5: e.md5[1+offset]})
 	}
 	return all
 }
 
-// inBasic is the end of the base64 of USER:TOKEN that does not depend on the user. There are three, by the length of
-// the user's name modulo three, and each covers the whole token.
-func inBasic(token string, offset int) string {
-	return base64.StdEncoding.EncodeToString([]byte(strings.Repeat("u", offset) + ":" + token))[ofUser(offset):]
+// basicSuffix is the end of the base64 of USER:TOKEN that does not depend on the user. A token has three such
+// suffixes, one for each length of the user's name modulo three, and each covers the whole token.
+func basicSuffix(token string, offset int) string {
+	return base64.StdEncoding.EncodeToString([]byte(strings.Repeat("u", offset) + ":" + token))[userChars(offset):]
 }
 
-// ofUser is how many characters of base64 have bits of that many bytes.
-func ofUser(offset int) int { return (offset*8 + 5) / 6 }
+// userChars is how many base64 characters hold bits of the first offset bytes.
+func userChars(offset int) int { return (offset*8 + 5) / 6 }

@@ -64,8 +64,9 @@ func Read(file string) (Set, error) {
 		switch line = strings.TrimSpace(line); {
 		case line == "", line[0] == '#':
 		case m == nil || !nameForm.MatchString(m[1]):
-			return nil, fmt.Errorf("%s:%d: the line is not one that `regen token` wrote; delete it, and make the token again", file, i+1)
-		case set.has(m[1]):
+			return nil, fmt.Errorf("%s:%d: the line is not one that `regen token` wrote; "+
+				"delete it, and make the token again", file, i+1)
+		case set.hasName(m[1]):
 			return nil, fmt.Errorf("%s:%d: an earlier line has the same name; delete one of the two", file, i+1)
 		default:
 			set = append(set, Entry{Name: m[1], SHA256: catalog.Digest(m[2]), md5: strings.Split(m[3], ",")})
@@ -74,7 +75,7 @@ func Read(file string) (Set, error) {
 	return set, nil
 }
 
-func (s Set) has(name string) bool {
+func (s Set) hasName(name string) bool {
 	return slices.ContainsFunc(s, func(e Entry) bool { return e.Name == name })
 }
 
@@ -84,7 +85,8 @@ func checkOutsideTrees(file string) error {
 	for _, path := range []string{written, resolved} {
 		for ; path != "" && path != filepath.Dir(path); path = filepath.Dir(path) {
 			if _, err := os.Stat(filepath.Join(filepath.Dir(path), catalog.IndexPath)); err == nil {
-				return fmt.Errorf("%s is inside the registry %s, and would be served with it; keep it elsewhere", file, filepath.Dir(path))
+				return fmt.Errorf("%s is inside the registry %s, and would be served with it; "+
+					"keep it elsewhere", file, filepath.Dir(path))
 			}
 		}
 	}
@@ -94,21 +96,24 @@ func checkOutsideTrees(file string) error {
 // Add makes a token, and adds its line to a file, which need not exist.
 func Add(file, name string) (string, error) {
 	if !nameForm.MatchString(name) {
-		return "", errors.New("a token's name has up to 32 letters, digits and . _ -; name it after who gets it, such as ci")
+		return "", errors.New("a token's name has up to 32 letters, digits and . _ -; " +
+			"name it after who gets it, such as ci")
 	}
 	set, err := Read(file)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return "", err
 	}
-	if set.has(name) {
-		return "", fmt.Errorf("%s has a token named %s; choose another name, or delete its line to revoke it first", file, name)
+	if set.hasName(name) {
+		return "", fmt.Errorf("%s has a token named %s; "+
+			"choose another name, or delete its line to revoke it first", file, name)
 	}
 	token := prefix(name) + rand.Text()[:secretLength]
 	sums := []string{md5Of(token)}
 	for offset := range 3 {
-		sums = append(sums, md5Of(inBasic(token, offset)))
+		sums = append(sums, md5Of(basicSuffix(token, offset)))
 	}
-	return token, appendLine(file, fmt.Sprintf("%s sha256:%s md5:%s\n", name, catalog.Sum([]byte(token)), strings.Join(sums, ",")))
+	return token, appendLine(file, fmt.Sprintf("%s sha256:%s md5:%s\n",
+		name, catalog.Sum([]byte(token)), strings.Join(sums, ",")))
 }
 
 func md5Of(text string) string {

@@ -15,8 +15,8 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
-// arrange makes releases of all that a package's exports hold: the images of its own repository, each with its
-// aliases and its artifacts.
+// arrange turns everything in a package's exports into releases: one for each image of the package's own repository,
+// with its aliases and its artifacts.
 func arrange(job *protocol.Job, found []source.Candidate) ([]source.Candidate, error) {
 	var all, artifacts []source.Candidate
 	for _, c := range found {
@@ -53,8 +53,8 @@ func isPublished(job *protocol.Job, c source.Candidate) bool {
 	return r != nil && r.Content() == rootOf(c)
 }
 
-// likeness is how well a repository's name fits a package's ID, from 0 for not at all.
-func likeness(repository, id string) int {
+// nameMatchScore says how well a repository's name matches a package's ID, from 0 (not at all) to 3 (exactly).
+func nameMatchScore(repository, id string) int {
 	switch {
 	case repository == id:
 		return 3
@@ -66,35 +66,40 @@ func likeness(repository, id string) int {
 	return 0
 }
 
-// ownImages leaves out those of other repositories. Where there is only one, its name does not matter.
+// ownImages leaves out the images of other repositories. If the exports have only one repository, its name does not
+// matter.
 func ownImages(job *protocol.Job, images []source.Candidate) ([]source.Candidate, error) {
 	best := 0
 	for _, c := range images {
-		best = max(best, likeness(c.Repository, job.ID))
+		best = max(best, nameMatchScore(c.Repository, job.ID))
 	}
 	var own []source.Candidate
-	rivals, hasNew := map[string][]catalog.Digest{}, false
+	imagesByRepository := map[string][]catalog.Digest{}
+	hasNew := false
 	for _, c := range images {
-		switch isOther := c.Repository != "" && likeness(c.Repository, job.ID) < best; {
+		switch isOther := c.Repository != "" && nameMatchScore(c.Repository, job.ID) < best; {
 		case isOther && isPublished(job, c) && job.Published.Release(c.Version).Yanked == "":
-			job.Log.Note(job.ID+" {} {is|are} published, but {was|were} exported as "+c.Repository+"; if that is another image, use `regen remove`", string(c.Version))
+			job.Log.Note(job.ID+" {} {is|are} published, but {was|were} exported as "+c.Repository+"; "+
+				"if that is another image, use `regen remove`", string(c.Version))
 		case isOther:
 			job.Log.Note(job.ID+" leaves out the images of {}", c.Repository)
 			continue
 		case c.Repository != "":
-			rivals[c.Repository], hasNew = append(rivals[c.Repository], rootOf(c)), hasNew || !isPublished(job, c)
+			imagesByRepository[c.Repository] = append(imagesByRepository[c.Repository], rootOf(c))
+			hasNew = hasNew || !isPublished(job, c)
 		}
 		own = append(own, c)
 	}
-	if best < 2 && hasNew && differ(rivals) {
+	if best < 2 && hasNew && holdDifferentImages(imagesByRepository) {
+		repositories := report.List(slices.Collect(maps.Keys(imagesByRepository)))
 		return nil, fmt.Errorf("%s: the exports of %s hold images of %s, and its id does not tell which is meant; "+
-			"export that one alone, narrow the glob, or make the id its name", job.Manifest.At, job.ID, report.List(slices.Collect(maps.Keys(rivals))))
+			"export that one alone, narrow the glob, or make the id its name", job.Manifest.At, job.ID, repositories)
 	}
 	return own, nil
 }
 
-// differ reports whether some repositories are more than several names for the same images.
-func differ(repositories map[string][]catalog.Digest) bool {
+// holdDifferentImages reports whether some repositories are more than several names for the same images.
+func holdDifferentImages(repositories map[string][]catalog.Digest) bool {
 	all := map[catalog.Digest]bool{}
 	most := 0
 	for _, images := range repositories {
@@ -111,8 +116,9 @@ type arrangement struct {
 	releases []source.Candidate
 }
 
-// place finds a version among the releases. A published one that no export has is added, with nothing to read.
-func (a *arrangement) place(r *catalog.Release) int {
+// findOrAdd returns the index of a published release in a.releases. If no export has the release, it is added without
+// any input to read.
+func (a *arrangement) findOrAdd(r *catalog.Release) int {
 	i := slices.IndexFunc(a.releases, func(c source.Candidate) bool { return c.Version == r.Version })
 	if i < 0 {
 		i = len(a.releases)
@@ -124,10 +130,12 @@ func (a *arrangement) place(r *catalog.Release) int {
 
 // fullVersion finds the release that a tag is an alias of, or returns -1.
 func (a *arrangement) fullVersion(tag source.Candidate) int {
-	i := slices.IndexFunc(a.releases, func(c source.Candidate) bool { return rootOf(c) == rootOf(tag) && tag.Version.IsAliasOf(c.Version) })
+	i := slices.IndexFunc(a.releases, func(c source.Candidate) bool {
+		return rootOf(c) == rootOf(tag) && tag.Version.IsAliasOf(c.Version)
+	})
 	for _, r := range a.job.Published.Releases {
 		if i < 0 && r.Content() == rootOf(tag) && tag.Version.IsAliasOf(r.Version) {
-			return a.place(r)
+			return a.findOrAdd(r)
 		}
 	}
 	return i
@@ -142,7 +150,8 @@ func (a *arrangement) takeAliases() {
 		}
 		if full := a.fullVersion(tag); full >= 0 {
 			c := &a.releases[full]
-			c.Aliases, c.Fault = append(c.Aliases, tag.Version), cmp.Or(c.Fault, tag.Fault)
+			c.Aliases = append(c.Aliases, tag.Version)
+			c.Fault = cmp.Or(c.Fault, tag.Fault)
 			moved = append(moved, i)
 		} else if a.wasRemovedWith(tag) {
 			moved = append(moved, i)
@@ -153,8 +162,11 @@ func (a *arrangement) takeAliases() {
 	}
 	for _, c := range a.releases {
 		for _, alias := range c.Aliases {
-			if r := a.job.Published.Release(alias); r != nil && r.Content() != rootOf(c) && a.job.Published.Release(c.Version) == nil {
-				a.job.Log.Warn(fmt.Sprintf("%s:{} {is|are} published as {a release|releases}, and so {does|do} not move; "+
+			r := a.job.Published.Release(alias)
+			isOtherRelease := r != nil && r.Content() != rootOf(c)
+			if isOtherRelease && a.job.Published.Release(c.Version) == nil {
+				a.job.Log.Warn(fmt.Sprintf("%s:{} {is|are} published as {a release|releases}, "+
+					"and so {does|do} not move; "+
 					"`regen remove %[1]s@%s` frees {it|one}", a.job.ID, alias), string(alias))
 			}
 		}
@@ -168,24 +180,26 @@ func (a *arrangement) wasRemovedWith(tag source.Candidate) bool {
 	})
 }
 
-// holders lists the releases that have a manifest.
-func holders(p *catalog.Package, manifest catalog.Digest) []*catalog.Release {
+// releasesWith lists the releases that have a manifest.
+func releasesWith(p *catalog.Package, manifest catalog.Digest) []*catalog.Release {
 	return slices.DeleteFunc(slices.Clone(p.Releases), func(r *catalog.Release) bool {
 		return !slices.ContainsFunc(r.Layers(), func(l catalog.Layer) bool { return l.SHA256 == manifest })
 	})
 }
 
-func holds(c source.Candidate, manifest catalog.Digest) bool {
+func candidateHas(c source.Candidate, manifest catalog.Digest) bool {
 	roots := slices.Clone(c.Inputs)
 	for _, attached := range c.Attached {
 		roots = append(roots, attached.Root)
 	}
 	isIt := func(in source.Input) bool { return in.Known == manifest }
-	return slices.ContainsFunc(roots, func(root source.Input) bool { return isIt(root) || slices.ContainsFunc(root.Parts, isIt) })
+	return slices.ContainsFunc(roots, func(root source.Input) bool {
+		return isIt(root) || slices.ContainsFunc(root.Parts, isIt)
+	})
 }
 
-// attach gives each artifact to the releases that have its subject. That may be another artifact, so it goes round
-// until none is placed. exported has the images of other repositories too.
+// attach gives each artifact to the releases that contain its subject. A subject may be another artifact, so attach
+// repeats until a round places nothing. exported includes the images of other repositories.
 func (a *arrangement) attach(artifacts, exported []source.Candidate) error {
 	var errs []error
 	for before := -1; before != len(artifacts); {
@@ -200,10 +214,15 @@ func (a *arrangement) attach(artifacts, exported []source.Candidate) error {
 	}
 	for _, c := range artifacts {
 		subject := c.Attached[0].Subject
-		wasRemoved := slices.ContainsFunc(a.job.Published.Removed, func(gone catalog.Removal) bool { return gone.Content == subject })
-		isOthers := slices.ContainsFunc(slices.Concat(exported, artifacts), func(other source.Candidate) bool { return holds(other, subject) })
-		if !wasRemoved && !isOthers {
-			a.job.Log.Warn("what is attached to {} is skipped: "+a.job.ID+" has no such image; publish that first, or narrow the glob", "sha256:"+string(subject))
+		wasRemoved := slices.ContainsFunc(a.job.Published.Removed, func(gone catalog.Removal) bool {
+			return gone.Content == subject
+		})
+		isExported := slices.ContainsFunc(slices.Concat(exported, artifacts), func(other source.Candidate) bool {
+			return candidateHas(other, subject)
+		})
+		if !wasRemoved && !isExported {
+			a.job.Log.Warn("what is attached to {} is skipped: "+a.job.ID+" has no such image; "+
+				"publish that first, or narrow the glob", "sha256:"+string(subject))
 		}
 	}
 	return errors.Join(errs...)
@@ -211,12 +230,13 @@ func (a *arrangement) attach(artifacts, exported []source.Candidate) error {
 
 func (a *arrangement) attachOne(artifact source.Attachment) (placed bool) {
 	var owners []int
-	for _, r := range holders(a.job.Published, artifact.Subject) {
-		owners = append(owners, a.place(r))
+	for _, r := range releasesWith(a.job.Published, artifact.Subject) {
+		owners = append(owners, a.findOrAdd(r))
 	}
 	for i := range a.releases {
-		if c := &a.releases[i]; slices.Contains(owners, i) || holds(*c, artifact.Subject) {
-			c.Attached, placed = append(c.Attached, artifact), true
+		if c := &a.releases[i]; slices.Contains(owners, i) || candidateHas(*c, artifact.Subject) {
+			c.Attached = append(c.Attached, artifact)
+			placed = true
 		}
 	}
 	return placed

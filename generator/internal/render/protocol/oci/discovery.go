@@ -1,5 +1,6 @@
-// Package oci serves OCI images by ref-engine discovery, and by the read-only part of the distribution
-// protocol, which is what container tools pull with.
+// Package oci publishes OCI images. It reads image layouts and the tars of `docker save`, and serves the images by two
+// protocols: [Discovery] is ref-engine discovery, and [Pull] is the read-only part of the distribution protocol, which
+// container tools pull with. Every blob is served byte for byte as it was exported, so its digest does not change.
 package oci
 
 import (
@@ -59,11 +60,19 @@ func listedTags(p *catalog.Package) []tag {
 }
 
 func describe(l catalog.Layer) v1.Descriptor {
-	return v1.Descriptor{MediaType: l.MediaType, Digest: digest.NewDigestFromEncoded(digest.SHA256, string(l.SHA256)), Size: l.Size}
+	return v1.Descriptor{
+		MediaType: l.MediaType,
+		Digest:    digest.NewDigestFromEncoded(digest.SHA256, string(l.SHA256)),
+		Size:      l.Size,
+	}
 }
 
 func indexOf(manifests ...v1.Descriptor) v1.Index {
-	return v1.Index{Versioned: specs.Versioned{SchemaVersion: 2}, MediaType: v1.MediaTypeImageIndex, Manifests: append([]v1.Descriptor{}, manifests...)}
+	return v1.Index{
+		Versioned: specs.Versioned{SchemaVersion: 2},
+		MediaType: v1.MediaTypeImageIndex,
+		Manifests: append([]v1.Descriptor{}, manifests...),
+	}
 }
 
 // Serves implements [protocol.Protocol].
@@ -117,7 +126,11 @@ func (Discovery) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) 
 		where += ", for a client that is told to ask " + v.Origin
 	}
 	host := strings.TrimSuffix(v.Address.Host, ":"+v.Port())
-	return []protocol.Snippet{{Client: "OCI discovery", Where: where, Text: fmt.Sprintf("%s/%s#%s", host, ref.ID, r.Version)}}
+	return []protocol.Snippet{{
+		Client: "OCI discovery",
+		Where:  where,
+		Text:   fmt.Sprintf("%s/%s#%s", host, ref.ID, r.Version),
+	}}
 }
 
 // Advise implements [protocol.Protocol].
@@ -128,10 +141,12 @@ func (Discovery) Advise(v *protocol.View, _ *catalog.Package) []protocol.Advice 
 func typesAdvice(v *protocol.View, clients string) []protocol.Advice {
 	switch v.Host.Types {
 	case protocol.No:
-		return []protocol.Advice{{Certain: true, Text: fmt.Sprintf("%s cannot send the OCI media types, so %s will not work; "+
+		return []protocol.Advice{{Certain: true, Text: fmt.Sprintf("%s cannot send the OCI media types, "+
+			"so %s will not work; "+
 			"serve images from s3, nginx, netlify or cloudflare-pages", v.Host.Name, clients)}}
 	case protocol.Maybe:
-		return []protocol.Advice{{Text: clients + " will not work unless your host sends the OCI media types; set registry.host to get the rules for it"}}
+		return []protocol.Advice{{Text: clients + " will not work unless your host sends the OCI media types; " +
+			"set registry.host to get the rules for it"}}
 	}
 	return nil
 }

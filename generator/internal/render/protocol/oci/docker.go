@@ -26,10 +26,11 @@ type savedImage struct {
 	Layers   []string
 }
 
-// converted is such a tar as a layout. It has no manifests, so those are made; the other blobs stay as they are.
+// converted presents such a tar as an image layout. The tar has no manifests, so they are generated. The other blobs
+// stay as they are.
 type converted struct {
 	files layout
-	// names has the tar's name for each blob, and made the content of the files that it lacks.
+	// names maps each blob to its name in the tar, and made holds the content of the generated files.
 	names map[string]string
 	made  map[string][]byte
 }
@@ -75,7 +76,11 @@ func (c converted) addImage(ctx context.Context, image savedImage) (v1.Descripto
 	if err != nil {
 		return v1.Descriptor{}, fmt.Errorf("%s: %w", image.Config, err)
 	}
-	m := v1.Manifest{Versioned: specs.Versioned{SchemaVersion: 2}, MediaType: v1.MediaTypeImageManifest, Layers: []v1.Descriptor{}}
+	m := v1.Manifest{
+		Versioned: specs.Versioned{SchemaVersion: 2},
+		MediaType: v1.MediaTypeImageManifest,
+		Layers:    []v1.Descriptor{},
+	}
 	m.Config = c.add(v1.MediaTypeImageConfig, text)
 	for i, name := range image.Layers {
 		layer, err := c.describeLayer(ctx, path.Clean(name), config.RootFS.DiffIDs[i])

@@ -20,7 +20,7 @@ import (
 // containerdName has an image's whole reference, in what Docker and containerd export.
 const containerdName = "io.containerd.image.name"
 
-// cosignSuffixes are the tags of what cosign save marks by kind.
+// cosignSuffixes maps the "kind" annotation that `cosign save` writes to the suffix of the artifact's tag.
 var cosignSuffixes = map[string]string{"dev.cosignproject.cosign/sigs": "sig", "dev.cosignproject.cosign/atts": "att"}
 
 // tagOf takes the tag out of an annotation, which some tools fill with the whole reference.
@@ -41,7 +41,9 @@ func repositoryOf(d v1.Descriptor) string {
 
 // identify returns a candidate for each tagged image of an export, and one with no version for each artifact. An
 // image that cannot be read has a fault and no input, since it may be another package's.
-func identify(ctx context.Context, job *protocol.Job, in source.Input, version catalog.Version) ([]source.Candidate, error) {
+func identify(
+	ctx context.Context, job *protocol.Job, in source.Input, version catalog.Version,
+) ([]source.Candidate, error) {
 	l, err := openLayout(ctx, job, in)
 	if l == nil {
 		if err == nil && version != "" {
@@ -70,16 +72,19 @@ func identify(ctx context.Context, job *protocol.Job, in source.Input, version c
 		roots = images[:1]
 	case !slices.ContainsFunc(images, func(d v1.Descriptor) bool { return d.Platform == nil || tagOf(d) != "" }):
 		// The layout's own index is the multi-platform image.
-		indexFile.Known, indexFile.MediaType = catalog.Sum(text), v1.MediaTypeImageIndex
+		indexFile.Known = catalog.Sum(text)
+		indexFile.MediaType = v1.MediaTypeImageIndex
 		root, err := w.tree(ctx, indexFile)
 		return append(found, source.Candidate{Version: version, Inputs: []source.Input{root}}), err
 	default:
-		return nil, fmt.Errorf("it has several images, and none is tagged %s; export one image, or use one of its tags", version)
+		return nil, fmt.Errorf("it has several images, and none is tagged %s; "+
+			"export one image, or use one of its tags", version)
 	}
 	for _, d := range roots {
 		c := w.candidate(ctx, job, d, cmp.Or(string(version), tagOf(d)))
 		for _, other := range images {
-			if tag := catalog.Version(tagOf(other)); version != "" && other.Digest == d.Digest && tag.IsAliasOf(version) {
+			tag := catalog.Version(tagOf(other))
+			if version != "" && other.Digest == d.Digest && tag.IsAliasOf(version) {
 				c.Aliases = append(c.Aliases, tag)
 			}
 		}
@@ -89,7 +94,9 @@ func identify(ctx context.Context, job *protocol.Job, in source.Input, version c
 }
 
 func arePublished(job *protocol.Job, images []v1.Descriptor) bool {
-	return !slices.ContainsFunc(images, func(d v1.Descriptor) bool { return len(holders(job.Published, digestOf(d))) == 0 })
+	return !slices.ContainsFunc(images, func(d v1.Descriptor) bool {
+		return len(releasesWith(job.Published, digestOf(d))) == 0
+	})
 }
 
 func digestOf(d v1.Descriptor) catalog.Digest {
@@ -109,23 +116,27 @@ func (w walker) candidate(ctx context.Context, job *protocol.Job, d v1.Descripto
 }
 
 // separate tells a layout's images from its artifacts.
-func (w walker) separate(ctx context.Context, job *protocol.Job, all []v1.Descriptor) (images []v1.Descriptor, artifacts []source.Candidate) {
+func (w walker) separate(
+	ctx context.Context, job *protocol.Job, all []v1.Descriptor,
+) (images []v1.Descriptor, artifacts []source.Candidate) {
 	for _, d := range all {
 		subject, suffix, hasArtifactTag := catalog.ParseArtifactTag(tagOf(d))
 		n := w.read(ctx, d)
 		switch {
-		case hasArtifactTag && job.Published.Release(catalog.Version(tagOf(d))) != nil: // An earlier regen took it for an image.
+		case hasArtifactTag && job.Published.Release(catalog.Version(tagOf(d))) != nil:
+			// An earlier regen published this artifact as an image.
 			images = append(images, d)
 		case hasArtifactTag && suffix != "":
-			artifacts = append(artifacts, w.attachment(ctx, d, tagged(n, subject, suffix)))
+			artifacts = append(artifacts, w.attachment(ctx, d, cosignArtifact(n, subject, suffix)))
 		case hasArtifactTag:
 			for _, listed := range n.Manifests {
-				artifacts = append(artifacts, w.attachment(ctx, listed, referrer(w.read(ctx, listed), subject)))
+				artifacts = append(artifacts, w.attachment(ctx, listed, referrerArtifact(w.read(ctx, listed), subject)))
 			}
 		case cosignSuffixes[d.Annotations["kind"]] != "":
-			artifacts = append(artifacts, w.attachment(ctx, d, tagged(n, digestOf(all[0]), cosignSuffixes[d.Annotations["kind"]])))
+			artifact := cosignArtifact(n, digestOf(all[0]), cosignSuffixes[d.Annotations["kind"]])
+			artifacts = append(artifacts, w.attachment(ctx, d, artifact))
 		case n.Subject != nil:
-			artifacts = append(artifacts, w.attachment(ctx, d, referrer(n, digestOf(*n.Subject))))
+			artifacts = append(artifacts, w.attachment(ctx, d, referrerArtifact(n, digestOf(*n.Subject))))
 			if tagOf(d) != "" {
 				images = append(images, d)
 			}
@@ -136,8 +147,8 @@ func (w walker) separate(ctx context.Context, job *protocol.Job, all []v1.Descri
 	return images, artifacts
 }
 
-// tagged describes a manifest of cosign's, which has each signature in the annotations of a layer.
-func tagged(n node, subject catalog.Digest, suffix string) catalog.Artifact {
+// cosignArtifact describes a manifest of cosign's, which has each signature in the annotations of a layer.
+func cosignArtifact(n node, subject catalog.Digest, suffix string) catalog.Artifact {
 	a := catalog.Artifact{Subject: subject, Suffix: suffix}
 	for _, layer := range n.Layers {
 		text, _ := json.Marshal(layer) // It has just been decoded.
@@ -146,8 +157,8 @@ func tagged(n node, subject catalog.Digest, suffix string) catalog.Artifact {
 	return a
 }
 
-// referrer has what the distribution specification lists of a manifest that names a subject.
-func referrer(n node, subject catalog.Digest) catalog.Artifact {
+// referrerArtifact describes a manifest that names a subject, with the fields that the referrers API lists.
+func referrerArtifact(n node, subject catalog.Digest) catalog.Artifact {
 	a := catalog.Artifact{Subject: subject, Type: n.ArtifactType}
 	if len(n.Annotations) > 0 {
 		a.Annotations = n.Annotations
@@ -160,5 +171,9 @@ func referrer(n node, subject catalog.Digest) catalog.Artifact {
 
 func (w walker) attachment(ctx context.Context, d v1.Descriptor, a catalog.Artifact) source.Candidate {
 	root, err := w.follow(ctx, d)
-	return source.Candidate{Repository: repositoryOf(d), Attached: []source.Attachment{{Artifact: a, Root: root}}, Fault: report.At(w.where, err)}
+	return source.Candidate{
+		Repository: repositoryOf(d),
+		Attached:   []source.Attachment{{Artifact: a, Root: root}},
+		Fault:      report.At(w.where, err),
+	}
 }

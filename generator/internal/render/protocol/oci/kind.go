@@ -30,7 +30,7 @@ func rules(job *protocol.Job) source.Rules {
 	}
 }
 
-// stage takes a root and all that it leads to. The blobs of a published image are not judged again.
+// stage stages a root manifest and every blob that it leads to. The blobs of a published image are not checked again.
 func stage(ctx context.Context, job *protocol.Job, root source.Input) ([]catalog.Layer, error) {
 	take := job.Staging.Take
 	if hasRoot(job.Published, root.Known) {
@@ -83,16 +83,19 @@ func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog
 func review(ctx context.Context, job *protocol.Job, c source.Candidate, published *catalog.Release) error {
 	err := protocol.Compare(ctx, job, c, published)
 	if err != nil && strings.Count(string(c.Version), ".") < 2 {
-		return fmt.Errorf("%w; only latest, 1 and 1.2 move, and only where the image has a full version such as 1.2.3 too", err)
+		return fmt.Errorf("%w; "+
+			"only latest, 1 and 1.2 move, and only where the image has a full version such as 1.2.3 too", err)
 	}
 	return err
 }
 
-// newest has one artifact for each of cosign's tags, so that two exports do not take turns at it.
-func newest(attached []source.Attachment) []source.Attachment {
+// newestPerTag keeps one artifact for each of cosign's tags, so that two exports do not keep replacing each other's.
+func newestPerTag(attached []source.Attachment) []source.Attachment {
 	var kept []source.Attachment
 	for _, a := range attached {
-		i := slices.IndexFunc(kept, func(have source.Attachment) bool { return a.Suffix != "" && have.Tag() == a.Tag() })
+		i := slices.IndexFunc(kept, func(have source.Attachment) bool {
+			return a.Suffix != "" && have.Tag() == a.Tag()
+		})
 		if i < 0 {
 			kept = append(kept, a)
 		} else if a.Supersedes(kept[i].Artifact) {
@@ -105,7 +108,7 @@ func newest(attached []source.Attachment) []source.Attachment {
 // extend stages only the artifacts that a release does not have.
 func extend(ctx context.Context, job *protocol.Job, c source.Candidate, r *catalog.Release) (*catalog.Release, error) {
 	var artifacts []catalog.Artifact
-	for _, a := range newest(c.Attached) {
+	for _, a := range newestPerTag(c.Attached) {
 		if slices.ContainsFunc(r.Attached, func(have catalog.Artifact) bool {
 			return have.Layers[0].SHA256 == a.Root.Known && have.Tag() == a.Tag()
 		}) {
@@ -130,7 +133,8 @@ func platformOf(ctx context.Context, in source.Input) catalog.Platform {
 	if text, err := in.ReadAll(ctx); err != nil || json.Unmarshal(text, &config) != nil {
 		return catalog.Platform{}
 	}
-	if p := (catalog.Platform{OS: config.OS, Arch: config.Architecture + config.Variant}); p.Valid() && p.OS != "unknown" {
+	p := catalog.Platform{OS: config.OS, Arch: config.Architecture + config.Variant}
+	if p.Valid() && p.OS != "unknown" {
 		return p
 	}
 	return catalog.Platform{}

@@ -44,7 +44,8 @@ func openTar(ctx context.Context, job *protocol.Job, in source.Input) (layout, e
 			return nil, err
 		}
 	}
-	if format, _ := archive.Sniff(whole); format != archive.Tar { // Blobs are read in any order, which takes a plain tar.
+	// Blobs are read in any order, which needs an uncompressed tar.
+	if format, _ := archive.Sniff(whole); format != archive.Tar {
 		plain, err := job.Staging.Make(ctx, "", func(w io.Writer) error {
 			r, err := archive.DecompressImage(whole)
 			if err == nil {
@@ -101,7 +102,8 @@ func (l layout) input(where, name string) source.Input {
 	return source.Input{Where: where, Fetch: func(context.Context) (io.ReadCloser, error) {
 		r, err := l(name)
 		if errors.Is(err, fs.ErrNotExist) {
-			return nil, errors.New("it is missing; export the image again, with all its platforms (skopeo copy --all) or as one (docker save --platform)")
+			return nil, errors.New("it is missing; export the image again, " +
+				"with all its platforms (skopeo copy --all) or as one (docker save --platform)")
 		}
 		return r, err
 	}}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
+	"github.com/regen-registry/regen/generator/internal/render/host/profile"
 	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -64,19 +65,41 @@ func (Pull) Serves(s *catalog.Settings) []manifest.Kind {
 // Routes implements [protocol.Protocol]. Where types go by pattern, a tag is an index, and a digest or a tag of
 // cosign's is a manifest.
 func (Pull) Routes() []protocol.Route {
-	routes := []protocol.Route{{Pattern: treepath.ContainerPull, MediaType: protocol.JSON, Header: "Docker-Distribution-Api-Version", Value: "registry/2.0", AtRoot: true}}
+	routes := []protocol.Route{{
+		Pattern:   treepath.ContainerPull,
+		MediaType: protocol.JSON,
+		Header:    "Docker-Distribution-Api-Version",
+		Value:     "registry/2.0",
+		AtRoot:    true,
+	}}
 	name := strings.TrimSuffix(treepath.ContainerPull, "/")
 	for depth := range maxDepth {
 		name += "/:" + string(rune('a'+depth))
 		routes = append(routes,
 			protocol.Route{Pattern: name + "/tags/list", MediaType: protocol.JSON, AtRoot: true},
-			protocol.Route{Pattern: name + "/blobs/*", MediaType: catalog.OctetStream, Immutable: true, AtRoot: true, Digested: true},
-			protocol.Route{Pattern: name + "/manifests/*", MediaType: v1.MediaTypeImageIndex, AtRoot: true, Digested: true,
-				Others: []string{v1.MediaTypeImageManifest, dockerList, dockerManifest}, TypeOf: typeOf},
+			protocol.Route{
+				Pattern:   name + "/blobs/*",
+				MediaType: catalog.OctetStream,
+				Immutable: true,
+				AtRoot:    true,
+				Digested:  true,
+			},
+			protocol.Route{
+				Pattern:   name + "/manifests/*",
+				MediaType: v1.MediaTypeImageIndex,
+				AtRoot:    true,
+				Digested:  true,
+				Others:    []string{v1.MediaTypeImageManifest, dockerList, dockerManifest},
+				TypeOf:    typeOf,
+			},
 			protocol.Route{Pattern: name + "/manifests/sha256*", MediaType: v1.MediaTypeImageManifest, Narrows: true},
 			protocol.Route{Pattern: name + "/manifests/sha256-*", MediaType: v1.MediaTypeImageIndex, Narrows: true})
 		for _, suffix := range []string{"sig", "att", "sbom"} {
-			routes = append(routes, protocol.Route{Pattern: name + "/manifests/sha256-*." + suffix, MediaType: v1.MediaTypeImageManifest, Narrows: true})
+			routes = append(routes, protocol.Route{
+				Pattern:   name + "/manifests/sha256-*." + suffix,
+				MediaType: v1.MediaTypeImageManifest,
+				Narrows:   true,
+			})
 		}
 	}
 	return routes
@@ -84,12 +107,13 @@ func (Pull) Routes() []protocol.Route {
 
 // Root implements [protocol.Protocol]. Clients first ask for /v2/, which static hosts answer with this file.
 func (Pull) Root(*protocol.View) protocol.Root {
-	return protocol.Root{Files: []protocol.File{protocol.Fixed(treepath.ContainerPull+"index.html", protocol.JSON, protocol.Discovery, "{}\n")}}
+	f := protocol.Fixed(treepath.ContainerPull+"index.html", protocol.JSON, protocol.Discovery, "{}\n")
+	return protocol.Root{Files: []protocol.File{f}}
 }
 
 // Package implements [protocol.Protocol].
 func (Pull) Package(v *protocol.View, p *catalog.Package) []protocol.File {
-	files := []protocol.File{protocol.Document(treepath.ContainerPull+p.ID+"/tags/list", protocol.Lists, func() tagList {
+	tags := protocol.Document(treepath.ContainerPull+p.ID+"/tags/list", protocol.Lists, func() tagList {
 		list := tagList{p.ID, []string{}}
 		for _, t := range listedTags(p) {
 			list.Tags = append(list.Tags, t.name)
@@ -97,7 +121,8 @@ func (Pull) Package(v *protocol.View, p *catalog.Package) []protocol.File {
 		list.Tags = slices.AppendSeq(list.Tags, maps.Keys(artifactTags(p, p.Listed())))
 		slices.Sort(list.Tags)
 		return list
-	})}
+	})
+	files := []protocol.File{tags}
 	for alias, r := range p.MovingTags() {
 		files = append(files, repository{v, p.ID}.imageTag(alias, r)...)
 	}
@@ -111,15 +136,19 @@ func (Pull) Package(v *protocol.View, p *catalog.Package) []protocol.File {
 func (Pull) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
 	repo := repository{v, ref.ID}
 	files := repo.imageTag(r.Version, r)
-	if wrapper := repo.wrapper(r.Version, r); wrapper != nil {
+	if wrapper := repo.wrappingIndex(r.Version, r); wrapper != nil {
 		files = append(files, repo.byDigest(wrapper))
 	}
 	for _, l := range r.Layers() {
-		f := protocol.Copy(treepath.ContainerPull+ref.ID+"/blobs/sha256:"+string(l.SHA256), protocol.Aliases, l.Stored())
+		f := protocol.Copy(treepath.ContainerPull+ref.ID+"/blobs/sha256:"+string(l.SHA256), protocol.Aliases,
+			l.Stored())
 		if isIndex(l.MediaType) || isManifest(l.MediaType) {
-			f.Path, f.MediaType, f.Stage = repo.path("sha256:"+string(l.SHA256)), l.MediaType, protocol.Parts
+			f.Path = repo.path("sha256:" + string(l.SHA256))
+			f.MediaType = l.MediaType
+			f.Stage = protocol.Parts
 		}
-		f.Immutable, f.Shared = true, true
+		f.Immutable = true
+		f.Shared = true
 		files = append(files, f)
 	}
 	return files
@@ -137,9 +166,10 @@ func (Pull) Install(v *protocol.View, ref catalog.Ref, r *catalog.Release) []pro
 // Advise implements [protocol.Protocol].
 func (Pull) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	advice := typesAdvice(v, "docker, podman, skopeo and containerd")
-	if v.Prefix != "" && v.Host.Name != manifest.Nginx {
-		advice = append(advice, protocol.Advice{Certain: true, Text: "container tools ask for /v2/ at the root of " + v.Address.Host + "; " +
-			"have the host map it to " + v.Link(treepath.ContainerPull)})
+	if v.Prefix != "" && !profile.Of(v.Host.Name).MapsRootPaths {
+		text := "container tools ask for /v2/ at the root of " + v.Address.Host + "; " +
+			"have the host map it to " + v.Link(treepath.ContainerPull)
+		advice = append(advice, protocol.Advice{Certain: true, Text: text})
 	}
 	if !v.Host.TypesByPattern {
 		return advice
@@ -148,7 +178,8 @@ func (Pull) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
 		for i, l := range r.Image.Layers {
 			if l.MediaType == dockerList || l.MediaType == dockerManifest || i > 0 && isIndex(l.MediaType) {
 				return append(advice, protocol.Advice{Certain: true, Text: fmt.Sprintf(
-					"%s:%s has Docker media types or nested indexes, which the fixed rules of %s cannot label, so container tools may not pull it; "+
+					"%s:%s has Docker media types or nested indexes, which the fixed rules of %s cannot label, "+
+						"so container tools may not pull it; "+
 						"convert it with `skopeo copy --format oci`", p.ID, r.Version, v.Host.Name)})
 			}
 		}

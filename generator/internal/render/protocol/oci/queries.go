@@ -42,7 +42,8 @@ func answerTags(w http.ResponseWriter, asked *url.URL, list tagList) {
 	list.Tags = slices.DeleteFunc(list.Tags, func(tag string) bool { return tag <= last })
 	if n, err := strconv.Atoi(asked.Query().Get("n")); err == nil && n >= 0 && n < len(list.Tags) {
 		if list.Tags = list.Tags[:n]; n > 0 {
-			w.Header().Set("Link", fmt.Sprintf(`<%s?n=%d&last=%s>; rel="next"`, asked.EscapedPath(), n, url.QueryEscape(list.Tags[n-1])))
+			w.Header().Set("Link", fmt.Sprintf(`<%s?n=%d&last=%s>; rel="next"`,
+				asked.EscapedPath(), n, url.QueryEscape(list.Tags[n-1])))
 		}
 	}
 	w.Header().Set("Content-Type", protocol.JSON)
@@ -53,7 +54,9 @@ func answerReferrers(w http.ResponseWriter, asked *url.URL, fallback []byte) {
 	var index v1.Index
 	_ = json.Unmarshal(fallback, &index) // Without that tag, nothing is attached.
 	if wanted := asked.Query().Get("artifactType"); wanted != "" {
-		index.Manifests = slices.DeleteFunc(index.Manifests, func(d v1.Descriptor) bool { return d.ArtifactType != wanted })
+		index.Manifests = slices.DeleteFunc(index.Manifests, func(d v1.Descriptor) bool {
+			return d.ArtifactType != wanted
+		})
 		w.Header().Set("Oci-Filters-Applied", "artifactType")
 	}
 	w.Header().Set("Content-Type", v1.MediaTypeImageIndex)

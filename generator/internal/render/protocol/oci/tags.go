@@ -19,17 +19,19 @@ func (r repository) path(reference string) string {
 	return treepath.ContainerPull + r.id + "/manifests/" + reference
 }
 
-// wrapper is the index that stands for a single image where every tag has an index's media type, and else nil.
-func (r repository) wrapper(tag catalog.Version, release *catalog.Release) []byte {
+// wrappingIndex returns an index that lists a single image, for a host that serves every tag with an index's media
+// type. It returns nil if no such index is needed.
+func (r repository) wrappingIndex(tag catalog.Version, release *catalog.Release) []byte {
 	root := release.Image.Layers[0]
-	if _, suffix, _ := catalog.ParseArtifactTag(string(tag)); !r.Host.TypesByPattern || isIndex(root.MediaType) || suffix != "" {
+	_, suffix, _ := catalog.ParseArtifactTag(string(tag))
+	if !r.Host.TypesByPattern || isIndex(root.MediaType) || suffix != "" {
 		return nil
 	}
 	return encode(indexOf(describe(root)))
 }
 
 func (r repository) imageTag(tag catalog.Version, release *catalog.Release) []protocol.File {
-	if wrapper := r.wrapper(tag, release); wrapper != nil {
+	if wrapper := r.wrappingIndex(tag, release); wrapper != nil {
 		return r.tagIndex(string(tag), wrapper)
 	}
 	return r.tagStored(string(tag), release.Image.Layers[0])
@@ -51,7 +53,8 @@ func artifactTags(p *catalog.Package, releases []*catalog.Release) map[string][]
 	return byTag
 }
 
-// artifactTag is what a client reads in place of the referrers API, which files cannot answer for every digest.
+// artifactTag renders the tag that clients read in place of the referrers API, which static files cannot answer for
+// every digest.
 func (r repository) artifactTag(tag string, artifacts []catalog.Artifact) []protocol.File {
 	if artifacts[0].Suffix != "" {
 		return r.tagStored(tag, artifacts[0].Layers[0])
@@ -59,7 +62,8 @@ func (r repository) artifactTag(tag string, artifacts []catalog.Artifact) []prot
 	var listed []v1.Descriptor
 	for _, a := range artifacts {
 		d := describe(a.Layers[0])
-		d.ArtifactType, d.Annotations = a.Type, a.Annotations
+		d.ArtifactType = a.Type
+		d.Annotations = a.Annotations
 		listed = append(listed, d)
 	}
 	index := encode(indexOf(listed...))
@@ -69,26 +73,28 @@ func (r repository) artifactTag(tag string, artifacts []catalog.Artifact) []prot
 func (r repository) tagStored(tag string, root catalog.Layer) []protocol.File {
 	f := protocol.Copy(r.path(tag), protocol.Releases, root.Stored())
 	f.MediaType = root.MediaType
-	return r.announced(f, root.SHA256)
+	return r.withDigestHeader(f, root.SHA256)
 }
 
 func (r repository) tagIndex(tag string, index []byte) []protocol.File {
 	f := protocol.Fixed(r.path(tag), v1.MediaTypeImageIndex, protocol.Releases, string(index))
 	f.Inputs = string(catalog.Sum(index))
-	return r.announced(f, catalog.Sum(index))
+	return r.withDigestHeader(f, catalog.Sum(index))
 }
 
 // byDigest is where containerd asks for an index that regen has made, once it has read the tag.
 func (r repository) byDigest(index []byte) protocol.File {
 	digest := string(catalog.Sum(index))
 	f := protocol.Fixed(r.path("sha256:"+digest), v1.MediaTypeImageIndex, protocol.Parts, string(index))
-	f.Inputs, f.Immutable, f.Shared = digest, true, true
+	f.Inputs = digest
+	f.Immutable = true
+	f.Shared = true
 	f.Since = 2
 	return f
 }
 
-// announced is a tag with what its host needs to send Docker-Content-Digest.
-func (r repository) announced(tag protocol.File, digest catalog.Digest) []protocol.File {
+// withDigestHeader returns a tag's file, and any marker that the host needs to send Docker-Content-Digest for it.
+func (r repository) withDigestHeader(tag protocol.File, digest catalog.Digest) []protocol.File {
 	tag.Announces = digest
 	files := []protocol.File{tag}
 	if r.Host.Name == manifest.Nginx {

@@ -21,8 +21,8 @@ type seenEngine struct {
 	URI      string `json:"uri"`
 }
 
-// template returns a function that expands an engine's template with pairs of names and values, or nil.
-func template(c *probe.Package, doc *web.Document, engines []seenEngine, name string) func(...string) string {
+// engineTemplate returns a function that expands an engine's template with pairs of names and values, or nil.
+func engineTemplate(c *probe.Package, doc *web.Document, engines []seenEngine, name string) func(...string) string {
 	i := slices.IndexFunc(engines, func(e seenEngine) bool { return e.Protocol == name })
 	if !c.Require(i >= 0, doc, "has no "+name+" engine") {
 		return nil
@@ -48,7 +48,10 @@ func checkTags(c *probe.Package, doc *web.Document, tags []string) {
 		c.Require(c.Changing || slices.Contains(tags, string(alias)), doc, "has no "+string(alias)+" tag")
 	}
 	artifacts := artifactTags(c.Record, c.Record.Releases)
-	c.Lists(doc, slices.DeleteFunc(slices.Clone(tags), func(tag string) bool { return moving[catalog.Version(tag)] != nil || artifacts[tag] != nil }), nil)
+	versions := slices.DeleteFunc(slices.Clone(tags), func(tag string) bool {
+		return moving[catalog.Version(tag)] != nil || artifacts[tag] != nil
+	})
+	c.Lists(doc, versions, nil)
 }
 
 // blobWalk checks all that descriptors lead to.
@@ -56,11 +59,12 @@ type blobWalk struct {
 	*probe.Package
 	link func(d v1.Descriptor) string
 	// typed, if set, checks the media type that a manifest was served with.
-	typed func(doc *web.Document, mediaType string)
+	checkType func(doc *web.Document, mediaType string)
 }
 
 func (w blobWalk) follow(ctx context.Context, d v1.Descriptor) {
-	link, want := w.link(d), digestOf(d)
+	link := w.link(d)
+	want := digestOf(d)
 	if !isIndex(d.MediaType) && !isManifest(d.MediaType) {
 		if len(d.URLs) == 0 {
 			w.Digest(ctx, link, want)
@@ -73,9 +77,10 @@ func (w blobWalk) follow(ctx context.Context, d v1.Descriptor) {
 	if doc == nil || catalog.Sum(doc.Body) != want {
 		return
 	}
-	w.Require(int64(len(doc.Body)) == d.Size, doc, fmt.Sprintf("does not have the %d bytes that its descriptor gives", d.Size))
-	if w.typed != nil {
-		w.typed(doc, d.MediaType)
+	w.Require(int64(len(doc.Body)) == d.Size, doc,
+		fmt.Sprintf("does not have the %d bytes that its descriptor gives", d.Size))
+	if w.checkType != nil {
+		w.checkType(doc, d.MediaType)
 	}
 	w.children(ctx, doc)
 }
@@ -97,7 +102,8 @@ func (Discovery) Verify(ctx context.Context, c *probe.Package, host protocol.Hos
 		return
 	}
 	c.MediaType(doc, "application/vnd.oci.ref-engines.v1+json; charset=utf-8", host.Types == protocol.Yes)
-	ref, cas := template(c, doc, engines.Ref, "oci-index-template-v1"), template(c, doc, engines.CAS, "oci-cas-template-v1")
+	ref := engineTemplate(c, doc, engines.Ref, "oci-index-template-v1")
+	cas := engineTemplate(c, doc, engines.CAS, "oci-cas-template-v1")
 	if ref == nil || cas == nil {
 		return
 	}
@@ -130,7 +136,13 @@ func (Pull) Verify(ctx context.Context, c *probe.Package, host protocol.Host) {
 		return
 	}
 	checkTags(c, doc, list.Tags)
-	w := blobWalk{Package: c, typed: func(doc *web.Document, mediaType string) { c.MediaType(doc, mediaType, host.Types == protocol.Yes) }}
+	w := blobWalk{
+		Package: c,
+		checkType: func(doc *web.Document,
+			mediaType string) {
+			c.MediaType(doc, mediaType, host.Types == protocol.Yes)
+		},
+	}
 	w.link = func(d v1.Descriptor) string {
 		if isIndex(d.MediaType) || isManifest(d.MediaType) {
 			return base + "/manifests/" + string(d.Digest)
@@ -139,8 +151,9 @@ func (Pull) Verify(ctx context.Context, c *probe.Package, host protocol.Host) {
 	}
 	probe.Each(ctx, list.Tags, func(tag string) {
 		if doc := c.Document(ctx, base+"/manifests/"+tag, probe.Item); doc != nil {
-			w.typed(doc, typeOf(doc.Body))
-			if told := doc.Header.Get("Docker-Content-Digest"); told != "" && told != "sha256:"+string(catalog.Sum(doc.Body)) {
+			w.checkType(doc, typeOf(doc.Body))
+			told := doc.Header.Get("Docker-Content-Digest")
+			if told != "" && told != "sha256:"+string(catalog.Sum(doc.Body)) {
 				c.Fault(doc.URL.String(), "is served with the Docker-Content-Digest of other content", probe.Headers)
 			}
 			w.children(ctx, doc)

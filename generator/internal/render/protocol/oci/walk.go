@@ -47,22 +47,28 @@ type walker struct {
 func (w walker) blob(d v1.Descriptor) (source.Input, error) {
 	encoded, ok := strings.CutPrefix(string(d.Digest), "sha256:")
 	if !ok || !catalog.Digest(encoded).Valid() {
-		return source.Input{}, fmt.Errorf("%q is not a SHA-256 digest, the only kind that regen serves; export the image again", d.Digest)
+		return source.Input{}, fmt.Errorf("%q is not a SHA-256 digest, the only kind that regen serves; "+
+			"export the image again", d.Digest)
 	}
 	if _, _, err := mime.ParseMediaType(d.MediaType); err != nil {
-		return source.Input{}, fmt.Errorf("blob %s has the media type %q, which is not one; export the image again", d.Digest, d.MediaType)
+		return source.Input{}, fmt.Errorf("blob %s has the media type %q, which is not one; "+
+			"export the image again", d.Digest, d.MediaType)
 	}
 	in := w.layout.input(fmt.Sprintf("%s: blob %s", w.where, d.Digest), "blobs/sha256/"+encoded)
-	in.Name, in.Known, in.MediaType, in.Size = string(d.Digest), catalog.Digest(encoded), d.MediaType, d.Size
+	in.Name = string(d.Digest)
+	in.Known = catalog.Digest(encoded)
+	in.MediaType = d.MediaType
+	in.Size = d.Size
 	return in, nil
 }
 
-// tree gives a root the list of all that it leads to, each once.
+// tree returns root with Parts set to every blob that root leads to, each once.
 func (w walker) tree(ctx context.Context, root source.Input) (source.Input, error) {
 	if !isIndex(root.MediaType) && !isManifest(root.MediaType) {
 		return root, fmt.Errorf("%s is a %s, not an image; export an image", root.Name, root.MediaType)
 	}
-	all, seen := []source.Input{root}, map[catalog.Digest]bool{root.Known: true}
+	all := []source.Input{root}
+	seen := map[catalog.Digest]bool{root.Known: true}
 	for i := 0; i < len(all); i++ {
 		if !isIndex(all[i].MediaType) && !isManifest(all[i].MediaType) {
 			continue
@@ -78,11 +84,13 @@ func (w walker) tree(ctx context.Context, root source.Input) (source.Input, erro
 			}
 			foreign := len(d.URLs) > 0 && !w.layout.has("blobs/sha256/"+string(child.Known))
 			if !seen[child.Known] && !foreign {
-				seen[child.Known], all = true, append(all, child)
+				seen[child.Known] = true
+				all = append(all, child)
 			}
 		}
 	}
-	root.Parts, root.Platforms = all[1:], []catalog.Platform{{}}
+	root.Parts = all[1:]
+	root.Platforms = []catalog.Platform{{}}
 	return root, nil
 }
 
@@ -95,7 +103,8 @@ func (w walker) follow(ctx context.Context, d v1.Descriptor) (source.Input, erro
 	return w.tree(ctx, root)
 }
 
-// read returns the zero node for what is no manifest. Whoever needs it meets the error when following it.
+// read returns the zero node for a blob that is not a readable manifest. The error is reported when the blob is
+// followed.
 func (w walker) read(ctx context.Context, d v1.Descriptor) (n node) {
 	if in, err := w.blob(d); err == nil && (isIndex(d.MediaType) || isManifest(d.MediaType)) {
 		_, _ = readJSON(ctx, in, &n)

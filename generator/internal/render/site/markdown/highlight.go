@@ -12,32 +12,39 @@ import (
 	"golang.org/x/net/html/atom"
 )
 
-// fences writes a block's language as GitHub's HTML has it, so that a text may write that too.
+// fences renders a fenced code block as <pre lang="...">, as GitHub does, so that raw HTML of that form is highlighted
+// too.
 type fences struct{}
 
 func (fences) RegisterFuncs(r renderer.NodeRendererFuncRegisterer) {
-	r.Register(ast.KindFencedCodeBlock, func(w util.BufWriter, source []byte, n ast.Node, entering bool) (ast.WalkStatus, error) {
-		block, ok := n.(*ast.FencedCodeBlock)
-		if !ok || !entering {
-			return ast.WalkContinue, nil
-		}
-		language, code := string(block.Language(source)), string(block.Lines().Value(source))
-		_, err := w.WriteString(`<pre lang="` + html.EscapeString(language) + `"><code>` + html.EscapeString(code) + "</code></pre>\n")
-		return ast.WalkContinue, err
-	})
+	r.Register(ast.KindFencedCodeBlock, renderFence)
+}
+
+func renderFence(w util.BufWriter, source []byte, n ast.Node, entering bool) (ast.WalkStatus, error) {
+	block, ok := n.(*ast.FencedCodeBlock)
+	if !ok || !entering {
+		return ast.WalkContinue, nil
+	}
+	language := html.EscapeString(string(block.Language(source)))
+	code := html.EscapeString(string(block.Lines().Value(source)))
+	_, err := w.WriteString(`<pre lang="` + language + `"><code>` + code + "</code></pre>\n")
+	return ast.WalkContinue, err
 }
 
 // languages names the lexer for each word after a fence.
 var languages = map[string]string{
 	"hcl": "terraform", "terraform": "terraform", "tf": "terraform", "tofu": "terraform", "tfvars": "terraform",
 	"sh": "bash", "bash": "bash", "shell": "bash", "zsh": "bash", "console": "console", "powershell": "powershell",
-	"json": "json", "jsonc": "json", "yaml": "yaml", "yml": "yaml", "toml": "toml", "ini": "ini", "xml": "xml", "diff": "diff",
-	"go": "go", "golang": "go", "python": "python", "py": "python", "java": "java", "csharp": "csharp", "ruby": "ruby", "sql": "sql",
-	"js": "javascript", "javascript": "javascript", "ts": "typescript", "typescript": "typescript", "dockerfile": "docker",
+	"json": "json", "jsonc": "json", "yaml": "yaml", "yml": "yaml", "toml": "toml",
+	"ini": "ini", "xml": "xml", "diff": "diff",
+	"go": "go", "golang": "go", "python": "python", "py": "python",
+	"java": "java", "csharp": "csharp", "ruby": "ruby", "sql": "sql",
+	"js": "javascript", "javascript": "javascript", "ts": "typescript", "typescript": "typescript",
+	"dockerfile": "docker",
 }
 
-// A lexer's time can grow with the square of a block. A page's blocks are coloured until their squares come to that
-// of maxBlock.
+// A lexer's time can grow with the square of a block's size. A page's blocks are highlighted until the sum of their
+// squared sizes reaches the square of maxBlock.
 const maxBlock = 12 << 10
 
 func highlight(root *html.Node) {
@@ -55,7 +62,8 @@ func highlight(root *html.Node) {
 		}
 		budget -= len(code) * len(code)
 		if tokens, err := chroma.Tokenise(lexers.Get(language), nil, code); err == nil {
-			pre.FirstChild, pre.LastChild = nil, nil
+			pre.FirstChild = nil
+			pre.LastChild = nil
 			pre.AppendChild(colour(tokens))
 		}
 	}

@@ -28,15 +28,15 @@ var (
 	errLinkText = errors.New("its links' addresses come to more than the limit of 32 MiB; shorten them")
 )
 
-// meter counts the work of one text. It is an inline parser that goes before the others.
-type meter struct {
+// workMeter counts the work of one text. It is an inline parser that goes before the others.
+type workMeter struct {
 	elements, steps, linkText int
 	// block is the one being read, with its size and its emphasis marks so far.
 	block                 ast.Node
 	blockSize, emphasised int
 }
 
-func (m *meter) err() error {
+func (m *workMeter) err() error {
 	switch {
 	case m.elements > maxElements:
 		return errElements
@@ -55,7 +55,7 @@ var (
 )
 
 // readLines counts the work of finding the blocks, before that is begun.
-func (m *meter) readLines(source []byte) error {
+func (m *workMeter) readLines(source []byte) error {
 	var depth, columns, definitions, escapedPipes int
 	for line := range bytes.Lines(source) {
 		if start := containers.Find(line[:min(len(line), 16*maxNesting)]); start != nil && !isRule(line) {
@@ -66,7 +66,8 @@ func (m *meter) readLines(source []byte) error {
 		}
 		switch {
 		case len(bytes.TrimSpace(line)) == 0:
-			columns, definitions = 0, 0
+			columns = 0
+			definitions = 0
 		case tableRule.Match(line):
 			columns = max(columns, bytes.Count(line, []byte("|"))+1)
 		case bytes.Contains(line, []byte("]:")):
@@ -90,18 +91,20 @@ func isRule(line []byte) bool {
 
 // nesting is the most levels that the start of a line can stand in: a quote takes one column, and a list two.
 func nesting(start []byte) int {
-	quotes, tabs := bytes.Count(start, []byte(">")), bytes.Count(start, []byte("\t"))
+	quotes := bytes.Count(start, []byte(">"))
+	tabs := bytes.Count(start, []byte("\t"))
 	return quotes + (len(start)-quotes+3*tabs)/2
 }
 
-func (*meter) Trigger() []byte { return []byte("*_~[]`<!") }
+func (*workMeter) Trigger() []byte { return []byte("*_~[]`<!") }
 
 // Parse leaves each mark to the other parsers, until a limit is passed. From there on it takes all as text.
-func (m *meter) Parse(parent ast.Node, block text.Reader, _ parser.Context) ast.Node {
+func (m *workMeter) Parse(parent ast.Node, block text.Reader, _ parser.Context) ast.Node {
 	line, segment := block.PeekLine()
 	lines := parent.Lines()
 	if m.block != parent {
-		m.block, m.emphasised = parent, 0
+		m.block = parent
+		m.emphasised = 0
 		m.blockSize = lines.At(lines.Len()-1).Stop - lines.At(0).Start
 	}
 	m.elements++
@@ -133,7 +136,7 @@ func insideWord(before rune, after []byte) bool {
 }
 
 // readLinks counts the addresses, since one definition may serve any number of links.
-func (m *meter) readLinks(doc ast.Node) error {
+func (m *workMeter) readLinks(doc ast.Node) error {
 	return ast.Walk(doc, func(n ast.Node, entering bool) (ast.WalkStatus, error) {
 		if link, ok := n.(*ast.Link); ok && entering {
 			m.linkText += len(link.Destination)

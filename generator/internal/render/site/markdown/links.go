@@ -17,8 +17,8 @@ var (
 	notInID     = regexp.MustCompile(`[^\pL\pN _-]`)
 )
 
-// ownID keeps an ID apart from those of the page around the text.
-func ownID(id string) string {
+// safeID keeps an ID apart from those of the page around the text.
+func safeID(id string) string {
 	if id == "" || strings.HasPrefix(id, "regen-") {
 		return "section-" + id
 	}
@@ -31,7 +31,8 @@ func nameHeadings(root *html.Node, demote int) []Heading {
 	seen := map[string]int{}
 	for _, h := range find(root, headingTags...) {
 		title := strings.TrimSpace(textOf(h, maxLabel))
-		id := ownID(cmp.Or(attribute(h, "id"), strings.ReplaceAll(strings.ToLower(notInID.ReplaceAllString(title, "")), " ", "-")))
+		slug := strings.ReplaceAll(strings.ToLower(notInID.ReplaceAllString(title, "")), " ", "-")
+		id := safeID(cmp.Or(attribute(h, "id"), slug))
 		if seen[id]++; seen[id] > 1 {
 			id += "-" + strconv.Itoa(seen[id]-1)
 		}
@@ -45,14 +46,14 @@ func nameHeadings(root *html.Node, demote int) []Heading {
 	return contents
 }
 
-// targets gives each place that can be linked to an ID, and returns them all.
-func targets(root *html.Node) map[string]bool {
+// assignTargetIDs gives each place that can be linked to an ID, and returns them all.
+func assignTargetIDs(root *html.Node) map[string]bool {
 	ids := map[string]bool{}
 	for n := range root.Descendants() {
 		if id := cmp.Or(attribute(n, "id"), attribute(n, "name")); id != "" {
 			dropAttribute(n, "name")
-			setAttribute(n, "id", ownID(id))
-			ids[ownID(id)] = true
+			setAttribute(n, "id", safeID(id))
+			ids[safeID(id)] = true
 		}
 	}
 	return ids
@@ -62,7 +63,7 @@ func resolveLinks(root *html.Node, opts Options) {
 	for _, image := range find(root, atom.Img) {
 		resolveImage(image, opts)
 	}
-	ids := targets(root)
+	ids := assignTargetIDs(root)
 	for _, link := range find(root, atom.A) {
 		address := addressOf(attribute(link, "href"), ids, opts)
 		dropAttribute(link, "href")
@@ -86,13 +87,13 @@ func addressOf(written string, ids map[string]bool, opts Options) string {
 		return opts.Link(u)
 	case ids[u.Fragment]:
 		return "#" + u.EscapedFragment()
-	case ids[ownID(strings.ToLower(u.Fragment))]:
-		return (&url.URL{Fragment: ownID(strings.ToLower(u.Fragment))}).String()
+	case ids[safeID(strings.ToLower(u.Fragment))]:
+		return (&url.URL{Fragment: safeID(strings.ToLower(u.Fragment))}).String()
 	}
 	return ""
 }
 
-// resolveImage leaves, of one that is not loaded, its description and a link to it.
+// resolveImage sets an image's URL. An image that may not be loaded is replaced by its description, as a link.
 func resolveImage(image *html.Node, opts Options) {
 	written := attribute(image, "src")
 	if u, err := url.Parse(written); err == nil && written != "" {
@@ -105,7 +106,8 @@ func resolveImage(image *html.Node, opts Options) {
 	}
 	instead := element(atom.Span, textNode(cmp.Or(attribute(image, "alt"), "image")))
 	setAttribute(instead, "class", "unloaded")
-	if !slices.ContainsFunc(slices.Collect(image.Ancestors()), func(n *html.Node) bool { return n.DataAtom == atom.A }) {
+	isLink := func(n *html.Node) bool { return n.DataAtom == atom.A }
+	if !slices.ContainsFunc(slices.Collect(image.Ancestors()), isLink) {
 		instead = element(atom.A, instead)
 		setAttribute(instead, "href", written)
 	}

@@ -1,4 +1,5 @@
-// Package markdown shows a user's text as GitHub does, and so that nothing in it can run, load or lead nowhere.
+// Package markdown renders a user's Markdown as GitHub does. The result has no scripts, loads only the images that the
+// caller allows, and has no broken relative links.
 //
 // A text goes through goldmark, with its HTML, and then through bluemonday. What is left is parsed as a browser
 // would, which closes every tag, and only then gets regen's own links, classes and IDs.
@@ -56,12 +57,14 @@ func Check(source []byte) error {
 	return err
 }
 
-// Render shows a text that is past the limits as it is: it may have been stored before there were any.
+// Render turns Markdown into safe HTML. A text that is past the limits is shown as plain text, since it may have been
+// stored before there were limits.
 func Render(source []byte, opts Options) Document {
 	source = withoutFrontMatter(source)
-	root, err := inert(source, opts.NoHTML)
+	root, err := sanitizedTree(source, opts.NoHTML)
 	if err != nil {
-		return Document{HTML: template.HTML("<pre>" + html.EscapeString(string(source)) + "</pre>")} //nolint:gosec // It is escaped.
+		plain := "<pre>" + html.EscapeString(string(source)) + "</pre>"
+		return Document{HTML: template.HTML(plain)} //nolint:gosec // It is escaped.
 	}
 	headings := nameHeadings(root, opts.Demote)
 	resolveLinks(root, opts)
@@ -77,7 +80,7 @@ func Render(source []byte, opts Options) Document {
 
 // References lists what [Render] would ask its options about.
 func References(source []byte) (links, images []*url.URL) {
-	if root, err := inert(withoutFrontMatter(source), false); err == nil {
+	if root, err := sanitizedTree(withoutFrontMatter(source), false); err == nil {
 		note := func(list *[]*url.URL) func(*url.URL) string {
 			return func(u *url.URL) string {
 				*list = append(*list, u)
@@ -89,11 +92,11 @@ func References(source []byte) (links, images []*url.URL) {
 	return links, images
 }
 
-// maxFootnotes keeps goldmark from comparing each of very many with each other.
+// maxFootnotes bounds goldmark's quadratic work on footnotes. A text with more is rendered without footnotes.
 const maxFootnotes = 1000
 
 func parse(source []byte, noHTML bool) (goldmark.Markdown, ast.Node, error) {
-	work := &meter{}
+	work := &workMeter{}
 	if err := work.readLines(source); err != nil {
 		return nil, nil, err
 	}
@@ -105,10 +108,15 @@ func parse(source []byte, noHTML bool) (goldmark.Markdown, ast.Node, error) {
 	if bytes.Count(source, []byte("[^")) <= maxFootnotes {
 		extensions = append(extensions, extension.Footnote)
 	}
-	blocks, inlines := parser.DefaultBlockParsers(), parser.DefaultInlineParsers()
+	blocks := parser.DefaultBlockParsers()
+	inlines := parser.DefaultInlineParsers()
 	if noHTML {
-		blocks = slices.DeleteFunc(blocks, func(p util.PrioritizedValue) bool { return p.Value == parser.NewHTMLBlockParser() })
-		inlines = slices.DeleteFunc(inlines, func(p util.PrioritizedValue) bool { return p.Value == parser.NewRawHTMLParser() })
+		blocks = slices.DeleteFunc(blocks, func(p util.PrioritizedValue) bool {
+			return p.Value == parser.NewHTMLBlockParser()
+		})
+		inlines = slices.DeleteFunc(inlines, func(p util.PrioritizedValue) bool {
+			return p.Value == parser.NewRawHTMLParser()
+		})
 	}
 	converter := goldmark.New(
 		goldmark.WithParser(parser.NewParser(
@@ -116,7 +124,8 @@ func parse(source []byte, noHTML bool) (goldmark.Markdown, ast.Node, error) {
 			parser.WithInlineParsers(append(inlines, util.Prioritized(work, -1))...),
 			parser.WithParagraphTransformers(parser.DefaultParagraphTransformers()...))),
 		goldmark.WithExtensions(extensions...),
-		goldmark.WithRendererOptions(goldmarkhtml.WithUnsafe(), renderer.WithNodeRenderers(util.Prioritized(fences{}, 0))))
+		goldmark.WithRendererOptions(goldmarkhtml.WithUnsafe(),
+			renderer.WithNodeRenderers(util.Prioritized(fences{}, 0))))
 	doc := converter.Parser().Parse(text.NewReader(source))
 	return converter, doc, work.readLinks(doc)
 }
@@ -129,8 +138,10 @@ var policy = sync.OnceValue(func() *bluemonday.Policy {
 	p.AllowRelativeURLs(true)
 	headings := []string{"h1", "h2", "h3", "h4", "h5", "h6"}
 	p.AllowElements(headings...)
-	p.AllowElements(strings.Fields("p div span br hr pre blockquote details summary ul ol li dl dt dd figure figcaption")...)
-	p.AllowElements(strings.Fields("table caption thead tbody tfoot tr th td b i em strong code s del ins sub sup kbd samp var mark q")...)
+	p.AllowElements(strings.Fields("p div span br hr pre blockquote details summary")...)
+	p.AllowElements(strings.Fields("ul ol li dl dt dd figure figcaption")...)
+	p.AllowElements(strings.Fields("table caption thead tbody tfoot tr th td")...)
+	p.AllowElements(strings.Fields("b i em strong code s del ins sub sup kbd samp var mark q")...)
 	p.AllowAttrs("href", "title", "name").OnElements("a")
 	p.AllowAttrs("src", "alt", "title").OnElements("img")
 	p.AllowAttrs("width", "height").Matching(bluemonday.NumberOrPercent).OnElements("img")
@@ -147,8 +158,8 @@ var policy = sync.OnceValue(func() *bluemonday.Policy {
 // maxTags bounds the tree of a text, which can have twenty times as many elements.
 const maxTags = 100_000
 
-// inert is a text as a tree that has nothing active but links and images.
-func inert(source []byte, noHTML bool) (*html.Node, error) {
+// sanitizedTree renders a text into an HTML tree whose only active elements are links and images.
+func sanitizedTree(source []byte, noHTML bool) (*html.Node, error) {
 	converter, doc, err := parse(source, noHTML)
 	if err != nil {
 		return nil, err

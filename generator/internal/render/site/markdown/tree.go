@@ -31,7 +31,9 @@ func find(root *html.Node, tags ...atom.Atom) []*html.Node {
 
 // children is [find] for one level.
 func children(parent *html.Node, tags ...atom.Atom) []*html.Node {
-	return slices.DeleteFunc(slices.Collect(parent.ChildNodes()), func(n *html.Node) bool { return !slices.Contains(tags, n.DataAtom) })
+	return slices.DeleteFunc(slices.Collect(parent.ChildNodes()), func(n *html.Node) bool {
+		return !slices.Contains(tags, n.DataAtom)
+	})
 }
 
 func attribute(n *html.Node, key string) string {

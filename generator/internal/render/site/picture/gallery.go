@@ -21,7 +21,8 @@ type Place struct {
 	Repository, Source string
 }
 
-var onGitHub = regexp.MustCompile(`^https://(?:github\.com/([^/]+/[^/]+)/(?:blob|raw)|raw\.githubusercontent\.com/([^/]+/[^/]+))/(?:refs/\w+/)?[^/]+/(.+)$`)
+var onGitHub = regexp.MustCompile(`^https://(?:github\.com/([^/]+/[^/]+)/(?:blob|raw)|` +
+	`raw\.githubusercontent\.com/([^/]+/[^/]+))/(?:refs/\w+/)?[^/]+/(.+)$`)
 
 // Find returns the path in the project that an address in the text leads to, or "".
 func (p Place) Find(u *url.URL) string {
@@ -42,7 +43,7 @@ func (p Place) Find(u *url.URL) string {
 	return name
 }
 
-// maxImages bounds those of one readme, one set of docs or one module.
+// maxImages bounds the images of one readme, one set of docs or one module.
 const maxImages = 500
 
 // Gallery gathers the images of some texts. It is safe for concurrent use.
@@ -61,7 +62,8 @@ func (g *Gallery) Want(at Place, images []*url.URL) []string {
 	var paths []string
 	for _, u := range images {
 		if name := at.Find(u); name != "" {
-			g.wanted[name], paths = true, append(paths, name)
+			g.wanted[name] = true
+			paths = append(paths, name)
 		}
 	}
 	return paths
@@ -74,7 +76,9 @@ func (g *Gallery) Wanted() []string {
 }
 
 // Keep stages a file of the project, and adds it to a list if it is an image.
-func Keep(ctx context.Context, texts *staging.Texts, list []catalog.Text, source string, content []byte) ([]catalog.Text, error) {
+func Keep(
+	ctx context.Context, texts *staging.Texts, list []catalog.Text, source string, content []byte,
+) ([]catalog.Text, error) {
 	extension := Extension(content)
 	if extension == "" || len(content) > MaxSize {
 		return list, nil

@@ -19,7 +19,7 @@ const MaxSize = 4 << 20
 
 var rasters = map[string]string{"image/png": ".png", "image/jpeg": ".jpg", "image/gif": ".gif", "image/webp": ".webp"}
 
-// Extension goes by a file's content. It is empty for one that is no image.
+// Extension returns the file extension for an image, judging by its content. It returns "" for any other file.
 func Extension(content []byte) string {
 	if extension := rasters[http.DetectContentType(content)]; extension != "" {
 		return extension
@@ -56,25 +56,29 @@ var (
 
 // Served is the content to publish under a name.
 //
-// An SVG that is opened by itself runs its scripts, and most static hosts cannot send a policy against that. So it
-// is put inside another as an image, where browsers run nothing of it and load nothing for it.
+// An SVG that is opened directly runs its scripts, and most static hosts cannot send a policy against that. So each SVG
+// is embedded as an image in a new SVG, where browsers run none of its scripts and load none of its resources.
 func Served(name string, content []byte) []byte {
 	if path.Ext(name) != ".svg" {
 		return content
 	}
 	root, _ := svgRoot(content)
-	width, height := length.FindStringSubmatch(root["width"]), length.FindStringSubmatch(root["height"])
+	width := length.FindStringSubmatch(root["width"])
+	height := length.FindStringSubmatch(root["height"])
 	if width == nil || height == nil {
 		box := append(viewBox.FindStringSubmatch(root["viewBox"]), "", "", "")
-		w, h := cmp.Or(box[1], "300"), cmp.Or(box[2], "150") // As browsers take it.
-		width, height = []string{w, w}, []string{h, h}
+		w := cmp.Or(box[1], "300")
+		h := cmp.Or(box[2], "150") // As browsers take it.
+		width = []string{w, w}
+		height = []string{h, h}
 	}
 	const form = `<svg xmlns="http://www.w3.org/2000/svg" width="%s" height="%s" viewBox="0 0 %s %s">` +
 		`<image width="%[3]s" height="%[4]s" href="data:image/svg+xml;base64,%s"/></svg>` + "\n"
 	return fmt.Appendf(nil, form, width[0], height[0], width[1], height[1], base64.StdEncoding.EncodeToString(content))
 }
 
-// IsServed reports whether a name is one that [Extension] gives. The catalog's word is not taken for it.
+// IsServed reports whether a name has an extension that [Extension] returns. Names from the catalog are checked too,
+// since the catalog may have been tampered with.
 func IsServed(name string) bool {
 	return slices.Contains([]string{".png", ".jpg", ".gif", ".webp", ".svg"}, path.Ext(name))
 }
