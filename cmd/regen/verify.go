@@ -33,8 +33,8 @@ token, or in the header that REGEN_TOKEN_HEADER names.`,
 				err = show(c, f, report, c.printReport)
 			}
 			if err == nil && !report.OK {
-				err = fmt.Errorf("%s has %s and %s", target, count(len(report.Faults),
-					"fault"), count(len(report.Warnings), "warning"))
+				err = fmt.Errorf("%s has %s and %s",
+					target, count(len(report.Faults), "fault"), count(len(report.Warnings), "warning"))
 			}
 			return err
 		}),
@@ -58,7 +58,7 @@ func (c *console) printReport(r *generator.Report) {
 		fmt.Fprintf(c.out, "fault: %s: %s\n  fix: %s\n", printable(fault.Where), printable(fault.Problem), fault.Fix)
 	}
 	if r.OK {
-		fmt.Fprintf(c.out, "Verified %s, %s and %s.\n", count(r.Packages, "package"), count(r.Releases,
-			"release"), count(r.Files, "file"))
+		fmt.Fprintf(c.out, "Verified %s, %s and %s.\n",
+			count(r.Packages, "package"), count(r.Releases, "release"), count(r.Files, "file"))
 	}
 }

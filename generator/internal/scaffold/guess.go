@@ -53,8 +53,8 @@ func guess(project detect.Project, opts Options) (data templateData, next []stri
 	if opts.Host == manifest.GitHubPages {
 		startAtLatest(data.Packages, project.Tags)
 	}
-	data.Destination = fmt.Sprintf("git+https://github.com/%s/%s.git#gh-pages", cmp.Or(project.Owner,
-		"acme"), project.Name)
+	data.Destination = fmt.Sprintf("git+https://github.com/%s/%s.git#gh-pages",
+		cmp.Or(project.Owner, "acme"), project.Name)
 	data.HookVariables = []string{"REGEN_SIGNING_KEY", "REGEN_SIGNING_PASSPHRASE", "REGEN_GPG_FINGERPRINT"}
 	if hook := profile.Of(opts.Host).Hook; hook.Destination != "" {
 		data.Destination = hook.Destination

@@ -140,8 +140,8 @@ func (Pull) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) []pro
 		files = append(files, repo.byDigest(wrapper))
 	}
 	for _, l := range r.Layers() {
-		f := protocol.Copy(treepath.ContainerPull+ref.ID+"/blobs/sha256:"+string(l.SHA256), protocol.Aliases,
-			l.Stored())
+		blobPath := treepath.ContainerPull + ref.ID + "/blobs/sha256:" + string(l.SHA256)
+		f := protocol.Copy(blobPath, protocol.Aliases, l.Stored())
 		if isIndex(l.MediaType) || isManifest(l.MediaType) {
 			f.Path = repo.path("sha256:" + string(l.SHA256))
 			f.MediaType = l.MediaType
