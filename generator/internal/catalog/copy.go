@@ -58,10 +58,9 @@ func (r *Release) Gain(other *Release) (*Release, error) {
 			case !has:
 				fresh = append(fresh, p)
 			case !have.holdsSameAs(a):
-				return nil, fmt.Errorf("its archive for %s is published with the SHA-256 %s, "+
-					"and this one has %s and other files; "+
-					"a platform never changes, so find out which is right, "+
-					"and use `regen remove` and --restore to replace it", p, have.SHA256, a.SHA256)
+				err := fmt.Errorf("its archive for %s is published with the SHA-256 %s, and this one has %s and other files; "+
+					"a platform never changes, so find out which is right, and use `regen remove` and --restore to replace it", p, have.SHA256, a.SHA256)
+				return nil, Classify(ErrDifferentContent, err)
 			}
 		}
 		if len(fresh) > 0 {

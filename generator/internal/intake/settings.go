@@ -20,13 +20,14 @@ func (in *Intake) Configure(ctx context.Context, d *catalog.Draft) error {
 	}
 	s.URL = cmp.Or(given.URL, s.URL)
 	if s.URL == "" && d.Recovering {
-		return fmt.Errorf("%s:1:1: the settings of %s are lost with its catalog; repair it with a manifest that has "+
-			"the whole registry section, with url, host, "+
-			"private and mirror as they were", m.File, in.config.Catalog.Name)
+		err := fmt.Errorf("%s:1:1: the settings of %s are lost with its catalog; repair it with a manifest that has "+
+			"the whole registry section, with url, host, private and mirror as they were", m.File, in.config.Catalog.Name)
+		return catalog.Classify(catalog.ErrDamaged, err)
 	}
 	if s.URL == "" {
-		return fmt.Errorf("%s:1:1: there is no registry at %s yet, and its first build needs registry.url; "+
+		err := fmt.Errorf("%s:1:1: there is no registry at %s yet, and its first build needs registry.url; "+
 			"add that, or check the destination", m.File, in.config.Catalog.Name)
+		return catalog.Classify(catalog.ErrNoRegistry, err)
 	}
 	s.Host = cmp.Or(given.Host, s.Host)
 	s.Bluelink = cmp.Or(given.Bluelink, s.Bluelink)

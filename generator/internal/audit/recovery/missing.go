@@ -65,9 +65,9 @@ func (r *Repair) takeFromSource(e *catalog.Edit, lost *inventory.Lost, recorded 
 		if lost.Where != "" && files == "" {
 			fix += ", or to give the old release up delete " + lost.Where
 		}
-		return fmt.Errorf("%s was published with other content than its source has now, "+
-			"and a published release never changes; %s",
+		err := fmt.Errorf("%s was published with other content than its source has now, and a published release never changes; %s",
 			lost.ReleaseRef, fix)
+		return catalog.Classify(catalog.ErrDifferentContent, err)
 	}
 	if files != "" {
 		restored := field.RestoreRelease(fresh, subject, recorded)

@@ -27,6 +27,9 @@ func (c *Conflict) Error() string {
 	return fmt.Sprintf("%s %s has different content", c.ID, c.Ours.Version)
 }
 
+// Is makes every Conflict match [catalog.ErrDifferentContent].
+func (*Conflict) Is(target error) bool { return target == catalog.ErrDifferentContent }
+
 // MergeSettings is [Merge] for the settings.
 func MergeSettings(ours, theirs catalog.Settings, ancestor Recorded) catalog.Settings {
 	if ours.URL == "" {

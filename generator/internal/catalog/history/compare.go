@@ -74,6 +74,9 @@ type Disagreement struct {
 	Differences []Difference
 }
 
+// Is makes every Disagreement match [catalog.ErrDamaged].
+func (*Disagreement) Is(target error) bool { return target == catalog.ErrDamaged }
+
 func (d *Disagreement) Error() string {
 	text := "the catalog in " + d.Where + " " + d.Differences[0].String()
 	if more := len(d.Differences) - 1; more > 0 {

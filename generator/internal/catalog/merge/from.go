@@ -48,8 +48,8 @@ func Read(ctx context.Context, from *published.Reader, isCarried bool) (*Copy, e
 	state, records, err := from.Whole(ctx)
 	if err == nil && !state.Exists() {
 		// A host also answers 404 while it deploys, or for a mistyped address. Going on would drop every release.
-		err = errors.New(catalog.IndexPath + " is not found there; " +
-			"check the address, and for a registry's very first deploy leave --from out")
+		err = errors.New(catalog.IndexPath + " is not found there; check the address, and for a registry's very first deploy leave --from out")
+		err = catalog.Classify(catalog.ErrNoRegistry, err)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot start from %s: %w", from.Name, err)

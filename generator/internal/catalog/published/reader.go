@@ -52,8 +52,8 @@ func Live(address *url.URL, client web.Client, now time.Time) *Reader {
 
 // NoRegistry is the error for a place that has no index.
 func NoRegistry(where string) error {
-	return fmt.Errorf("there is no registry at %s: it has no %s; "+
-		"check the address, or build one first, with --repair if the index was lost", where, catalog.IndexPath)
+	return catalog.Classify(catalog.ErrNoRegistry, fmt.Errorf("there is no registry at %s: it has no %s; "+
+		"check the address, or build one first, with --repair if the index was lost", where, catalog.IndexPath))
 }
 
 // Snapshot is the index at one moment.
@@ -202,8 +202,8 @@ func (r *Reader) Text(ctx context.Context, dir string, t catalog.Text) ([]byte, 
 	} else if !errors.Is(err, fs.ErrNotExist) {
 		return data, err
 	}
-	return nil, fmt.Errorf("the stored copy of %s, %s, is damaged: %w; "+
-		"build with --repair from the manifest that has it", t.Name, path, err)
+	err = catalog.Classify(catalog.ErrDamaged, err)
+	return nil, fmt.Errorf("the stored copy of %s, %s, is damaged: %w; build with --repair from the manifest that has it", t.Name, path, err)
 }
 
 // File is a path as an input.
@@ -225,9 +225,9 @@ func (r *Reader) Stored(s catalog.Stored) source.Input {
 // Unreadable explains the error from reading a [Reader.Stored] file. It returns nil for nil.
 func Unreadable(path string, cause error) error {
 	if mismatch, ok := errors.AsType[*source.Mismatch](cause); ok {
-		return fmt.Errorf("%s has the SHA-256 %s, and the catalog says %s: one of them was changed; "+
-			"find out by whom, then restore the file, or build with --repair and the original "+
-			"archives", path, mismatch.Got, mismatch.Want)
+		err := fmt.Errorf("%s has the SHA-256 %s, and the catalog says %s: one of them was changed; "+
+			"find out by whom, then restore the file, or build with --repair and the original archives", path, mismatch.Got, mismatch.Want)
+		return catalog.Classify(catalog.ErrDamaged, err)
 	} else if cause != nil {
 		return fmt.Errorf("reading %s: %w", path, cause)
 	}

@@ -119,8 +119,9 @@ func (w *Writer) refuseIfLost(ctx context.Context, d *catalog.Draft, mayBringBac
 	if err != nil {
 		return err
 	}
-	return found.Refusal(func(lost catalog.ReleaseRef) bool {
+	err = found.Refusal(func(lost catalog.ReleaseRef) bool {
 		e := d.Edit(lost.Ref)
 		return mayBringBack && e != nil && len(field.OfVersion(e.Package, lost.Version)) > 0
 	})
+	return catalog.Classify(catalog.ErrDamaged, err)
 }

@@ -39,9 +39,9 @@ func Compare(ctx context.Context, job *Job, c source.Candidate, published *catal
 		case slices.Contains(rivals, digest):
 			return nil
 		case len(rivals) == 0:
-			return fmt.Errorf("%s (SHA-256 %s): %s %s is published without %s, and a published release never changes; "+
-				"release all platforms together under a new "+
-				"version", in.Where, digest, job.ID, c.Version, in.Platforms[0])
+			err := fmt.Errorf("%s (SHA-256 %s): %s %s is published without %s, and a published release never changes; "+
+				"release all platforms together under a new version", in.Where, digest, job.ID, c.Version, in.Platforms[0])
+			return catalog.Classify(catalog.ErrDifferentContent, err)
 		}
 		return Changed(*in, job.ID, c.Version, rivals[0], digest)
 	})
@@ -49,6 +49,7 @@ func Compare(ctx context.Context, job *Job, c source.Candidate, published *catal
 
 // Changed is the error for other bytes under a published version.
 func Changed(in source.Input, id string, v catalog.Version, was, is catalog.Digest) error {
-	return fmt.Errorf("%s: %s %s is published with the SHA-256 %s, and this has %s; "+
+	err := fmt.Errorf("%s: %s %s is published with the SHA-256 %s, and this has %s; "+
 		"a published release never changes, so give the new build a new version", in.Where, id, v, was, is)
+	return catalog.Classify(catalog.ErrDifferentContent, err)
 }
