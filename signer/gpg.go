@@ -17,7 +17,7 @@ import (
 var ErrNotInGPG = errors.New("gpg has no secret key")
 
 type gpgSigner struct {
-	choice
+	selection
 	env        []string
 	passphrase string
 	// A card signs one message at a time, and the agent should ask for its PIN once.
@@ -46,16 +46,16 @@ func FromGPG(ctx context.Context, fingerprint, passphrase string, env []string, 
 	if err != nil {
 		return nil, err
 	}
-	atHand := map[string]bool{}
+	hasSecret := map[string]bool{}
 	for line := range strings.Lines(string(listing)) {
 		// Field 15 is # for a stub.
 		if f := strings.Split(line, ":"); len(f) > 14 && (f[0] == "sec" || f[0] == "ssb") && f[14] != "#" {
-			atHand[f[4]] = true
+			hasSecret[f[4]] = true
 		}
 	}
 	wholeKey := strings.HasSuffix(keys[0].Fingerprint(), name) && !strings.HasSuffix(fingerprint, "!")
-	s.choice = choose(keys[0], now, func(p part) bool {
-		return atHand[p.key.KeyIdString()] && (wholeKey || strings.HasSuffix(name, p.key.KeyIdString()))
+	s.selection = selectSigningKey(keys[0], now, func(p component) bool {
+		return hasSecret[p.key.KeyIdString()] && (wholeKey || strings.HasSuffix(name, p.key.KeyIdString()))
 	})
 	return s, nil
 }
@@ -70,9 +70,9 @@ func (s *gpgSigner) Sign(ctx context.Context, message io.Reader, at time.Time) (
 	if s.failed != nil {
 		return nil, s.failed
 	}
-	digest := map[crypto.Hash]string{crypto.SHA256: "SHA256", crypto.SHA512: "SHA512"}[s.part.hash()]
+	digest := map[crypto.Hash]string{crypto.SHA256: "SHA256", crypto.SHA512: "SHA512"}[s.component.hash()]
 	args := []string{"--no-textmode", "--local-user", keyID + "!", "--digest-algo", digest,
-		"--faked-system-time", fmt.Sprintf("%d!", s.date(at).Unix()), "--output", "-"}
+		"--faked-system-time", fmt.Sprintf("%d!", s.signatureTime(at).Unix()), "--output", "-"}
 	if s.passphrase != "" {
 		// gpg takes the first line of its input as the passphrase, which keeps it out of the arguments.
 		args = append(args, "--pinentry-mode", "loopback", "--passphrase-fd", "0")

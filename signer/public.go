@@ -18,16 +18,16 @@ import (
 type PublicKey struct{ entity *openpgp.Entity }
 
 // part is the primary key or one subkey.
-type part struct {
+type component struct {
 	key     *packet.PublicKey
 	secret  *packet.PrivateKey
 	binding *packet.Signature // The self-signature that gives its uses and its expiry.
 	subkey  *openpgp.Subkey
 }
 
-func (p part) signs() bool { return p.key.CanSign() && p.binding.FlagsValid && p.binding.FlagSign }
+func (p component) signs() bool { return p.key.CanSign() && p.binding.FlagsValid && p.binding.FlagSign }
 
-func (p part) expires() time.Time {
+func (p component) expires() time.Time {
 	if life := p.binding.KeyLifetimeSecs; life != nil && *life != 0 {
 		return p.key.CreationTime.Add(time.Duration(*life) * time.Second).UTC()
 	}
@@ -35,18 +35,18 @@ func (p part) expires() time.Time {
 }
 
 // parts lists the primary key first.
-func (k *PublicKey) parts() []part {
+func (k *PublicKey) components() []component {
 	binding, _ := k.entity.PrimarySelfSignature()
-	parts := []part{{k.entity.PrimaryKey, k.entity.PrivateKey, binding, nil}}
+	parts := []component{{k.entity.PrimaryKey, k.entity.PrivateKey, binding, nil}}
 	for i, s := range k.entity.Subkeys {
-		parts = append(parts, part{s.PublicKey, s.PrivateKey, s.Sig, &k.entity.Subkeys[i]})
+		parts = append(parts, component{s.PublicKey, s.PrivateKey, s.Sig, &k.entity.Subkeys[i]})
 	}
 	return parts
 }
 
 // chain is the primary key and, if keyID names one, a subkey.
-func (k *PublicKey) chain(keyID string) []part {
-	return slices.DeleteFunc(k.parts(), func(p part) bool { return p.subkey != nil && p.key.KeyIdString() != keyID })
+func (k *PublicKey) chain(keyID string) []component {
+	return slices.DeleteFunc(k.components(), func(p component) bool { return p.subkey != nil && p.key.KeyIdString() != keyID })
 }
 
 // ParsePublic reads the public halves of all the keys in key text.
@@ -72,7 +72,7 @@ func (k *PublicKey) UserID() string {
 
 // EdDSA reports whether a signature by keyID takes a client that knows ed25519.
 func (k *PublicKey) EdDSA(keyID string) bool {
-	return slices.ContainsFunc(k.chain(keyID), func(p part) bool {
+	return slices.ContainsFunc(k.chain(keyID), func(p component) bool {
 		return p.key.PubKeyAlgo == packet.PubKeyAlgoEdDSA || p.key.PubKeyAlgo == packet.PubKeyAlgoEd25519
 	})
 }
@@ -91,7 +91,7 @@ func (k *PublicKey) Expires(keyID string) time.Time {
 // Revoked reports whether keyID or the primary key is revoked.
 func (k *PublicKey) Revoked(keyID string) bool {
 	return len(k.entity.Revocations) > 0 ||
-		slices.ContainsFunc(k.chain(keyID), func(p part) bool { return p.subkey != nil && len(p.subkey.Revocations) > 0 })
+		slices.ContainsFunc(k.chain(keyID), func(p component) bool { return p.subkey != nil && len(p.subkey.Revocations) > 0 })
 }
 
 // Usable returns an error if keyID or the primary key is revoked or has expired.

@@ -35,28 +35,28 @@ type Signer interface {
 var ErrWrongPassphrase = errors.New("the passphrase does not unlock the key")
 
 type keySigner struct {
-	choice
+	selection
 	unlock func() (*packet.PrivateKey, error)
 }
 
-// choice is a key and the part of it that signs.
-type choice struct {
-	public  *PublicKey
-	part    part
-	refusal error
+// selection is a key and the part of it that signs.
+type selection struct {
+	public    *PublicKey
+	component component
+	refusal   error
 }
 
-func (c choice) Public() *PublicKey { return c.public }
+func (c selection) Public() *PublicKey { return c.public }
 
-func (c choice) KeyID() (string, error) {
+func (c selection) KeyID() (string, error) {
 	if c.refusal != nil {
 		return "", c.refusal
 	}
-	return c.part.key.KeyIdString(), nil
+	return c.component.key.KeyIdString(), nil
 }
 
-func (c choice) date(at time.Time) time.Time {
-	for _, t := range []time.Time{c.part.key.CreationTime, c.part.binding.CreationTime} {
+func (c selection) signatureTime(at time.Time) time.Time {
+	for _, t := range []time.Time{c.component.key.CreationTime, c.component.binding.CreationTime} {
 		if t.After(at) {
 			at = t
 		}
@@ -65,20 +65,20 @@ func (c choice) date(at time.Time) time.Time {
 }
 
 // choose picks the newest part of a key that can sign now and whose secret is at hand.
-func choose(k *PublicKey, now time.Time, atHand func(part) bool) choice {
-	c := choice{public: k, refusal: fmt.Errorf("key %s cannot sign: it has no signing key with its secret part; "+
+func selectSigningKey(k *PublicKey, now time.Time, hasSecret func(component) bool) selection {
+	c := selection{public: k, refusal: fmt.Errorf("key %s cannot sign: it has no signing key with its secret part; "+
 		"export the key with its signing subkey, or add one with `gpg --quick-add-key %[1]s rsa4096 sign`", k.Fingerprint())}
 	if k.entity.PrimaryKey.Version != 4 {
 		c.refusal = fmt.Errorf("the key is of OpenPGP version %d, which clients cannot read; make one with `regen keygen`", k.entity.PrimaryKey.Version)
 		return c
 	}
-	for _, p := range k.parts() {
-		if !p.signs() || !atHand(p) {
+	for _, p := range k.components() {
+		if !p.signs() || !hasSecret(p) {
 			continue
 		}
 		err := k.Usable(p.key.KeyIdString(), now)
-		if err == nil && (c.refusal != nil || !p.key.CreationTime.Before(c.part.key.CreationTime)) {
-			c.part, c.refusal = p, nil
+		if err == nil && (c.refusal != nil || !p.key.CreationTime.Before(c.component.key.CreationTime)) {
+			c.component, c.refusal = p, nil
 		} else if err != nil && c.refusal != nil {
 			c.refusal = err
 		}
@@ -93,12 +93,12 @@ func FromKey(text []byte, now time.Time, passphrase func() (string, error)) (Sig
 	if err != nil {
 		return nil, err
 	}
-	var best *choice
+	var best *selection
 	for _, e := range entities {
 		if e.PrivateKey == nil {
 			continue
 		}
-		c := choose(&PublicKey{e}, now, func(p part) bool { return p.secret != nil && !p.secret.Dummy() })
+		c := selectSigningKey(&PublicKey{e}, now, func(p component) bool { return p.secret != nil && !p.secret.Dummy() })
 		if best != nil && best.refusal == nil && c.refusal == nil {
 			return nil, fmt.Errorf("it holds the private keys %s and %s; export only the one to sign with", best.public.Fingerprint(), c.public.Fingerprint())
 		}
@@ -110,7 +110,7 @@ func FromKey(text []byte, now time.Time, passphrase func() (string, error)) (Sig
 		return nil, errors.New("it is a public key; export the private one with `gpg --armor --export-secret-keys`")
 	}
 	return &keySigner{*best, sync.OnceValues(func() (*packet.PrivateKey, error) {
-		return unlock(best.part.secret, passphrase)
+		return unlock(best.component.secret, passphrase)
 	})}, nil
 }
 
@@ -141,8 +141,8 @@ func (s *keySigner) Sign(_ context.Context, message io.Reader, at time.Time) ([]
 		Version:           4,
 		SigType:           packet.SigTypeBinary,
 		PubKeyAlgo:        secret.PubKeyAlgo,
-		Hash:              s.part.hash(),
-		CreationTime:      s.date(at),
+		Hash:              s.component.hash(),
+		CreationTime:      s.signatureTime(at),
 		IssuerKeyId:       &secret.KeyId,
 		IssuerFingerprint: secret.Fingerprint,
 	}
@@ -167,7 +167,7 @@ func unsalted() *packet.Config {
 }
 
 // hash is SHA-256, but for ECDSA, where gpg refuses a hash that is shorter than the curve.
-func (p part) hash() crypto.Hash {
+func (p component) hash() crypto.Hash {
 	if p.key.PubKeyAlgo == packet.PubKeyAlgoECDSA {
 		return crypto.SHA512
 	}

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/ProtonMail/go-crypto/openpgp"
 	"github.com/ProtonMail/go-crypto/openpgp/armor"
@@ -16,13 +17,18 @@ import (
 )
 
 var (
-	armorBlock = regexp.MustCompile(`(?s)-----BEGIN PGP [A-Z ]+-----(.*?)-----END PGP [A-Z ]+-----`)
+	armorBlock = lazyPattern(`(?s)-----BEGIN PGP [A-Z ]+-----(.*?)-----END PGP [A-Z ]+-----`)
 	// A body line is longer than any word of a header, so the body is found even where line ends were lost.
-	armorLine     = regexp.MustCompile(`^[A-Za-z0-9+/=]{60,}$`)
-	armorChecksum = regexp.MustCompile(`=[A-Za-z0-9+/]{4}$`)
+	armorLine     = lazyPattern(`^[A-Za-z0-9+/=]{60,}$`)
+	armorChecksum = lazyPattern(`=[A-Za-z0-9+/]{4}$`)
 
 	errDamagedArmor = errors.New("its armor is damaged: a character is missing or changed; export it again and copy all of it")
 )
+
+// lazyPattern compiles a regular expression at its first use, so that importing the package costs no start-up time.
+func lazyPattern(pattern string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
+}
 
 // IsArmored reports whether a signature is text.
 func IsArmored(signature []byte) bool {
@@ -44,15 +50,15 @@ func encodeArmor(blockType string, packets []byte) []byte {
 // dearmor decodes every block in a text. The library's decoder needs the lines as gpg wrote them and
 // ignores the checksum, which is what tells a damaged copy from a wrong passphrase.
 func dearmor(text string) ([]byte, error) {
-	blocks := armorBlock.FindAllStringSubmatch(text, -1)
+	blocks := armorBlock().FindAllStringSubmatch(text, -1)
 	if blocks == nil {
 		return nil, errors.New("its armor is cut off: the END line is missing; copy all of it")
 	}
 	var packets []byte
 	for _, block := range blocks {
 		words := strings.Fields(block[1])
-		body := strings.Join(words[max(0, slices.IndexFunc(words, armorLine.MatchString)):], "")
-		checksum := armorChecksum.FindString(body)
+		body := strings.Join(words[max(0, slices.IndexFunc(words, armorLine().MatchString)):], "")
+		checksum := armorChecksum().FindString(body)
 		data, err := base64.StdEncoding.DecodeString(strings.TrimSuffix(body, checksum))
 		if err != nil || checksum != "" && !bytes.Contains(Armor(data), []byte("\n"+checksum+"\n")) {
 			return nil, errDamagedArmor
@@ -108,7 +114,7 @@ func readEntities(text []byte) ([]*openpgp.Entity, error) {
 	return entities, nil
 }
 
-var privateArmor = regexp.MustCompile(`(?s)-----BEGIN PGP PRIVATE KEY BLOCK-----.{0,400}?[A-Za-z0-9+/]{60}`)
+var privateArmor = lazyPattern(`(?s)-----BEGIN PGP PRIVATE KEY BLOCK-----.{0,400}?[A-Za-z0-9+/]{60}`)
 
 // HasPrivateKey reports whether a text has an armored private key in it, and not merely a mention of one.
-func HasPrivateKey(text []byte) bool { return privateArmor.Match(text) }
+func HasPrivateKey(text []byte) bool { return privateArmor().Match(text) }
