@@ -125,7 +125,7 @@ func (d *decoder) checkLogin(l *Login) {
 	}
 }
 
-var fingerprintForm = whole(`[0-9A-F]{16}|[0-9A-F]{40}`)
+var fingerprintForm = lazyFullPattern(`[0-9A-F]{16}|[0-9A-F]{40}`)
 
 func (d *decoder) checkSigning(s *Signing) {
 	if strings.Contains(s.KeyFile, "PGP PRIVATE") || len(s.KeyFile) > 255 && !strings.Contains(s.KeyFile, ".") {
@@ -135,7 +135,7 @@ func (d *decoder) checkSigning(s *Signing) {
 		return
 	}
 	s.GPG = strings.TrimPrefix(strings.ToUpper(strings.Join(strings.Fields(s.GPG), "")), "0X")
-	if !fingerprintForm.MatchString(strings.TrimSuffix(s.GPG, "!")) {
+	if !fingerprintForm().MatchString(strings.TrimSuffix(s.GPG, "!")) {
 		d.fail(".signing.gpg", "gpg takes a key's fingerprint; `gpg --list-secret-keys` shows it")
 	}
 	if s.KeyFile != "" {

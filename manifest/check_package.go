@@ -5,7 +5,6 @@ import (
 	"maps"
 	"net/url"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -14,8 +13,8 @@ import (
 
 var (
 	sourceKeys     = []string{"archives", "goreleaser", "github", "upstream", "dir", "git_tags", "releases"}
-	repositoryForm = whole(`[A-Za-z0-9][A-Za-z0-9_-]*/[A-Za-z0-9._-]*[A-Za-z0-9_-]`)
-	placeholder    = regexp.MustCompile(`\{[^{}]*\}|[{}]`)
+	repositoryForm = lazyFullPattern(`[A-Za-z0-9][A-Za-z0-9_-]*/[A-Za-z0-9._-]*[A-Za-z0-9_-]`)
+	placeholder    = lazyPattern(`\{[^{}]*\}|[{}]`)
 )
 
 func (d *decoder) checkPackage(p *Package, path string, claims map[string]*Package) {
@@ -47,17 +46,17 @@ func (d *decoder) checkPackage(p *Package, path string, claims map[string]*Packa
 		yanked[version] = reason
 	}
 	p.Yanked = yanked
-	seen := map[string]int{}
+	seen := map[string]Position{}
 	for i := range p.Releases {
 		r, at := &p.Releases[i], fmt.Sprintf("%s.releases.%d", path, i)
 		if d.failed[at] {
 			continue
 		}
 		d.checkRelease(p.Kind, r, at)
-		if line, ok := seen[r.Version]; ok {
-			d.fail(at+".version", fmt.Sprintf("release %s is also on line %d; merge the two entries", r.Version, line))
+		if first, ok := seen[r.Version]; ok {
+			d.fail(at+".version", fmt.Sprintf("release %s is also %s; merge the two entries", r.Version, first.mention()))
 		}
-		seen[r.Version] = r.At.Line
+		seen[r.Version] = r.At
 	}
 }
 
@@ -84,9 +83,9 @@ func (d *decoder) checkID(p *Package, path string, claims map[string]*Package) {
 	case other == nil:
 		claims[p.Kind.Claim(id)] = p
 	case other.Kind != p.Kind:
-		d.fail(path, fmt.Sprintf("%s is a %s on line %d, and one ID cannot be a %s too; rename one", id, other.Kind, other.At.Line, p.Kind))
+		d.fail(path, fmt.Sprintf("%s is a %s %s, and one ID cannot be a %s too; rename one", id, other.Kind, other.At.mention(), p.Kind))
 	default:
-		d.fail(path, fmt.Sprintf("%s is the same as %s on line %d, where case does not count; merge the entries or rename one", id, other.ID, other.At.Line))
+		d.fail(path, fmt.Sprintf("%s is the same as %s %s, where case does not count; merge the entries or rename one", id, other.ID, other.At.mention()))
 	}
 }
 
@@ -159,7 +158,7 @@ func (d *decoder) checkSources(p *Package, path string) {
 				"for a file elsewhere, put a link to it in the folder")
 		}
 	}
-	if has("github") && !repositoryForm.MatchString(p.GitHub) {
+	if has("github") && !repositoryForm().MatchString(p.GitHub) {
 		d.fail(path+".github", "github takes a repository's name, not its URL; write owner/repo")
 	}
 	if has("upstream") {
@@ -210,12 +209,12 @@ func (d *decoder) checkDownloadURL(link, path string) {
 		return
 	}
 	known := []string{"{version}", "{filename}", "{os}", "{arch}"}
-	for _, p := range placeholder.FindAllString(link, -1) {
+	for _, p := range placeholder().FindAllString(link, -1) {
 		if !slices.Contains(known, p) {
 			d.fail(path, fmt.Sprintf("download_url has the unknown placeholder %s; %s", p, suggest(p, known)))
 		}
 	}
-	d.checkLink(path, placeholder.ReplaceAllString(link, "x"), false)
+	d.checkLink(path, placeholder().ReplaceAllString(link, "x"), false)
 	has := func(p string) bool { return strings.Contains(link, p) }
 	if byParts := has("{version}") && has("{os}") && has("{arch}"); !has("{filename}") && !byParts {
 		d.fail(path, "download_url is the same for several archives; put {filename} in it")

@@ -23,6 +23,21 @@ type decoder struct {
 	failed   map[string]bool // Values that have a problem already, so that one mistake is reported once.
 	problems Problems
 	warnings Problems
+	// placesByKey is set for values that come from Go, and so have no line.
+	placesByKey bool
+}
+
+func newDecoder(file string) *decoder {
+	return &decoder{file: file, places: map[string]Position{"": {file, 1, 1}}, failed: map[string]bool{}}
+}
+
+// manifest decodes, checks and normalises a whole document. The mistakes are left in d.problems.
+func (d *decoder) manifest(root *yaml.Node) *Manifest {
+	m := &Manifest{File: d.file}
+	d.decode(root, reflect.ValueOf(m).Elem(), "", nil)
+	d.check(m)
+	m.Warnings = d.warnings
+	return m
 }
 
 // field is a struct field that the manifest can set.
@@ -53,6 +68,9 @@ func (d *decoder) at(n *yaml.Node) Position { return Position{d.file, n.Line, n.
 
 // place is where a value stands, or else the nearest value around it.
 func (d *decoder) place(path string) Position {
+	if d.placesByKey {
+		return keyPosition(path)
+	}
 	for {
 		if p, ok := d.places[path]; ok {
 			return p

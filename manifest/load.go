@@ -7,7 +7,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"reflect"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -101,11 +100,8 @@ func parseText(file, text string) (*Manifest, Problems) {
 		return nil, Problems{{start, "with its aliases written out the manifest is larger than the limit of 64 MiB; " +
 			"use fewer nested aliases, and none inside its own anchor"}}
 	}
-	m := &Manifest{File: file}
-	d := &decoder{file: file, places: map[string]Position{"": start}, failed: map[string]bool{}}
-	d.decode(doc.Content[0], reflect.ValueOf(m).Elem(), "", nil)
-	d.check(m)
-	m.Warnings = d.warnings
+	d := newDecoder(file)
+	m := d.manifest(doc.Content[0])
 	return m, d.problems
 }
 

@@ -2,18 +2,48 @@ package manifest
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/agext/levenshtein"
 )
 
-// Position is a place in a manifest. Lines and columns count from 1.
+// Position is a place in a manifest. Lines and columns count from 1. For a value that was set in Go, Line is 0 and
+// File names the value's key, such as packages[0].id.
 type Position struct {
 	File         string
 	Line, Column int
 }
 
-func (p Position) String() string { return fmt.Sprintf("%s:%d:%d", p.File, p.Line, p.Column) }
+func (p Position) String() string {
+	if p.Line == 0 {
+		return p.File
+	}
+	return fmt.Sprintf("%s:%d:%d", p.File, p.Line, p.Column)
+}
+
+// mention names the position inside a message about another place in the same manifest.
+func (p Position) mention() string {
+	if p.Line == 0 {
+		return "at " + p.File
+	}
+	return fmt.Sprintf("on line %d", p.Line)
+}
+
+// keyPosition turns a decoder's path, such as .packages.0.id, into the position of a value that has no line.
+func keyPosition(path string) Position {
+	var key strings.Builder
+	inVersion := false // The keys under yanked are versions, whose numbers are no indexes.
+	for part := range strings.SplitSeq(strings.TrimPrefix(path, "."), ".") {
+		if _, err := strconv.Atoi(part); err == nil && !inVersion {
+			key.WriteString("[" + part + "]")
+		} else {
+			key.WriteString("." + part)
+		}
+		inVersion = inVersion || part == "yanked"
+	}
+	return Position{File: strings.TrimPrefix(key.String(), ".")}
+}
 
 // Problem is one mistake, with its cause and its fix.
 type Problem struct {

@@ -2,31 +2,30 @@ package manifest
 
 import (
 	"iter"
-	"regexp"
 	"strconv"
 	"strings"
 	"unicode/utf8"
 )
 
 var (
-	syntaxLine    = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
-	unknownAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
+	syntaxLine    = lazyPattern(`^yaml: (?:line (\d+): )?`)
+	unknownAnchor = lazyPattern(`unknown anchor '(.*)' referenced`)
 	// pasted is what comes along from a web page or a chat, and does not show in an editor or looks harmless.
-	pasted      = regexp.MustCompile("(?m)^[ -]*(\u00a0)|^[^#\n\"']*:(\u00a0)|^(```)")
-	leadingTabs = regexp.MustCompile(`(?m)^[ -]*\t[ \t]*`)
+	pasted      = lazyPattern("(?m)^[ -]*(\u00a0)|^[^#\n\"']*:(\u00a0)|^(```)")
+	leadingTabs = lazyPattern(`(?m)^[ -]*\t[ \t]*`)
 )
 
 // syntaxProblem places a parser error. The parser gives no column, so it points at the line's text.
 func syntaxProblem(file, text string, err error) Problem {
 	message, line := err.Error(), 1
-	if m := syntaxLine.FindStringSubmatch(message); m != nil {
+	if m := syntaxLine().FindStringSubmatch(message); m != nil {
 		message = message[len(m[0]):]
 		if n, err := strconv.Atoi(m[1]); err == nil {
 			line = n
 		}
 	}
 	advice := "check the indentation and the quotes from this line on"
-	switch m := unknownAnchor.FindStringSubmatch(message); {
+	switch m := unknownAnchor().FindStringSubmatch(message); {
 	case m != nil:
 		before, _, _ := strings.Cut(text, "*"+m[1])
 		line, advice = strings.Count(before, "\n")+1, "define the anchor first, or quote a glob that starts with *"
@@ -65,7 +64,7 @@ func indentTabs(file, text string) Problems {
 		if !strings.Contains(line, "\t") || len(problems) == maxProblems {
 			continue
 		}
-		if indent := leadingTabs.FindString(line); indent != "" && indent != line {
+		if indent := leadingTabs().FindString(line); indent != "" && indent != line {
 			at := Position{file, number, strings.IndexByte(indent, '\t') + 1}
 			problems = append(problems, Problem{at, "a tab indents this line; YAML needs spaces"})
 		}
@@ -84,7 +83,7 @@ func behindTabs(file, text string) Problems {
 	var fewest Problems
 	found := false
 	for _, width := range []int{2, 4, 8} {
-		spaced := leadingTabs.ReplaceAllStringFunc(text, func(indent string) string {
+		spaced := leadingTabs().ReplaceAllStringFunc(text, func(indent string) string {
 			return strings.ReplaceAll(indent, "\t", strings.Repeat(" ", width))
 		})
 		if m, problems := parseText(file, spaced); m != nil && (!found || len(problems) < len(fewest)) {
@@ -97,7 +96,7 @@ func behindTabs(file, text string) Problems {
 // pasteMarks finds no-break spaces where YAML needs plain ones, and code fences.
 func pasteMarks(file, text string) Problems {
 	var problems Problems
-	for _, m := range pasted.FindAllStringSubmatchIndex(text[:min(len(text), maxGuessed)], maxProblems) {
+	for _, m := range pasted().FindAllStringSubmatchIndex(text[:min(len(text), maxGuessed)], maxProblems) {
 		at, message := max(m[2], m[4]), "a no-break space stands where YAML needs a plain one; type it again"
 		if at < 0 {
 			at, message = m[6], "this is a Markdown code fence; remove the line"

@@ -6,7 +6,6 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,7 +14,7 @@ import (
 	"golang.org/x/net/idna"
 )
 
-var urlPath = whole(`(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*`)
+var urlPath = lazyFullPattern(`(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*`)
 
 // ParseURL normalises a registry's address as clients do before they compare hosts: https by default, the
 // host in lowercase ASCII, no default port and no trailing slash.
@@ -55,7 +54,7 @@ func ParseURL(written string) (*url.URL, error) {
 	}
 	// The path goes into host rules unquoted, so it is kept to characters that mean nothing there.
 	path := strings.TrimRight(u.Path, "/")
-	if !urlPath.MatchString(path) {
+	if !urlPath().MatchString(path) {
 		return nil, fmt.Errorf("the URL's path %q has other characters than letters, digits and . _ ~ -; rename it", path)
 	}
 	return &url.URL{Scheme: u.Scheme, Host: host, Path: path}, nil
@@ -77,14 +76,14 @@ func isLoopback(host string) bool {
 	return host == "localhost" || (err == nil && ip.IsLoopback())
 }
 
-var protocolForm = whole(`(0|[1-9]\d{0,8})(?:\.(0|[1-9]\d{0,8}))?`)
+var protocolForm = lazyFullPattern(`(0|[1-9]\d{0,8})(?:\.(0|[1-9]\d{0,8}))?`)
 
 // ParseProtocols checks plugin protocol versions and writes each as MAJOR.MINOR.
 func ParseProtocols(written []string) ([]string, error) {
 	var protocols []string
 	majors := map[string]string{}
 	for _, p := range written {
-		m := protocolForm.FindStringSubmatch(p)
+		m := protocolForm().FindStringSubmatch(p)
 		if m == nil {
 			return nil, fmt.Errorf("%q is not a protocol version; write MAJOR.MINOR, such as 1.0", p)
 		}
@@ -100,11 +99,11 @@ func ParseProtocols(written []string) ([]string, error) {
 	return protocols, nil
 }
 
-var dependencyID = whole(`(?i)(?:[a-z0-9.:-]+/)?` + pluginPart + "/" + pluginPart)
+var dependencyID = lazyFullPattern(`(?i)(?:[a-z0-9.:-]+/)?` + pluginPart + "/" + pluginPart)
 
 // CheckDependency checks one entry of a plugin's dependencies.
 func CheckDependency(id, constraint string) error {
-	if !dependencyID.MatchString(id) {
+	if !dependencyID().MatchString(id) {
 		return fmt.Errorf("dependency %q is not a plugin ID; write namespace/name or host/namespace/name", id)
 	}
 	version := constraint
@@ -117,7 +116,7 @@ func CheckDependency(id, constraint string) error {
 	return nil
 }
 
-var pessimistic = regexp.MustCompile(`~>\s*v?(\d+)(\.\d+)?\s*(,|\||$)`)
+var pessimistic = lazyPattern(`~>\s*v?(\d+)(\.\d+)?\s*(,|\||$)`)
 
 // Wants reports whether the package's versions constraint admits a version.
 func (p *Package) Wants(version string) bool {
@@ -131,7 +130,7 @@ func (p *Package) Wants(version string) bool {
 
 // parseConstraint reads ~> as Terraform does: ~> 1.2 admits 1.9, where the library would stop before 1.3.
 func parseConstraint(written string) (*semver.Constraints, error) {
-	return semver.NewConstraint(pessimistic.ReplaceAllString(written, ">= $1$2, $1.x$3"))
+	return semver.NewConstraint(pessimistic().ReplaceAllString(written, ">= $1$2, $1.x$3"))
 }
 
 // ParseOS returns Go's name for an operating system, as release tools spell it, or "".
@@ -151,7 +150,7 @@ func ParseOS(written string) string {
 // ParseArch returns Go's name for an architecture, as release tools spell it, or "". It is "all" for a macOS
 // universal binary. The level is the CPU generation that the build needs, such as 7 for armv7, or 0.
 func ParseArch(written string) (arch string, level int) {
-	m := archForm.FindStringSubmatch(strings.ToLower(written))
+	m := archForm().FindStringSubmatch(strings.ToLower(written))
 	if m == nil {
 		return "", 0
 	}
@@ -173,6 +172,6 @@ func ParseArch(written string) (arch string, level int) {
 	return m[1], level
 }
 
-var archForm = whole(`(amd64|x86[_-]64|x64|64-?bit|arm64|aarch64|armhf|armel|arm|i?386|i686|x86|32-?bit|all|universal|` +
+var archForm = lazyFullPattern(`(amd64|x86[_-]64|x64|64-?bit|arm64|aarch64|armhf|armel|arm|i?386|i686|x86|32-?bit|all|universal|` +
 	`loong64|mips(?:64)?(?:le)?|ppc64(?:le)?|riscv64|s390x|wasm)` +
 	`(?:[_-]?v?([1-9])(?:\.\d|l)?|[_-](?:sse2|hardfloat|softfloat|power\d+|rva\d+u64))?`)
