@@ -36,9 +36,12 @@ type BuildOptions struct {
 }
 
 // Build adds a manifest's releases to the registry at a destination, and makes the registry if there is none.
-// The manifest comes from [manifest.Load] or [manifest.Parse].
+// The manifest may come from [manifest.Load] or be written in Go: Build calls [manifest.Manifest.Validate], and does
+// not change m.
 func Build(ctx context.Context, m *manifest.Manifest, destination string, opts BuildOptions) (*Result, error) {
-	return update(ctx, destination, opts.Options, func(r *run) error { return r.build(ctx, m, opts) })
+	return updateWithManifest(ctx, m, destination, opts.Options, func(r *run, m *manifest.Manifest) error {
+		return r.build(ctx, m, opts)
+	})
 }
 
 func (r *run) build(ctx context.Context, m *manifest.Manifest, opts BuildOptions) error {

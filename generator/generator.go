@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/manifest"
+	"github.com/regen-registry/regen/signer"
 )
 
 // Options are what a call needs of the world around it. The zero value is silent and has no environment.
@@ -22,6 +23,10 @@ type Options struct {
 	Now func() time.Time
 	// Transport makes HTTP requests, other than those to S3. The default is http.DefaultTransport.
 	Transport http.RoundTripper
+	// Signer, if set, signs releases and the history in place of the keys that Env and the manifest name. If it
+	// fails, the call fails and the change is not published. [signer.FromCryptoSigner] makes a Signer for a key
+	// in a KMS or an HSM.
+	Signer signer.Signer
 	// Passphrase is asked for a protected key's passphrase when the environment has none.
 	Passphrase func() (string, error)
 	// Progress and Warn are told as things happen, one call at a time. total is 0 for a step that waits.

@@ -39,6 +39,9 @@ func NewToken(name, tokensFile string) (string, error) {
 // a gate that lets no one in, since an empty one might let in everyone.
 func Gate(ctx context.Context, m *manifest.Manifest, destination, tokensFile string, opts Options) (_ string, err error) {
 	defer func() { err = secret.RedactError(err, opts.Env) }()
+	if m, err = m.Validate(); err != nil {
+		return "", err
+	}
 	call, err := newInvocation(opts)
 	if err != nil {
 		return "", err

@@ -24,7 +24,9 @@ func Resign(ctx context.Context, m *manifest.Manifest, destination string, opts 
 // ResignPackages is [Resign] for the packages with some IDs, so that one team can replace its key in a registry that
 // it shares with others. With no IDs it covers every package.
 func ResignPackages(ctx context.Context, m *manifest.Manifest, destination string, ids []string, opts Options) (*Result, error) {
-	return update(ctx, destination, opts, func(r *run) error { return r.resign(ctx, m, ids) })
+	return updateWithManifest(ctx, m, destination, opts, func(r *run, m *manifest.Manifest) error {
+		return r.resign(ctx, m, ids)
+	})
 }
 
 func (r *run) resign(ctx context.Context, m *manifest.Manifest, ids []string) error {

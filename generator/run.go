@@ -26,10 +26,21 @@ import (
 type run struct {
 	call         *invocation
 	writer       *commit.Writer
-	passphrase   func() (string, error)
-	keys         *manifest.Manifest
-	keysErr      error
+	opts         Options
 	repositories gitcmd.Repositories
+}
+
+// updateWithManifest is [update] for a command that takes a manifest. The command gets a validated copy, and the
+// destination is not opened if the manifest has mistakes.
+func updateWithManifest(
+	ctx context.Context, m *manifest.Manifest, destination string, opts Options,
+	command func(*run, *manifest.Manifest) error,
+) (*Result, error) {
+	valid, err := m.Validate()
+	if err != nil {
+		return nil, secret.RedactError(err, opts.Env)
+	}
+	return update(ctx, destination, opts, func(r *run) error { return command(r, valid) })
 }
 
 // update opens a destination for a command, and reports what the command changed.
@@ -53,10 +64,10 @@ func update(ctx context.Context, destination string, opts Options, command func(
 }
 
 func updateStore(call *invocation, opened store.Store, opts Options, command func(*run) error) (*Result, error) {
-	r := &run{call: call, writer: commit.NewWriter(opened, call.report, opts.DryRun), passphrase: opts.Passphrase, keys: opts.Keys, keysErr: opts.KeysError}
+	r := &run{call: call, writer: commit.NewWriter(opened, call.report, opts.DryRun), opts: opts}
 	sha, address := call.env.Pipeline()
 	r.writer.Origin = catalog.HistoryEntry{Time: call.clock.Stamp, Commit: Redact(sha, call.env), Run: Redact(address, call.env)}
-	r.guardKeys(trust.NewKeyring(cmp.Or(r.keys, &manifest.Manifest{}), call.env, call.clock.Now, nil))
+	r.guardKeys(r.keyring(cmp.Or(opts.Keys, &manifest.Manifest{})))
 	err := errors.Join(command(r), opened.Close())
 	r.repositories.Close()
 	if errors.Is(err, syscall.ENOSPC) { // Every file after the first says the same.
@@ -88,16 +99,43 @@ func (r *run) result() *Result {
 	return secret.RedactFields(result, r.call.env)
 }
 
-// notary has the keys of the environment and a manifest.
+// keyring returns the keys that the options, the environment and a manifest give.
+func (r *run) keyring(m *manifest.Manifest) *trust.Keyring {
+	return trust.NewKeyring(m, r.call.env, r.call.clock.Now, r.opts.Passphrase).WithSigner(r.opts.Signer)
+}
+
+// notary returns what signs for this run.
 func (r *run) notary(m *manifest.Manifest) *trust.Notary {
-	keys := trust.NewKeyring(m, r.call.env, r.call.clock.Now, r.passphrase)
-	return &trust.Notary{Keys: keys, Catalog: r.writer.Catalog, Staging: r.writer.Staging, Report: r.call.report, Clock: r.call.clock}
+	return &trust.Notary{
+		Keys:    r.keyring(m),
+		Catalog: r.writer.Catalog,
+		Staging: r.writer.Staging,
+		Report:  r.call.report,
+		Clock:   r.call.clock,
+		// A caller who passes a signer expects a signature, even on a change that could go without one.
+		MustSign: r.opts.Signer != nil,
+	}
+}
+
+// signingManifest returns the validated signing section of [Options.Keys]. If that section cannot be used, it returns
+// an empty manifest and the reason.
+func (r *run) signingManifest() (*manifest.Manifest, error) {
+	if r.opts.Keys == nil {
+		return &manifest.Manifest{}, r.opts.KeysError
+	}
+	signingOnly := manifest.Manifest{File: r.opts.Keys.File, Signing: r.opts.Keys.Signing}
+	valid, err := signingOnly.Validate()
+	if err != nil {
+		return &manifest.Manifest{}, err
+	}
+	return valid, r.opts.KeysError
 }
 
 // changeWithoutManifest makes a change that needs no manifest and no key, and signs it if there is a key.
 func (r *run) changeWithoutManifest(ctx context.Context, change commit.Change) error {
-	notary := r.notary(cmp.Or(r.keys, &manifest.Manifest{}))
-	notary.ManifestErr = r.keysErr
+	keys, keysErr := r.signingManifest()
+	notary := r.notary(keys)
+	notary.ManifestErr = keysErr
 	references := reference.Writer{Catalog: r.writer.Catalog, Staging: r.writer.Staging, Modules: &module.Reader{}}
 	change.Edit = commit.Steps(change.Edit, references.Refresh)
 	change.Review = r.advise

@@ -22,7 +22,7 @@ type VouchOptions struct {
 // Vouch adds an entry to the history in which the manifest's key stands for the earlier releases that it can
 // trust: those that one of the user's keys has signed, and those whose originals the manifest's sources have.
 func Vouch(ctx context.Context, m *manifest.Manifest, destination string, opts VouchOptions) (*Result, error) {
-	return update(ctx, destination, opts.Options, func(r *run) error {
+	return updateWithManifest(ctx, m, destination, opts.Options, func(r *run, m *manifest.Manifest) error {
 		notary := r.notary(m)
 		notary.MustSign = true
 		in, err := r.newIntake(m, notary.Keys, BuildOptions{})

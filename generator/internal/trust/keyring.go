@@ -25,6 +25,8 @@ type Keyring struct {
 	env      environ.Env
 	now      time.Time
 	ask      func() (string, error)
+	// given, if set, wins over the keys of the environment and the manifest.
+	given signer.Signer
 
 	// silent is set while no passphrase may be asked for.
 	silent atomic.Bool
@@ -44,6 +46,12 @@ func NewKeyring(m *manifest.Manifest, env environ.Env, now time.Time, ask func()
 	k := &Keyring{manifest: m, env: env, now: now, ask: ask}
 	k.previous = sync.OnceValues(k.readPrevious)
 	k.inManifest = sync.OnceValues(func() ([]*signer.PublicKey, error) { return ReadPublicKeys(m.Path(m.Signing.KeyFile)) })
+	return k
+}
+
+// WithSigner makes a signer the current key, unless it is nil. It must be called before the keyring is used.
+func (k *Keyring) WithSigner(given signer.Signer) *Keyring {
+	k.given = given
 	return k
 }
 
@@ -120,6 +128,8 @@ func (k *Keyring) loadSigner(ctx context.Context) (key signer.Signer, err error)
 		return signer.FromGPG(ctx, fingerprint, k.env.Get("REGEN_SIGNING_PASSPHRASE"), k.env.ForChild(), k.now)
 	}
 	switch signing := k.manifest.Signing; {
+	case k.given != nil:
+		return k.given, nil
 	case k.env.Get("REGEN_SIGNING_KEY") != "":
 		where = "REGEN_SIGNING_KEY"
 		key, err = signer.FromKey([]byte(k.env.Get(where)), k.now, k.passphrase)
