@@ -36,7 +36,8 @@ func (d *decoder) checkRegistry(r *Registry) {
 	}
 	if r.Accept != nil && *r.Accept != "" {
 		if media, _, err := mime.ParseMediaType(*r.Accept); err != nil || !strings.Contains(media, "/") {
-			d.fail(".registry.download_accept_content_type", fmt.Sprintf("%q is not a media type; write it like application/octet-stream", *r.Accept))
+			d.fail(".registry.download_accept_content_type",
+				fmt.Sprintf("%q is not a media type; write it like application/octet-stream", *r.Accept))
 		}
 	}
 	if r.Auth != nil {
@@ -47,8 +48,8 @@ func (d *decoder) checkRegistry(r *Registry) {
 	}
 }
 
-// need reports a key that another setting requires.
-func (d *decoder) need(path, value, reason string) {
+// require reports a problem if a key that another setting needs is missing.
+func (d *decoder) require(path, value, reason string) {
 	if value == "" {
 		d.fail(path, fmt.Sprintf("%q is missing; %s", keyOf(path), reason))
 	}
@@ -64,7 +65,7 @@ func lowerScheme(link string) string {
 	return strings.ToLower(scheme) + "://" + rest
 }
 
-// checkLink takes an https URL, and a path from the root where that is allowed.
+// checkLink accepts an https URL. With pathAllowed, it also accepts a path that starts with a slash.
 func (d *decoder) checkLink(path, link string, pathAllowed bool) {
 	u, err := url.Parse(link)
 	switch {
@@ -92,18 +93,21 @@ func (d *decoder) checkAuth(a *Auth) {
 	d.checkLink(path+"endpoint", a.Endpoint, true)
 	d.checkLink(path+"authorize", a.Authorize, true)
 	d.checkLink(path+"token", a.Token, true)
-	if a.Endpoint+a.ClientID+a.Authorize+a.Token == "" && len(a.GrantTypes) == 0 && !a.PKCE {
+	usesOAuth := a.Endpoint+a.ClientID+a.Authorize+a.Token != "" || len(a.GrantTypes) > 0 || a.PKCE
+	if !usesOAuth {
 		if a.DownloadAuth != "" {
-			d.need(path+"api_key_header", a.APIKeyHeader, "download_auth needs a way to sign in: add it, or the OAuth keys")
+			d.require(path+"api_key_header", a.APIKeyHeader,
+				"download_auth needs a way to sign in: add it, or the OAuth keys")
 		}
 		return
 	}
-	d.need(path+"endpoint", a.Endpoint, "OAuth needs the server's URL")
-	d.need(path+"token", a.Token, "OAuth needs the token endpoint's path")
+	d.require(path+"endpoint", a.Endpoint, "OAuth needs the server's URL")
+	d.require(path+"token", a.Token, "OAuth needs the token endpoint's path")
 	if len(a.GrantTypes) == 0 || slices.Contains(a.GrantTypes, "authorization_code") {
-		const reason = "authorization_code, the default grant type, needs it: add it, or set grant_types to [client_credentials]"
-		d.need(path+"client_id", a.ClientID, reason)
-		d.need(path+"authorize", a.Authorize, reason)
+		const reason = "authorization_code, the default grant type, needs it: " +
+			"add it, or set grant_types to [client_credentials]"
+		d.require(path+"client_id", a.ClientID, reason)
+		d.require(path+"authorize", a.Authorize, reason)
 	} else if a.PKCE {
 		d.fail(path+"pkce", "pkce applies to authorization_code only; add that grant type or remove pkce")
 	}
@@ -111,16 +115,18 @@ func (d *decoder) checkAuth(a *Auth) {
 
 func (d *decoder) checkLogin(l *Login) {
 	const path = ".registry.login."
-	d.need(path+"client", l.Client, "terraform login needs an OAuth client ID")
-	d.need(path+"token", l.Token, "terraform login needs the token endpoint")
+	d.require(path+"client", l.Client, "terraform login needs an OAuth client ID")
+	d.require(path+"token", l.Token, "terraform login needs the token endpoint")
 	if len(l.GrantTypes) == 0 || slices.Contains(l.GrantTypes, "authz_code") {
-		d.need(path+"authz", l.Authz, "the authz_code grant needs the authorization endpoint")
+		d.require(path+"authz", l.Authz, "the authz_code grant needs the authorization endpoint")
 	}
 	l.Authz = lowerScheme(l.Authz)
 	l.Token = lowerScheme(l.Token)
 	d.checkLink(path+"authz", l.Authz, true)
 	d.checkLink(path+"token", l.Token, true)
-	if p := l.Ports; len(p) > 0 && (len(p) != 2 || p[0] < 1024 || p[1] < p[0] || p[1] > 65535) {
+	ports := l.Ports
+	isRange := len(ports) == 2 && 1024 <= ports[0] && ports[0] <= ports[1] && ports[1] <= 65535
+	if len(ports) > 0 && !isRange {
 		d.fail(path+"ports", "ports is a range within 1024 to 65535; write it like [10000, 10010]")
 	}
 }
@@ -128,7 +134,9 @@ func (d *decoder) checkLogin(l *Login) {
 var fingerprintForm = lazyFullPattern(`[0-9A-F]{16}|[0-9A-F]{40}`)
 
 func (d *decoder) checkSigning(s *Signing) {
-	if strings.Contains(s.KeyFile, "PGP PRIVATE") || len(s.KeyFile) > 255 && !strings.Contains(s.KeyFile, ".") {
+	isArmoredKey := strings.Contains(s.KeyFile, "PGP PRIVATE")
+	isBase64Key := len(s.KeyFile) > 255 && !strings.Contains(s.KeyFile, ".")
+	if isArmoredKey || isBase64Key {
 		d.fail(".signing.key_file", "key_file takes a file's path; pass the key itself in REGEN_SIGNING_KEY")
 	}
 	if s.GPG == "" {

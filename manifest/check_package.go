@@ -18,7 +18,7 @@ var (
 )
 
 func (d *decoder) checkPackage(p *Package, path string, claims map[string]*Package) {
-	p.At = d.place(path)
+	p.At = d.position(path)
 	d.checkSources(p, path)
 	d.checkMetadata(&p.Protocols, p.Dependencies, path)
 	p.DownloadURL = lowerScheme(p.DownloadURL)
@@ -27,7 +27,7 @@ func (d *decoder) checkPackage(p *Package, path string, claims map[string]*Packa
 		d.checkRepository(p.Repository, path+".repository")
 	}
 	if p.Kind == "" {
-		return // The rest depends on the kind, whose absence is reported.
+		return // The other checks depend on the kind. The decoder has reported that it is missing.
 	}
 	d.checkID(p, path+".id", claims)
 	for _, other := range kinds {
@@ -36,9 +36,15 @@ func (d *decoder) checkPackage(p *Package, path string, claims map[string]*Packa
 	if p.Version != "" {
 		d.checkVersion(p.Kind, &p.Version, path+".version")
 	}
+	d.checkYanked(p, path)
+	d.checkReleases(p, path)
+}
+
+func (d *decoder) checkYanked(p *Package, path string) {
 	yanked := map[string]string{}
 	for _, version := range slices.Sorted(maps.Keys(p.Yanked)) {
-		at, reason := path+".yanked."+version, p.Yanked[version]
+		at := path + ".yanked." + version
+		reason := p.Yanked[version]
 		if reason == "" {
 			d.fail(at, "a yanked version needs a reason for its users; write it after the colon")
 		}
@@ -46,15 +52,20 @@ func (d *decoder) checkPackage(p *Package, path string, claims map[string]*Packa
 		yanked[version] = reason
 	}
 	p.Yanked = yanked
+}
+
+func (d *decoder) checkReleases(p *Package, path string) {
 	seen := map[string]Position{}
 	for i := range p.Releases {
-		r, at := &p.Releases[i], fmt.Sprintf("%s.releases.%d", path, i)
+		r := &p.Releases[i]
+		at := fmt.Sprintf("%s.releases.%d", path, i)
 		if d.failed[at] {
 			continue
 		}
 		d.checkRelease(p.Kind, r, at)
 		if first, ok := seen[r.Version]; ok {
-			d.fail(at+".version", fmt.Sprintf("release %s is also %s; merge the two entries", r.Version, first.mention()))
+			d.fail(at+".version",
+				fmt.Sprintf("release %s is also %s; merge the two entries", r.Version, first.mention()))
 		}
 		seen[r.Version] = r.At
 	}
@@ -63,12 +74,14 @@ func (d *decoder) checkPackage(p *Package, path string, claims map[string]*Packa
 func (d *decoder) checkRepository(address *string, path string) {
 	u, err := url.Parse(*address)
 	if err != nil || u.Scheme != "https" || u.Host == "" || u.User != nil || u.RawQuery+u.Fragment != "" {
-		d.fail(path, "repository is published as a link; write the https address of its first page, like https://github.com/acme/cloud")
+		d.fail(path, "repository is published as a link; "+
+			"write the https address of its first page, like https://github.com/acme/cloud")
 		return
 	}
 	*address = strings.TrimSuffix(strings.TrimRight(u.String(), "/"), ".git")
 }
 
+// checkID normalises a package's ID. claims has the earlier packages, by [Kind.Claim].
 func (d *decoder) checkID(p *Package, path string, claims map[string]*Package) {
 	id, err := p.Kind.ParseID(p.ID)
 	if err != nil {
@@ -83,13 +96,15 @@ func (d *decoder) checkID(p *Package, path string, claims map[string]*Package) {
 	case other == nil:
 		claims[p.Kind.Claim(id)] = p
 	case other.Kind != p.Kind:
-		d.fail(path, fmt.Sprintf("%s is a %s %s, and one ID cannot be a %s too; rename one", id, other.Kind, other.At.mention(), p.Kind))
+		d.fail(path, fmt.Sprintf("%s is a %s %s, and one ID cannot be a %s too; rename one",
+			id, other.Kind, other.At.mention(), p.Kind))
 	default:
-		d.fail(path, fmt.Sprintf("%s is the same as %s %s, where case does not count; merge the entries or rename one", id, other.ID, other.At.mention()))
+		d.fail(path, fmt.Sprintf("%s is the same as %s %s, where case does not count; merge the entries or rename one",
+			id, other.ID, other.At.mention()))
 	}
 }
 
-// checkKeysApply refuses those of the keys that only other kinds take.
+// checkKeysApply refuses each of the keys that is given, but does not apply to the kind.
 func (d *decoder) checkKeysApply(kind Kind, path string, keys ...string) {
 	for _, key := range keys {
 		if d.given(path+"."+key) && !slices.Contains(rulesOf(kind).keys, key) {
@@ -133,7 +148,8 @@ func (d *decoder) checkSources(p *Package, path string) {
 		{"snapshots", []string{"goreleaser"}},
 	} {
 		if has(rule.key) && !has(rule.needs...) {
-			d.fail(path+"."+rule.key, fmt.Sprintf("%s needs %s beside it; add that", rule.key, strings.Join(rule.needs, " or ")))
+			d.fail(path+"."+rule.key,
+				fmt.Sprintf("%s needs %s beside it; add that", rule.key, strings.Join(rule.needs, " or ")))
 		}
 	}
 	if has("version") && has("git_tags") {
@@ -154,8 +170,9 @@ func (d *decoder) checkSources(p *Package, path string) {
 	}
 	for i, glob := range p.Include {
 		if !filepath.IsLocal(strings.ReplaceAll(glob, `\`, "/")) {
-			d.fail(fmt.Sprintf("%s.include.%d", path, i), "include counts from the module's folder, and stays inside it; "+
-				"for a file elsewhere, put a link to it in the folder")
+			d.fail(fmt.Sprintf("%s.include.%d", path, i),
+				"include counts from the module's folder, and stays inside it; "+
+					"for a file elsewhere, put a link to it in the folder")
 		}
 	}
 	if has("github") && !repositoryForm().MatchString(p.GitHub) {
@@ -166,14 +183,17 @@ func (d *decoder) checkSources(p *Package, path string) {
 	}
 	d.checkPlatforms(p.Platforms, path+".platforms")
 	if _, err := parseConstraint(p.Versions); has("versions") && err != nil {
-		d.fail(path+".versions", fmt.Sprintf(`%q is not a version constraint; write it like ">= 1.2, < 2" or "~> 1.2"`, p.Versions))
+		d.fail(path+".versions",
+			fmt.Sprintf(`%q is not a version constraint; write it like ">= 1.2, < 2" or "~> 1.2"`, p.Versions))
 	}
 }
 
 func (d *decoder) checkUpstream(p *Package, path string) {
-	kind, advice := TerraformProvider, "upstream is not a provider's address; write host/namespace/type"
+	kind := TerraformProvider
+	advice := "upstream is not a provider's address; write host/namespace/type"
 	if p.Kind == TerraformModule {
-		kind, advice = TerraformModule, "upstream is not a module's address; write host/namespace/name/system"
+		kind = TerraformModule
+		advice = "upstream is not a module's address; write host/namespace/name/system"
 	}
 	host, id, _ := strings.Cut(p.Upstream, "/")
 	u, hostErr := ParseURL(host)
@@ -222,7 +242,7 @@ func (d *decoder) checkDownloadURL(link, path string) {
 }
 
 func (d *decoder) checkRelease(kind Kind, r *Release, path string) {
-	r.At = d.place(path)
+	r.At = d.position(path)
 	d.checkVersion(kind, &r.Version, path+".version")
 	d.checkKeysApply(kind, path, "protocols", "dependencies", "download_url")
 	r.DownloadURL = lowerScheme(r.DownloadURL)
@@ -241,10 +261,12 @@ func (d *decoder) checkRelease(kind Kind, r *Release, path string) {
 			continue
 		}
 		if ParseOS(a.OS) == "" {
-			d.fail(at+".os", fmt.Sprintf("os is %q; %s", a.OS, suggest(a.OS, []string{"linux", "darwin", "windows", "freebsd"})))
+			advice := suggest(a.OS, []string{"linux", "darwin", "windows", "freebsd"})
+			d.fail(at+".os", fmt.Sprintf("os is %q; %s", a.OS, advice))
 		}
 		if arch, _ := ParseArch(a.Arch); arch == "" {
-			d.fail(at+".arch", fmt.Sprintf("arch is %q; %s", a.Arch, suggest(a.Arch, []string{"amd64", "arm64", "arm", "386"})))
+			advice := suggest(a.Arch, []string{"amd64", "arm64", "arm", "386"})
+			d.fail(at+".arch", fmt.Sprintf("arch is %q; %s", a.Arch, advice))
 		}
 	}
 }

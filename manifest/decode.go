@@ -10,7 +10,7 @@ import (
 	"gopkg.in/yaml.v3"
 )
 
-// maxProblems keeps the report on a file that is no manifest at all short enough to read.
+// maxProblems keeps the report short enough to read, even for a file that is not a manifest at all.
 const maxProblems = 500
 
 // decoder fills the manifest's structs from YAML nodes. The library's own decoding stops short of what
@@ -18,17 +18,17 @@ const maxProblems = 500
 //
 // A value is named by its path, such as ".packages.0.id".
 type decoder struct {
-	file     string
-	places   map[string]Position
-	failed   map[string]bool // Values that have a problem already, so that one mistake is reported once.
-	problems Problems
-	warnings Problems
-	// placesByKey is set for values that come from Go, and so have no line.
-	placesByKey bool
+	file      string
+	positions map[string]Position
+	failed    map[string]bool // Values that have a problem already, so that one mistake is reported once.
+	problems  Problems
+	warnings  Problems
+	// positionsByKey is set for values that come from Go, and so have no line.
+	positionsByKey bool
 }
 
 func newDecoder(file string) *decoder {
-	return &decoder{file: file, places: map[string]Position{"": {file, 1, 1}}, failed: map[string]bool{}}
+	return &decoder{file: file, positions: map[string]Position{"": {file, 1, 1}}, failed: map[string]bool{}}
 }
 
 // manifest decodes, checks and normalises a whole document. The mistakes are left in d.problems.
@@ -64,15 +64,15 @@ func (f field) enum() []string {
 	return strings.FieldsFunc(f.tag.Get("enum"), func(r rune) bool { return r == ',' })
 }
 
-func (d *decoder) at(n *yaml.Node) Position { return Position{d.file, n.Line, n.Column} }
+func (d *decoder) nodePosition(n *yaml.Node) Position { return Position{d.file, n.Line, n.Column} }
 
-// place is where a value stands, or else the nearest value around it.
-func (d *decoder) place(path string) Position {
-	if d.placesByKey {
+// position returns where a value is written. For a missing value, it returns where the enclosing value is written.
+func (d *decoder) position(path string) Position {
+	if d.positionsByKey {
 		return keyPosition(path)
 	}
 	for {
-		if p, ok := d.places[path]; ok {
+		if p, ok := d.positions[path]; ok {
 			return p
 		}
 		path = path[:max(0, strings.LastIndexByte(path, '.'))]
@@ -85,24 +85,25 @@ func (d *decoder) report(at Position, message string) {
 	}
 }
 
+// fail reports a problem with a value, unless the value has a problem already.
 func (d *decoder) fail(path, message string) {
 	if !d.failed[path] {
 		d.failed[path] = true
-		d.report(d.place(path), message)
+		d.report(d.position(path), message)
 	}
 }
 
 func (d *decoder) warn(path, message string) {
-	d.warnings = append(d.warnings, Problem{d.place(path), message})
+	d.warnings = append(d.warnings, Problem{d.position(path), message})
 }
 
-// given reports whether the manifest has a value at path, or a misspelt try at one.
+// given reports whether the manifest has a value at path, or a misspelt key that was meant for it.
 func (d *decoder) given(path string) bool {
-	_, ok := d.places[path]
+	_, ok := d.positions[path]
 	return ok || d.failed[path]
 }
 
-func resolve(n *yaml.Node) *yaml.Node {
+func resolveAlias(n *yaml.Node) *yaml.Node {
 	for n.Kind == yaml.AliasNode {
 		n = n.Alias
 	}
@@ -122,11 +123,11 @@ func keyOf(path string) string {
 }
 
 func (d *decoder) decode(n *yaml.Node, v reflect.Value, path string, enum []string) {
-	n = resolve(n)
+	n = resolveAlias(n)
 	if isNull(n) {
 		return
 	}
-	d.places[path] = d.at(n)
+	d.positions[path] = d.nodePosition(n)
 	switch v.Kind() {
 	case reflect.Pointer:
 		v.Set(reflect.New(v.Type().Elem()))
@@ -174,7 +175,7 @@ func (d *decoder) decodeScalar(n *yaml.Node, v reflect.Value, path string, enum 
 	}
 }
 
-// decodeList takes one scalar as a list of one.
+// decodeList also accepts a single scalar, as a list with one entry.
 func (d *decoder) decodeList(n *yaml.Node, v reflect.Value, path string, enum []string) {
 	items := n.Content
 	switch n.Kind {
@@ -191,8 +192,8 @@ func (d *decoder) decodeList(n *yaml.Node, v reflect.Value, path string, enum []
 	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
 	for i, item := range items {
 		itemPath := path + "." + strconv.Itoa(i)
-		if isNull(resolve(item)) {
-			d.places[itemPath] = d.at(item)
+		if isNull(resolveAlias(item)) {
+			d.positions[itemPath] = d.nodePosition(item)
 			d.fail(itemPath, keyOf(path)+" has an empty entry; fill it in or remove it")
 		}
 		d.decode(item, v.Index(i), itemPath, enum)
@@ -206,9 +207,10 @@ func (d *decoder) decodeMap(n *yaml.Node, v reflect.Value, path string) {
 	}
 	entries := map[string]string{}
 	for _, p := range d.pairs(n) {
-		key, value := strings.TrimSpace(p.key.Value), ""
+		key := strings.TrimSpace(p.key.Value)
+		var value string
 		d.decode(p.value, reflect.ValueOf(&value).Elem(), path+"."+key, nil)
-		d.places[path+"."+key] = d.at(p.key)
+		d.positions[path+"."+key] = d.nodePosition(p.key)
 		entries[key] = value
 	}
 	v.Set(reflect.ValueOf(entries))
@@ -233,7 +235,7 @@ func (d *decoder) decodeStruct(n *yaml.Node, v reflect.Value, path string) {
 		if i := slices.Index(keys, key); i >= 0 {
 			d.decode(p.value, v.Field(fields[i].index), path+"."+key, fields[i].enum())
 		} else if path != "" || !strings.HasPrefix(key, "x-") { // Top-level x- keys hold anchors.
-			d.report(d.at(p.key), fmt.Sprintf("unknown key %q; %s", key, suggest(key, keys)))
+			d.report(d.nodePosition(p.key), fmt.Sprintf("unknown key %q; %s", key, suggest(key, keys)))
 			if meant := path + "." + nearest(key, keys); !d.given(meant) {
 				d.failed[meant] = true
 			}
@@ -248,19 +250,21 @@ func (d *decoder) decodeStruct(n *yaml.Node, v reflect.Value, path string) {
 
 type pair struct{ key, value *yaml.Node }
 
-// pairs lists a mapping's entries, with those that merge keys bring in and the mapping does not override.
+// pairs lists a mapping's entries. It includes the entries that a merge key (<<) adds, unless they are overridden.
 func (d *decoder) pairs(n *yaml.Node) []pair {
 	var own, merged []pair
 	seen := map[string]*yaml.Node{}
 	for i := 0; i+1 < len(n.Content); i += 2 {
-		key, value := resolve(n.Content[i]), n.Content[i+1]
+		key := resolveAlias(n.Content[i])
+		value := n.Content[i+1]
 		switch first := seen[key.Value]; {
 		case key.Tag == "!!merge":
-			merged = append(merged, d.mergedPairs(resolve(value))...)
+			merged = append(merged, d.mergedPairs(resolveAlias(value))...)
 		case key.Kind != yaml.ScalarNode:
-			d.report(d.at(key), "a key must be a word; quote text that starts with [ or {")
+			d.report(d.nodePosition(key), "a key must be a word; quote text that starts with [ or {")
 		case first != nil:
-			d.report(d.at(key), fmt.Sprintf("duplicate key %q, first given on line %d; keep one of them", key.Value, first.Line))
+			d.report(d.nodePosition(key), fmt.Sprintf("duplicate key %q, first given on line %d; keep one of them",
+				key.Value, first.Line))
 		default:
 			seen[key.Value] = key
 			own = append(own, pair{key, value})
@@ -282,11 +286,11 @@ func (d *decoder) mergedPairs(n *yaml.Node) []pair {
 	case yaml.SequenceNode:
 		var all []pair
 		for _, item := range n.Content {
-			all = append(all, d.mergedPairs(resolve(item))...)
+			all = append(all, d.mergedPairs(resolveAlias(item))...)
 		}
 		return all
 	default:
-		d.report(d.at(n), "<< merges mappings only; point it at an anchor on a mapping")
+		d.report(d.nodePosition(n), "<< merges mappings only; point it at an anchor on a mapping")
 		return nil
 	}
 }

@@ -22,11 +22,12 @@ func (d *decoder) checkImports(m *Manifest) {
 		d.fail(".registry.mirror", "imports are served by the mirror alone; remove mirror: false, or the imports")
 	}
 	for i := range m.Imports {
-		entry, path := &m.Imports[i], fmt.Sprintf(".imports.%d", i)
+		entry := &m.Imports[i]
+		path := fmt.Sprintf(".imports.%d", i)
 		if d.failed[path] {
 			continue
 		}
-		entry.At = d.place(path)
+		entry.At = d.position(path)
 		switch {
 		case len(entry.LockFiles) == 0 && entry.MirrorFolder == "":
 			d.fail(path+".lock_files", "the import has no source; add lock_files or mirror_folder")
@@ -40,7 +41,7 @@ func (d *decoder) checkImports(m *Manifest) {
 	}
 }
 
-// checkPlatforms writes each as Terraform does.
+// checkPlatforms rewrites each platform in Terraform's form, such as linux_amd64.
 func (d *decoder) checkPlatforms(platforms []string, path string) {
 	if d.given(path) && len(platforms) == 0 {
 		d.fail(path, "platforms is empty; list some, such as linux_amd64, or remove it to copy all")
@@ -49,7 +50,8 @@ func (d *decoder) checkPlatforms(platforms []string, path string) {
 		parts := strings.SplitN(strings.Replace(written, "/", "_", 1), "_", 2)
 		arch, _ := ParseArch(parts[len(parts)-1])
 		if ParseOS(parts[0]) == "" || slices.Contains([]string{"", "all"}, arch) {
-			d.fail(fmt.Sprintf("%s.%d", path, i), fmt.Sprintf("%q is not a platform; write it like linux_amd64 or darwin_arm64", written))
+			d.fail(fmt.Sprintf("%s.%d", path, i),
+				fmt.Sprintf("%q is not a platform; write it like linux_amd64 or darwin_arm64", written))
 		}
 		platforms[i] = ParseOS(parts[0]) + "_" + arch
 	}

@@ -54,16 +54,17 @@ func Parse(file string, data []byte) (*Manifest, error) {
 		return nil, problems
 	}
 	if countValues(text) > maxValues {
-		return nil, fmt.Errorf("%s has more than the limit of 1,000,000 keys and entries; split it into several manifests", file)
+		return nil, fmt.Errorf("%s has more than the limit of 1,000,000 keys and entries; "+
+			"split it into several manifests", file)
 	}
 	m, problems := parseText(file, text)
 	if problems == nil {
 		return m, nil
 	}
-	if marks := pasteMarks(file, text); marks != nil {
-		problems = marks // The other problems would be their echoes.
-	} else if tabs := indentTabs(file, text); tabs != nil && m == nil {
-		problems = slices.Concat(tabs, behindTabs(file, text))
+	if marks := pasteProblems(file, text); marks != nil {
+		problems = marks // The other problems are only consequences of these.
+	} else if tabs := tabProblems(file, text); tabs != nil && m == nil {
+		problems = slices.Concat(tabs, problemsHiddenByTabs(file, text))
 	}
 	slices.SortStableFunc(problems, func(a, b Problem) int {
 		return cmp.Or(cmp.Compare(a.Line, b.Line), cmp.Compare(a.Column, b.Column))
@@ -94,7 +95,8 @@ func parseText(file, text string) (*Manifest, Problems) {
 	if err := stream.Decode(&second); err != nil && !errors.Is(err, io.EOF) {
 		return nil, Problems{syntaxProblem(file, text, err)}
 	} else if err == nil && !isNull(second.Content[0]) {
-		return nil, Problems{{Position{file, second.Line, second.Column}, "a second YAML document starts here; remove the --- and merge the two"}}
+		at := Position{file, second.Line, second.Column}
+		return nil, Problems{{at, "a second YAML document starts here; remove the --- and merge the two"}}
 	}
 	if expandedSize(&doc, map[*yaml.Node]int{}) > maxExpanded {
 		return nil, Problems{{start, "with its aliases written out the manifest is larger than the limit of 64 MiB; " +
@@ -123,7 +125,8 @@ func toUTF8(file string, data []byte) (string, Problems) {
 	if utf8.ValidString(text) {
 		return text, nil
 	}
-	return "", Problems{{positionOf(file, text, strings.IndexRune(text, utf8.RuneError)), "this character is not UTF-8; save the file as UTF-8"}}
+	at := positionOf(file, text, strings.IndexRune(text, utf8.RuneError))
+	return "", Problems{{at, "this character is not UTF-8; save the file as UTF-8"}}
 }
 
 // expandedSize measures a node with its aliases written out, without writing them out.

@@ -1,8 +1,10 @@
-// Package manifest reads regen.yaml.
+// Package manifest reads and checks regen.yaml, the file that says what a registry publishes.
 //
-// The types in this file are the format: their tags drive the decoder and the JSON Schema, so the two
-// cannot drift apart. [Load] returns a manifest whose IDs, versions, URL and protocols are normalised, or
-// [Problems] with every mistake in the file.
+// Call [Load] for a file, [Parse] for YAML in memory, or [Manifest.Validate] for a manifest that is written in Go. Each
+// returns a manifest whose IDs, versions, URL and protocols are normalised, or [Problems] with every mistake.
+//
+// The struct types define the format. Their tags drive both the decoder and the JSON Schema, so the two cannot drift
+// apart. To add a key, add a field with a yaml tag and a doc tag.
 package manifest
 
 import (
@@ -10,7 +12,7 @@ import (
 	"strings"
 )
 
-// Manifest is a checked regen.yaml.
+// Manifest is the content of regen.yaml.
 type Manifest struct {
 	Registry Registry  `yaml:"registry" doc:"Settings of the whole registry. A key that is left out keeps its published value."`
 	Output   string    `yaml:"output" doc:"The folder that regen build adds to. The default is public."`
@@ -18,14 +20,15 @@ type Manifest struct {
 	Packages []Package `yaml:"packages" doc:"The packages that this manifest publishes."`
 	Imports  []Import  `yaml:"imports" doc:"Providers to mirror under their original addresses."`
 
-	// File is the path that the manifest was read from.
+	// File is the path that the manifest was read from. The paths in the manifest count from this file's folder, or
+	// from the working directory if File is empty.
 	File string
-	// Warnings are the things that Load corrected or doubts.
+	// Warnings are about values that were accepted, but corrected.
 	Warnings Problems
 }
 
 // Registry holds the registry's settings. A nil or empty field keeps the published value, so that a
-// repository with a shorter manifest cannot switch off what another one's users rely on.
+// repository with a shorter manifest cannot switch off a setting that another repository's users rely on.
 type Registry struct {
 	URL           string  `yaml:"url" doc:"Where the tree is served. Required on a registry's first build."`
 	Title         *string `yaml:"title" doc:"The name on the site's pages."`
@@ -139,7 +142,7 @@ type Package struct {
 	Deprecated  string            `yaml:"deprecated" doc:"Why users should move on, and where to."`
 	Yanked      map[string]string `yaml:"yanked" doc:"Version to reason. A yanked version is unlisted and keeps its files."`
 
-	// GitTags is the first of Tags. A program that changes it replaces them all.
+	// GitTags is the first pattern of Tags. Setting it to another pattern replaces all of Tags.
 	GitTags string
 	// At is where the package starts in the manifest.
 	At Position

@@ -64,17 +64,19 @@ func (ps Problems) Error() string {
 	return strings.Join(lines, "\n")
 }
 
-// nearest returns the known word that a typed one most likely stands for, or "".
+// nearest returns the known word that a misspelt word most likely means, or "".
 func nearest(typed string, known []string) string {
 	fold := strings.NewReplacer("_", "", "-", "", " ", "")
 	typed = fold.Replace(strings.ToLower(typed))
 	if len(typed) > 64 {
 		return ""
 	}
-	best, bestDistance := "", max(2, len(typed)/3)+1
+	var best string
+	bestDistance := max(2, len(typed)/3) + 1
 	for _, word := range known {
 		if d := levenshtein.Distance(typed, fold.Replace(word), nil); d < bestDistance {
-			best, bestDistance = word, d
+			best = word
+			bestDistance = d
 		}
 	}
 	return best

@@ -23,7 +23,8 @@ type schema struct {
 // Schema returns the manifest's JSON Schema, for editors. It covers keys and types; [Load] checks more.
 func Schema() ([]byte, error) {
 	s := schemaOf(reflect.TypeFor[Manifest](), nil)
-	s.Dialect, s.Title = "http://json-schema.org/draft-07/schema#", "regen.yaml"
+	s.Dialect = "http://json-schema.org/draft-07/schema#"
+	s.Title = "regen.yaml"
 	s.PatternProperties = map[string]*schema{"^x-": {Description: "Ignored. A place for anchors."}}
 	return json.MarshalIndent(s, "", "  ")
 }

@@ -10,14 +10,15 @@ import (
 var (
 	syntaxLine    = lazyPattern(`^yaml: (?:line (\d+): )?`)
 	unknownAnchor = lazyPattern(`unknown anchor '(.*)' referenced`)
-	// pasted is what comes along from a web page or a chat, and does not show in an editor or looks harmless.
+	// pasted finds what is copied along with YAML from a web page or a chat: no-break spaces and code fences.
 	pasted      = lazyPattern("(?m)^[ -]*(\u00a0)|^[^#\n\"']*:(\u00a0)|^(```)")
 	leadingTabs = lazyPattern(`(?m)^[ -]*\t[ \t]*`)
 )
 
 // syntaxProblem places a parser error. The parser gives no column, so it points at the line's text.
 func syntaxProblem(file, text string, err error) Problem {
-	message, line := err.Error(), 1
+	message := err.Error()
+	line := 1
 	if m := syntaxLine().FindStringSubmatch(message); m != nil {
 		message = message[len(m[0]):]
 		if n, err := strconv.Atoi(m[1]); err == nil {
@@ -28,7 +29,8 @@ func syntaxProblem(file, text string, err error) Problem {
 	switch m := unknownAnchor().FindStringSubmatch(message); {
 	case m != nil:
 		before, _, _ := strings.Cut(text, "*"+m[1])
-		line, advice = strings.Count(before, "\n")+1, "define the anchor first, or quote a glob that starts with *"
+		line = strings.Count(before, "\n") + 1
+		advice = "define the anchor first, or quote a glob that starts with *"
 	case strings.Contains(message, "alphabetic or numeric"):
 		advice = "quote a glob that starts with *"
 	case strings.Contains(message, "escape"), strings.Contains(message, "hexdecimal"):
@@ -58,7 +60,7 @@ func numberedLines(text string) iter.Seq2[int, string] {
 	}
 }
 
-func indentTabs(file, text string) Problems {
+func tabProblems(file, text string) Problems {
 	var problems Problems
 	for number, line := range numberedLines(text) {
 		if !strings.Contains(line, "\t") || len(problems) == maxProblems {
@@ -72,12 +74,12 @@ func indentTabs(file, text string) Problems {
 	return problems
 }
 
-// maxGuessed bounds the manifests that are read several times for better advice. A larger one was not typed.
-const maxGuessed = 1 << 20
+// maxSizeForAdvice bounds the manifests that are read several times for better advice. Nobody types a larger one.
+const maxSizeForAdvice = 1 << 20
 
-// behindTabs finds the mistakes that tabs hide from the parser, at the tab width that explains the file best.
-func behindTabs(file, text string) Problems {
-	if len(text) > maxGuessed {
+// problemsHiddenByTabs parses the text with spaces for its tabs, at the tab width that leaves the fewest problems.
+func problemsHiddenByTabs(file, text string) Problems {
+	if len(text) > maxSizeForAdvice {
 		return nil
 	}
 	var fewest Problems
@@ -87,19 +89,22 @@ func behindTabs(file, text string) Problems {
 			return strings.ReplaceAll(indent, "\t", strings.Repeat(" ", width))
 		})
 		if m, problems := parseText(file, spaced); m != nil && (!found || len(problems) < len(fewest)) {
-			fewest, found = problems, true
+			fewest = problems
+			found = true
 		}
 	}
 	return fewest
 }
 
-// pasteMarks finds no-break spaces where YAML needs plain ones, and code fences.
-func pasteMarks(file, text string) Problems {
+// pasteProblems finds no-break spaces where YAML needs plain ones, and code fences.
+func pasteProblems(file, text string) Problems {
 	var problems Problems
-	for _, m := range pasted().FindAllStringSubmatchIndex(text[:min(len(text), maxGuessed)], maxProblems) {
-		at, message := max(m[2], m[4]), "a no-break space stands where YAML needs a plain one; type it again"
+	for _, m := range pasted().FindAllStringSubmatchIndex(text[:min(len(text), maxSizeForAdvice)], maxProblems) {
+		at := max(m[2], m[4])
+		message := "a no-break space stands where YAML needs a plain one; type it again"
 		if at < 0 {
-			at, message = m[6], "this is a Markdown code fence; remove the line"
+			at = m[6]
+			message = "this is a Markdown code fence; remove the line"
 		}
 		problems = append(problems, Problem{positionOf(file, text, at), message})
 	}
@@ -108,5 +113,6 @@ func pasteMarks(file, text string) Problems {
 
 func positionOf(file, text string, offset int) Position {
 	before := text[:offset]
-	return Position{file, strings.Count(before, "\n") + 1, utf8.RuneCountInString(before[strings.LastIndexByte(before, '\n')+1:]) + 1}
+	startOfLine := before[strings.LastIndexByte(before, '\n')+1:]
+	return Position{file, strings.Count(before, "\n") + 1, utf8.RuneCountInString(startOfLine) + 1}
 }

@@ -29,7 +29,7 @@ func (m *Manifest) Validate() (*Manifest, error) {
 	}
 	// The values take the same way as those of a file, so that no rule has to be written twice.
 	d := newDecoder(cmp.Or(m.File, unnamedFile))
-	d.placesByKey = true
+	d.positionsByKey = true
 	valid := d.manifest(nodeOf(reflect.ValueOf(given)))
 	if d.problems != nil {
 		return nil, d.problems

@@ -56,7 +56,8 @@ func TestValidateTreatsALiteralAsParseTreatsAFile(t *testing.T) {
 	if !reflect.DeepEqual(literal, untidy()) {
 		t.Errorf("the caller's manifest changed to %+v", literal)
 	}
-	if warning := got.Warnings.Error(); !strings.HasPrefix(warning, "packages[0].id: Acme/aws is published as acme/aws") {
+	warning := got.Warnings.Error()
+	if !strings.HasPrefix(warning, "packages[0].id: Acme/aws is published as acme/aws") {
 		t.Errorf("the warning is %q", warning)
 	}
 	want := parse(t, untidyYAML)
@@ -72,7 +73,8 @@ func TestValidateTreatsALiteralAsParseTreatsAFile(t *testing.T) {
 }
 
 func TestValidateLeavesAValidManifestAsItIs(t *testing.T) {
-	for _, m := range []*manifest.Manifest{parse(t, clean), parse(t, untidyYAML), parse(t, "{}"), validated(t, untidy())} {
+	valid := []*manifest.Manifest{parse(t, clean), parse(t, untidyYAML), parse(t, "{}"), validated(t, untidy())}
+	for _, m := range valid {
 		if got := validated(t, m); !reflect.DeepEqual(got, m) {
 			t.Errorf("got  %+v\nwant %+v", got, m)
 		}

@@ -52,10 +52,11 @@ func ParseURL(written string) (*url.URL, error) {
 			host += ":" + strconv.Itoa(port)
 		}
 	}
-	// The path goes into host rules unquoted, so it is kept to characters that mean nothing there.
+	// The path goes into host rules unquoted, so it may have no character that is special there.
 	path := strings.TrimRight(u.Path, "/")
 	if !urlPath().MatchString(path) {
-		return nil, fmt.Errorf("the URL's path %q has other characters than letters, digits and . _ ~ -; rename it", path)
+		return nil, fmt.Errorf("the URL's path %q has other characters than letters, digits and . _ ~ -; rename it",
+			path)
 	}
 	return &url.URL{Scheme: u.Scheme, Host: host, Path: path}, nil
 }
@@ -91,7 +92,8 @@ func ParseProtocols(written []string) ([]string, error) {
 			p += ".0"
 		}
 		if other, ok := majors[m[1]]; ok {
-			return nil, fmt.Errorf("protocols %s and %s have the same major version; list only its highest minor version", other, p)
+			return nil, fmt.Errorf("protocols %s and %s have the same major version; "+
+				"list only its highest minor version", other, p)
 		}
 		majors[m[1]] = p
 		protocols = append(protocols, p)
@@ -116,7 +118,7 @@ func CheckDependency(id, constraint string) error {
 	return nil
 }
 
-var pessimistic = lazyPattern(`~>\s*v?(\d+)(\.\d+)?\s*(,|\||$)`)
+var pessimisticOperator = lazyPattern(`~>\s*v?(\d+)(\.\d+)?\s*(,|\||$)`)
 
 // Wants reports whether the package's versions constraint admits a version.
 func (p *Package) Wants(version string) bool {
@@ -130,7 +132,7 @@ func (p *Package) Wants(version string) bool {
 
 // parseConstraint reads ~> as Terraform does: ~> 1.2 admits 1.9, where the library would stop before 1.3.
 func parseConstraint(written string) (*semver.Constraints, error) {
-	return semver.NewConstraint(pessimistic().ReplaceAllString(written, ">= $1$2, $1.x$3"))
+	return semver.NewConstraint(pessimisticOperator().ReplaceAllString(written, ">= $1$2, $1.x$3"))
 }
 
 // ParseOS returns Go's name for an operating system, as release tools spell it, or "".
@@ -172,6 +174,6 @@ func ParseArch(written string) (arch string, level int) {
 	return m[1], level
 }
 
-var archForm = lazyFullPattern(`(amd64|x86[_-]64|x64|64-?bit|arm64|aarch64|armhf|armel|arm|i?386|i686|x86|32-?bit|all|universal|` +
-	`loong64|mips(?:64)?(?:le)?|ppc64(?:le)?|riscv64|s390x|wasm)` +
+var archForm = lazyFullPattern(`(amd64|x86[_-]64|x64|64-?bit|arm64|aarch64|armhf|armel|arm|` +
+	`i?386|i686|x86|32-?bit|all|universal|loong64|mips(?:64)?(?:le)?|ppc64(?:le)?|riscv64|s390x|wasm)` +
 	`(?:[_-]?v?([1-9])(?:\.\d|l)?|[_-](?:sse2|hardfloat|softfloat|power\d+|rva\d+u64))?`)

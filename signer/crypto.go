@@ -44,7 +44,8 @@ func FromCryptoSigner(key crypto.Signer, userID string, created time.Time) (Sign
 	case strings.TrimSpace(userID) == "":
 		return nil, errors.New(`the user ID is empty; write it like "Acme <releases@example.com>"`)
 	case created.Unix() <= 0 || created.After(time.Now()):
-		return nil, errors.New("the key's creation time is unset or in the future; pass the same past time on every run")
+		return nil, errors.New("the key's creation time is unset or in the future; " +
+			"pass the same past time on every run")
 	}
 	algorithm, err := algorithmOf(key.Public())
 	if err != nil {
@@ -63,7 +64,8 @@ func FromCryptoSigner(key crypto.Signer, userID string, created time.Time) (Sign
 func (s *cryptoSigner) certify(userID string, created time.Time) (*PublicKey, error) {
 	// These bytes precede a key and a user ID wherever they are hashed (RFC 4880, section 5.2.4).
 	const keyPrefix, userIDPrefix = 0x99, 0xB4
-	body := slices.Concat([]byte{packetVersion}, timestamp(created), []byte{byte(s.algorithm.id)}, s.algorithm.publicKey)
+	algorithmID := []byte{byte(s.algorithm.id)}
+	body := slices.Concat([]byte{packetVersion}, timestamp(created), algorithmID, s.algorithm.publicKey)
 	hashedKey := slices.Concat([]byte{keyPrefix}, twoBytes(len(body)), body)
 	hashedUserID := slices.Concat([]byte{userIDPrefix}, fourBytes(int64(len(userID))), []byte(userID))
 	fingerprint := sha1.Sum(hashedKey) //nolint:gosec // The format prescribes SHA-1.

@@ -29,9 +29,12 @@ type gpgSigner struct {
 // on a card. Without a passphrase, gpg's agent asks for one if it needs to.
 func FromGPG(ctx context.Context, fingerprint, passphrase string, env []string, now time.Time) (Signer, error) {
 	s := &gpgSigner{env: env, passphrase: strings.TrimRight(passphrase, "\r\n")}
-	name := strings.TrimSuffix(strings.TrimPrefix(strings.ToUpper(strings.Join(strings.Fields(fingerprint), "")), "0X"), "!")
+	name := strings.ToUpper(strings.Join(strings.Fields(fingerprint), ""))
+	name = strings.TrimSuffix(strings.TrimPrefix(name, "0X"), "!")
+	isHexadecimal := strings.Trim(name, "0123456789ABCDEF") == ""
+	hasLengthOfID := len(name) == 16 || len(name) == 40
 	// Anything else may be a key pasted into the wrong variable, and must not reach gpg's arguments.
-	if len(name) != 16 && len(name) != 40 || strings.Trim(name, "0123456789ABCDEF") != "" {
+	if !isHexadecimal || !hasLengthOfID {
 		return nil, errors.New("it is not a fingerprint; `gpg --list-secret-keys` shows one of 40 hexadecimal digits")
 	}
 	listing, err := s.run(ctx, nil, "--with-colons", "--list-secret-keys", name)
@@ -46,18 +49,27 @@ func FromGPG(ctx context.Context, fingerprint, passphrase string, env []string, 
 	if err != nil {
 		return nil, err
 	}
-	hasSecret := map[string]bool{}
-	for line := range strings.Lines(string(listing)) {
-		// Field 15 is # for a stub.
-		if f := strings.Split(line, ":"); len(f) > 14 && (f[0] == "sec" || f[0] == "ssb") && f[14] != "#" {
-			hasSecret[f[4]] = true
-		}
-	}
+	hasSecret := keyIDsWithSecret(string(listing))
+	// A subkey's fingerprint, or gpg's ! after any fingerprint, asks for exactly that component.
 	wholeKey := strings.HasSuffix(keys[0].Fingerprint(), name) && !strings.HasSuffix(fingerprint, "!")
 	s.selection = selectSigningKey(keys[0], now, func(p component) bool {
 		return hasSecret[p.key.KeyIdString()] && (wholeKey || strings.HasSuffix(name, p.key.KeyIdString()))
 	})
 	return s, nil
+}
+
+// keyIDsWithSecret reads the output of gpg --with-colons --list-secret-keys.
+func keyIDsWithSecret(listing string) map[string]bool {
+	const typeField, keyIDField, tokenField = 0, 4, 14
+	ids := map[string]bool{}
+	for line := range strings.Lines(listing) {
+		fields := strings.Split(line, ":")
+		isSecretKey := fields[typeField] == "sec" || fields[typeField] == "ssb"
+		if isSecretKey && len(fields) > tokenField && fields[tokenField] != "#" { // A # marks a stub.
+			ids[fields[keyIDField]] = true
+		}
+	}
+	return ids
 }
 
 func (s *gpgSigner) Sign(ctx context.Context, message io.Reader, at time.Time) ([]byte, error) {
@@ -80,7 +92,8 @@ func (s *gpgSigner) Sign(ctx context.Context, message io.Reader, at time.Time) (
 	}
 	signature, err := s.run(ctx, message, append(args, "--detach-sign")...)
 	if err != nil {
-		s.failed = fmt.Errorf("gpg did not sign (%w); check the passphrase or PIN, and that its agent can reach the key", err)
+		s.failed = fmt.Errorf("gpg did not sign (%w); "+
+			"check the passphrase or PIN, and that its agent can reach the key", err)
 	}
 	return signature, s.failed
 }
@@ -88,7 +101,9 @@ func (s *gpgSigner) Sign(ctx context.Context, message io.Reader, at time.Time) (
 func (s *gpgSigner) run(ctx context.Context, input io.Reader, args ...string) ([]byte, error) {
 	cmd := exec.CommandContext(ctx, "gpg", append([]string{"--batch", "--quiet", "--no-armor"}, args...)...)
 	var stderr bytes.Buffer
-	cmd.Env, cmd.Stdin, cmd.Stderr = s.env, input, &stderr
+	cmd.Env = s.env
+	cmd.Stdin = input
+	cmd.Stderr = &stderr
 	out, err := cmd.Output()
 	if err != nil && stderr.Len() > 0 {
 		return nil, errors.New(strings.Join(strings.Fields(stderr.String()), " "))

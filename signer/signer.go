@@ -1,8 +1,10 @@
 // Package signer reads OpenPGP keys and makes and checks detached signatures.
 //
-// A [Signer] comes from key text ([FromKey]) or from gpg and its agent ([FromGPG]). Key text is taken as
-// people have it: binary, armored or base64, indented, with any line ends, or with none. No error of this
-// package repeats key text or a passphrase.
+// To sign, get a [Signer]: call [FromKey] for an exported private key, [FromGPG] for a key in gpg's agent or on a
+// card, or [FromCryptoSigner] for a key in a KMS or an HSM. To check a signature, call [ParsePublic] and [Verify].
+//
+// An exported key is accepted in the forms that copying and pasting produce: binary, armored or base64, indented, and
+// with any line ends or none. No error of this package contains a key or a passphrase.
 package signer
 
 import (
@@ -24,7 +26,7 @@ import (
 type Signer interface {
 	// Public is the key that checks the signatures.
 	Public() *PublicKey
-	// KeyID names the primary key or subkey that signs. The error says why none can.
+	// KeyID names the primary key or subkey that signs. The error says why the key cannot sign.
 	KeyID() (string, error)
 	// Sign returns a binary signature dated at, or at the key's own date if that is later, since gpg
 	// refuses a signature that is older than its key.
@@ -39,11 +41,12 @@ type keySigner struct {
 	unlock func() (*packet.PrivateKey, error)
 }
 
-// selection is a key and the part of it that signs.
+// selection is a key and the component of it that signs. Every implementation of [Signer] embeds a selection.
 type selection struct {
 	public    *PublicKey
 	component component
-	refusal   error
+	// refusal, if set, says why no component can sign.
+	refusal error
 }
 
 func (c selection) Public() *PublicKey { return c.public }
@@ -55,6 +58,7 @@ func (c selection) KeyID() (string, error) {
 	return c.component.key.KeyIdString(), nil
 }
 
+// signatureTime moves a time forward, if necessary, so that a signature is not older than its key.
 func (c selection) signatureTime(at time.Time) time.Time {
 	for _, t := range []time.Time{c.component.key.CreationTime, c.component.binding.CreationTime} {
 		if t.After(at) {
@@ -64,12 +68,15 @@ func (c selection) signatureTime(at time.Time) time.Time {
 	return at
 }
 
-// choose picks the newest part of a key that can sign now and whose secret is at hand.
+// selectSigningKey picks the newest component of a key that can sign now and whose secret is available.
 func selectSigningKey(k *PublicKey, now time.Time, hasSecret func(component) bool) selection {
-	c := selection{public: k, refusal: fmt.Errorf("key %s cannot sign: it has no signing key with its secret part; "+
-		"export the key with its signing subkey, or add one with `gpg --quick-add-key %[1]s rsa4096 sign`", k.Fingerprint())}
+	c := selection{public: k}
+	c.refusal = fmt.Errorf("key %s cannot sign: it has no signing key with its secret part; "+
+		"export the key with its signing subkey, or add one with `gpg --quick-add-key %[1]s rsa4096 sign`",
+		k.Fingerprint())
 	if k.entity.PrimaryKey.Version != 4 {
-		c.refusal = fmt.Errorf("the key is of OpenPGP version %d, which clients cannot read; make one with `regen keygen`", k.entity.PrimaryKey.Version)
+		c.refusal = fmt.Errorf("the key is of OpenPGP version %d, which clients cannot read; "+
+			"make one with `regen keygen`", k.entity.PrimaryKey.Version)
 		return c
 	}
 	for _, p := range k.components() {
@@ -77,9 +84,11 @@ func selectSigningKey(k *PublicKey, now time.Time, hasSecret func(component) boo
 			continue
 		}
 		err := k.Usable(p.key.KeyIdString(), now)
-		if err == nil && (c.refusal != nil || !p.key.CreationTime.Before(c.component.key.CreationTime)) {
-			c.component, c.refusal = p, nil
-		} else if err != nil && c.refusal != nil {
+		isFirst := c.refusal != nil // No usable component has been found yet.
+		if err == nil && (isFirst || !p.key.CreationTime.Before(c.component.key.CreationTime)) {
+			c.component = p
+			c.refusal = nil
+		} else if err != nil && isFirst {
 			c.refusal = err
 		}
 	}
@@ -98,9 +107,10 @@ func FromKey(text []byte, now time.Time, passphrase func() (string, error)) (Sig
 		if e.PrivateKey == nil {
 			continue
 		}
-		c := selectSigningKey(&PublicKey{e}, now, func(p component) bool { return p.secret != nil && !p.secret.Dummy() })
+		c := selectSigningKey(&PublicKey{e}, now, component.hasSecret)
 		if best != nil && best.refusal == nil && c.refusal == nil {
-			return nil, fmt.Errorf("it holds the private keys %s and %s; export only the one to sign with", best.public.Fingerprint(), c.public.Fingerprint())
+			return nil, fmt.Errorf("it holds the private keys %s and %s; export only the one to sign with",
+				best.public.Fingerprint(), c.public.Fingerprint())
 		}
 		if best == nil || best.refusal != nil {
 			best = &c
@@ -166,7 +176,7 @@ func unsalted() *packet.Config {
 	return &packet.Config{NonDeterministicSignaturesViaNotation: new(false)}
 }
 
-// hash is SHA-256, but for ECDSA, where gpg refuses a hash that is shorter than the curve.
+// hash is SHA-256, except for ECDSA: there gpg refuses a hash that is shorter than the curve.
 func (p component) hash() crypto.Hash {
 	if p.key.PubKeyAlgo == packet.PubKeyAlgoECDSA {
 		return crypto.SHA512
@@ -175,10 +185,12 @@ func (p component) hash() crypto.Hash {
 }
 
 // Generate makes an RSA-4096 signing key that does not expire, and returns both halves, armored. Every
-// client reads RSA; and an expiry would fail installs of old releases on the day that nobody renews it.
+// client reads RSA. A key that expired would make the installation of every old release fail.
 func Generate(name, email, passphrase string, now time.Time) (private, public []byte, err error) {
 	config := unsalted()
-	config.Algorithm, config.RSABits, config.Time = packet.PubKeyAlgoRSA, 4096, func() time.Time { return now }
+	config.Algorithm = packet.PubKeyAlgoRSA
+	config.RSABits = 4096
+	config.Time = func() time.Time { return now }
 	e, err := openpgp.NewEntity(name, "", email, config)
 	if err != nil {
 		return nil, nil, fmt.Errorf("%w; leave ( ) < > out of the name and the address", err)

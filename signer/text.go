@@ -22,7 +22,8 @@ var (
 	armorLine     = lazyPattern(`^[A-Za-z0-9+/=]{60,}$`)
 	armorChecksum = lazyPattern(`=[A-Za-z0-9+/]{4}$`)
 
-	errDamagedArmor = errors.New("its armor is damaged: a character is missing or changed; export it again and copy all of it")
+	errDamagedArmor = errors.New("its armor is damaged: a character is missing or changed; " +
+		"export it again and copy all of it")
 )
 
 // lazyPattern compiles a regular expression at its first use, so that importing the package costs no start-up time.
@@ -48,7 +49,7 @@ func encodeArmor(blockType string, packets []byte) []byte {
 }
 
 // dearmor decodes every block in a text. The library's decoder needs the lines as gpg wrote them and
-// ignores the checksum, which is what tells a damaged copy from a wrong passphrase.
+// ignores the checksum, without which a damaged copy would look like a wrong passphrase.
 func dearmor(text string) ([]byte, error) {
 	blocks := armorBlock().FindAllStringSubmatch(text, -1)
 	if blocks == nil {
@@ -68,13 +69,14 @@ func dearmor(text string) ([]byte, error) {
 	return packets, nil
 }
 
-// unwrap finds the packets in key text.
+// unwrap finds the packets in an exported key. It decodes up to base64Layers layers of base64 around the key.
 func unwrap(data []byte, base64Layers int) ([]byte, error) {
 	// Windows PowerShell redirects into UTF-16.
 	if decoded, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data); err == nil {
 		data = decoded
 	}
-	if len(data) > 0 && data[0]&0x80 != 0 && !bytes.Contains(data, []byte("-----BEGIN PGP")) {
+	startsWithPacket := len(data) > 0 && data[0]&0x80 != 0
+	if startsWithPacket && !bytes.Contains(data, []byte("-----BEGIN PGP")) {
 		return data, nil
 	}
 	text := strings.NewReplacer(`\r`, "\n", `\n`, "\n", `\/`, "/").Replace(string(data))
@@ -89,10 +91,12 @@ func unwrap(data []byte, base64Layers int) ([]byte, error) {
 	case strings.Contains(text, "-----BEGIN"):
 		return nil, errors.New("it is an SSH or TLS key, not an OpenPGP one; make one with `regen keygen`")
 	}
-	if decoded, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(bare, "=")); err == nil && base64Layers > 0 && len(decoded) > 64 {
+	decoded, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(bare, "="))
+	if err == nil && base64Layers > 0 && len(decoded) > 64 {
 		return unwrap(decoded, base64Layers-1)
 	}
-	return nil, errors.New("it is not an OpenPGP key; give the output of `gpg --armor --export-secret-keys` itself, not a path or a fingerprint")
+	return nil, errors.New("it is not an OpenPGP key; " +
+		"give the output of `gpg --armor --export-secret-keys` itself, not a path or a fingerprint")
 }
 
 func readEntities(text []byte) ([]*openpgp.Entity, error) {
@@ -102,7 +106,8 @@ func readEntities(text []byte) ([]*openpgp.Entity, error) {
 	}
 	entities, err := openpgp.ReadKeyRing(bytes.NewReader(packets))
 	if err != nil {
-		return nil, fmt.Errorf("it cannot be read as a key (%w); export it again, or sign through gpg if it is on a card", err)
+		return nil, fmt.Errorf("it cannot be read as a key (%w); "+
+			"export it again, or sign through gpg if it is on a card", err)
 	}
 	entities = slices.DeleteFunc(entities, func(e *openpgp.Entity) bool {
 		binding, _ := e.PrimarySelfSignature()
