@@ -22,8 +22,8 @@ import (
 // BuildOptions are the options of [Build].
 type BuildOptions struct {
 	Options
-	// From is a registry whose releases are copied in first: the live one's URL, for hosts that replace the whole
-	// site, or the folder of a tree that was carried in.
+	// From is a registry whose releases are copied in first: the live registry's URL, for hosts that replace the whole
+	// site, or a local folder, such as a tree that was carried across an air gap.
 	From string
 	// Restore lists removed releases, as ID@VERSION, that may be published again.
 	Restore []string
@@ -70,7 +70,7 @@ func (r *run) build(ctx context.Context, m *manifest.Manifest, opts BuildOptions
 			in.Take,            // Find, check and stage their new releases and descriptions.
 			repair.fromFiles,   // Bring back the remaining lost releases by their files.
 			convertPublished,   // Give old releases what a newly served protocol needs.
-			in.CheckCopies,     // Hold copies against their lock files.
+			in.CheckCopies,     // Compare mirrored providers with their lock files.
 			in.Refer,           // Read what the site shows of each module.
 			notary.Sign,
 			notary.RenewKeys,
@@ -95,7 +95,8 @@ func extraFilesToDelete(opts BuildOptions) func(inventory.Extra) bool {
 	return nil
 }
 
-// applyInSteps makes a change, and makes it again while copies keep arriving.
+// applyInSteps applies a change repeatedly until all mirrored releases have been downloaded. Each round publishes the
+// downloads that have finished.
 func (r *run) applyInSteps(ctx context.Context, in *intake.Intake, change commit.Change) error {
 	defer in.Stop()
 	for {
@@ -106,7 +107,8 @@ func (r *run) applyInSteps(ctx context.Context, in *intake.Intake, change commit
 		if err != nil {
 			return err
 		}
-		if in.Stepped(); !in.Copying() {
+		in.Stepped()
+		if !in.Copying() {
 			break
 		}
 	}
@@ -116,19 +118,23 @@ func (r *run) applyInSteps(ctx context.Context, in *intake.Intake, change commit
 	return in.Missing()
 }
 
-// readFrom reads another registry, if an address is given, and returns the step that copies it.
-func (r *run) readFrom(ctx context.Context, opts BuildOptions, keys *trust.Keyring) (_ commit.Step, release func(), err error) {
+// readFrom reads the registry that opts.From names, and returns the step that copies it. The caller must call
+// closeFrom after the step has run.
+func (r *run) readFrom(
+	ctx context.Context, opts BuildOptions, keys *trust.Keyring,
+) (_ commit.Step, closeFrom func(), err error) {
 	address := opts.From
-	release = func() {}
+	closeFrom = func() {}
 	var from *published.Reader
-	isCarried := isFolder(address)
+	isLocal := isFolder(address)
 	switch {
 	case address == "":
-		return commit.Steps(), release, nil
-	case isCarried:
+		return commit.Steps(), closeFrom, nil
+	case isLocal:
 		var folder store.Store
 		if folder, err = dir.OpenReader(address); err == nil {
-			from, release = published.InStore(folder), func() { _ = folder.Close() }
+			from = published.InStore(folder)
+			closeFrom = func() { _ = folder.Close() }
 		}
 	default:
 		from, err = r.call.readLive(address)
@@ -136,13 +142,19 @@ func (r *run) readFrom(ctx context.Context, opts BuildOptions, keys *trust.Keyri
 	if err != nil {
 		return nil, nil, fmt.Errorf("--from: %w", err)
 	}
-	other, err := merge.Read(ctx, from, isCarried)
+	other, err := merge.Read(ctx, from, isLocal)
 	if err != nil {
-		release()
+		closeFrom()
 		return nil, nil, err
 	}
-	to := merge.Target{Catalog: r.writer.Catalog, Staging: r.writer.Staging, Report: r.call.report, Keys: keys.All, Repair: opts.Repair}
-	return func(ctx context.Context, d *catalog.Draft) error { return other.Merge(ctx, d, to) }, release, nil
+	to := merge.Target{
+		Catalog: r.writer.Catalog,
+		Staging: r.writer.Staging,
+		Report:  r.call.report,
+		Keys:    keys.All,
+		Repair:  opts.Repair,
+	}
+	return func(ctx context.Context, d *catalog.Draft) error { return other.Merge(ctx, d, to) }, closeFrom, nil
 }
 
 // repairSteps are the steps that mend a catalog.
@@ -164,7 +176,8 @@ func (r *run) recoverySteps(keys *trust.Keyring, isRepair bool) repairSteps {
 	return repairSteps{fromRecords: repair.FromRecords, fromFiles: repair.FromFiles, settle: repair.Settle}
 }
 
-// convert makes new files from published ones, which have to be trusted before those may be signed.
+// convert makes the files for a newly served protocol from published releases. The new files will be signed, so it
+// first proves that the published releases are the user's own.
 func convert(ctx context.Context, d *catalog.Draft, in *intake.Intake, notary *trust.Notary) error {
 	converted, err := in.Convert(ctx, d)
 	if err != nil {

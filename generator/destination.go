@@ -23,34 +23,36 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-const destinations = "give a folder, s3://bucket/prefix, gs://bucket/prefix, azblob://container/prefix or git+URL#branch"
+const destinationAdvice = "give a folder, s3://bucket/prefix, gs://bucket/prefix, " +
+	"azblob://container/prefix or git+URL#branch"
 
 var remoteAddress = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+.-]+://|git@)`)
 
 // openStore is the one place that names the stores. Without write, a folder is neither made nor locked.
-func (s *invocation) openStore(ctx context.Context, address string, write bool) (store.Store, error) {
+func (call *invocation) openStore(ctx context.Context, address string, write bool) (store.Store, error) {
 	hasCredentials := Redact(address, nil) != address
 	switch {
 	case address == "":
-		return nil, errors.New("the destination is empty; " + destinations)
+		return nil, errors.New("the destination is empty; " + destinationAdvice)
 	case strings.HasPrefix(address, "s3://") && hasCredentials:
-		return nil, errors.New("an S3 destination takes no credentials; write s3://bucket/prefix, and set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
+		return nil, errors.New("an S3 destination takes no credentials; " +
+			"write s3://bucket/prefix, and set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
 	case strings.HasPrefix(address, "s3://"):
-		return s3.Open(ctx, address, s.web.Stall, func(message string) error {
-			s.report.Warn(message)
-			return s.report.Refusal()
+		return s3.Open(ctx, address, call.web.Stall, func(message string) error {
+			call.report.Warn(message)
+			return call.report.Refusal()
 		})
 	case strings.HasPrefix(address, "gs://") && !hasCredentials:
-		return gcs.Open(ctx, address, s.env, bucket.Client(s.web.Transport, s.web.Stall))
+		return gcs.Open(ctx, address, call.env, bucket.Client(call.web.Transport, call.web.Stall))
 	case strings.HasPrefix(address, "azblob://") && !hasCredentials:
-		return azure.Open(address, s.env, bucket.Client(s.web.Transport, s.web.Stall))
+		return azure.Open(address, call.env, bucket.Client(call.web.Transport, call.web.Stall))
 	case strings.HasPrefix(address, "git+"):
-		s.report.Waiting("fetching " + git.Redact(address))
-		return git.Open(ctx, address, s.env.ForChild(), s.web.Stall)
+		call.report.Waiting("fetching " + git.Redact(address))
+		return git.Open(ctx, address, call.env.ForChild(), call.web.Stall)
 	case remoteAddress.MatchString(address), hasCredentials:
-		return nil, errors.New("regen cannot write to that kind of address; " + destinations)
+		return nil, errors.New("regen cannot write to that kind of address; " + destinationAdvice)
 	case write:
-		return dir.Open(ctx, address, func() { s.report.Waiting("waiting for another run in " + address) })
+		return dir.Open(ctx, address, func() { call.report.Waiting("waiting for another run in " + address) })
 	}
 	return dir.OpenReader(address)
 }
@@ -65,18 +67,19 @@ func isFolder(address string) bool {
 		return true
 	}
 	first, _, _ := strings.Cut(filepath.ToSlash(address), "/")
-	return strings.HasPrefix(first, ".") || !strings.ContainsAny(first, ".:@") && first != "localhost"
+	looksLikeHost := strings.ContainsAny(first, ".:@") || first == "localhost"
+	return strings.HasPrefix(first, ".") || !looksLikeHost
 }
 
-// live returns a live registry's address and a client that signs in to that host alone.
-func (s *invocation) live(address string) (*url.URL, web.Client, error) {
+// liveClient returns a live registry's address and a client that sends REGEN_TOKEN to that host only.
+func (call *invocation) liveClient(address string) (*url.URL, web.Client, error) {
 	u, err := manifest.ParseURL(address)
-	client := s.web
-	token := strings.TrimSpace(s.env.Get("REGEN_TOKEN"))
+	client := call.web
+	token := strings.TrimSpace(call.env.Get("REGEN_TOKEN"))
 	if token == "" || err != nil {
 		return u, client, err
 	}
-	header := cmp.Or(strings.TrimSpace(s.env.Get("REGEN_TOKEN_HEADER")), "Authorization")
+	header := cmp.Or(strings.TrimSpace(call.env.Get("REGEN_TOKEN_HEADER")), "Authorization")
 	if strings.EqualFold(header, "Authorization") && !strings.Contains(token, " ") {
 		token = "Bearer " + token
 	}
@@ -84,24 +87,24 @@ func (s *invocation) live(address string) (*url.URL, web.Client, error) {
 	return u, client, nil
 }
 
-func (s *invocation) readLive(address string) (*published.Reader, error) {
-	u, client, err := s.live(address)
+func (call *invocation) readLive(address string) (*published.Reader, error) {
+	u, client, err := call.liveClient(address)
 	if err != nil {
 		return nil, err
 	}
-	return published.Live(u, client, s.clock.Now), nil
+	return published.Live(u, client, call.clock.Now), nil
 }
 
 // read calls use with the registry at a destination or a URL.
-func (s *invocation) read(ctx context.Context, address string, use func(*published.Reader) error) error {
+func (call *invocation) read(ctx context.Context, address string, use func(*published.Reader) error) error {
 	if isURL(address) {
-		reader, err := s.readLive(address)
+		reader, err := call.readLive(address)
 		if err != nil {
 			return err
 		}
 		return use(reader)
 	}
-	opened, err := s.openStore(ctx, address, false)
+	opened, err := call.openStore(ctx, address, false)
 	if err != nil {
 		return err
 	}

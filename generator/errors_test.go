@@ -18,8 +18,9 @@ func errorOf[T any](_ T, err error) error { return err }
 // matchesOnly checks that each error matches one of the package's exported errors, and neither of the others.
 func matchesOnly(t *testing.T, want error, errs map[string]error) {
 	t.Helper()
+	classes := []error{generator.ErrDifferentContent, generator.ErrNoRegistry, generator.ErrDamagedCatalog}
 	for name, err := range errs {
-		for _, class := range []error{generator.ErrDifferentContent, generator.ErrNoRegistry, generator.ErrDamagedCatalog} {
+		for _, class := range classes {
 			if got := errors.Is(err, class); got != errors.Is(want, class) {
 				t.Errorf("%s: errors.Is is %t for %q, and the error is: %v", name, got, class, err)
 			}
@@ -133,7 +134,8 @@ func TestErrDifferentContentForEachKind(t *testing.T) {
 	p.Write("dist/aws_1.0.0_linux_amd64.zip", project.PluginZip("other"))
 	p.Write("dist/terraform-provider-cloud_1.0.0_plan9_386.zip", kit.Zip(kit.Files{"terraform-provider-cloud": ""}))
 	p.Write("dist/net-1.0.0.tar.gz", kit.Gzip(kit.Tar(project.ModuleFiles("other"))))
-	p.Write("dist/worker-1.0.0.aci", kit.ACI(p.Hostname()+"/worker", "arch", "amd64", "os", "linux", "version", "1.0.0"))
+	reorderedLabels := []string{"arch", "amd64", "os", "linux", "version", "1.0.0"}
+	p.Write("dist/worker-1.0.0.aci", kit.ACI(p.Hostname()+"/worker", reorderedLabels...))
 	p.Delete("dist/app-1.0.0")
 	p.WriteTree("dist/app-1.0.0", kit.Layout("1.0.0", "other", "amd64", "arm64"))
 	for _, entry := range project.AllEntries {

@@ -1,9 +1,15 @@
-// Package generator builds, changes and checks a registry of plain files.
+// Package generator builds, changes and checks a registry of plain files. The regen command is a thin layer over it.
 //
-// A destination is a folder, s3://bucket/prefix, gs://bucket/prefix, azblob://container/prefix or git+URL#branch.
-// [Build], [Yank], [Remove], [Prune], [Resign] and
-// [Vouch] change one through the same transaction, and keep the guarantees of docs/guarantees.md. [List], [Log],
-// [Verify] and [Handler] only read.
+// To publish, call [Build] with a manifest and a destination. A destination is a folder, s3://bucket/prefix,
+// gs://bucket/prefix, azblob://container/prefix or git+URL#branch.
+//
+// [Build], [Yank], [Unyank], [Remove], [Prune], [Resign] and [Vouch] change a registry. They all use the same
+// transaction, so a published release never changes, readers never see a broken registry, and concurrent runs lose
+// nothing. docs/guarantees.md has the details. [List], [Log] and [Verify] only read, and also take a registry's URL.
+// [Handler] serves a folder.
+//
+// Use [errors.Is] with [ErrDifferentContent], [ErrNoRegistry] and [ErrDamagedCatalog] to tell failures apart.
+// docs/library.md is a guide to this package.
 package generator
 
 import (
@@ -14,10 +20,11 @@ import (
 	"github.com/regen-registry/regen/signer"
 )
 
-// Options are what a call needs of the world around it. The zero value is silent and has no environment.
+// Options are the settings that all functions share. With the zero value, a call reports no progress and sees no
+// environment variables.
 type Options struct {
 	// Env is the environment, in the form of os.Environ. git and gpg run with it. Only the clouds' SDKs
-	// read the process's own, for their default credentials.
+	// read the process's own environment, for their default credentials.
 	Env []string
 	// Now is the clock. The default is time.Now.
 	Now func() time.Time
@@ -29,19 +36,19 @@ type Options struct {
 	Signer signer.Signer
 	// Passphrase is asked for a protected key's passphrase when the environment has none.
 	Passphrase func() (string, error)
-	// Progress and Warn are told as things happen, one call at a time. total is 0 for a step that waits.
+	// Progress and Warn are called as things happen. The calls never overlap. total is 0 for a step that waits.
 	Progress func(step string, done, total int)
 	Warn     func(message string)
-	// Downloaded is told in the same way how many bytes have come from other registries, and in what time.
+	// Downloaded is called in the same way, to say how many bytes have come from other registries, and in what time.
 	Downloaded func(bytes int64, elapsed time.Duration)
-	// Keys, if set, is the manifest whose key signs the history for a command that takes no manifest. The
-	// environment's key wins over it.
+	// Keys, if set, is the manifest whose key signs the history for a command that takes no manifest. Signer
+	// and the environment's key win over it.
 	Keys *manifest.Manifest
 	// KeysError, if set, says why the manifest for Keys could not be loaded. Such a command goes on, and tells that its
 	// entry in the history is unsigned for this reason.
 	KeysError error
 
-	// DryRun does all but write to the destination.
+	// DryRun does everything except write to the destination.
 	DryRun bool
 	// Strict refuses a run that has warnings.
 	Strict bool
@@ -54,7 +61,7 @@ type Result struct {
 	URL     string   `json:"url"`
 	DryRun  bool     `json:"dryRun"`
 	Changes []Change `json:"changes"`
-	// Adopted are the lost releases that a repair found, and Vouched the subjects that the key now stands for.
+	// Adopted are the lost releases that a repair found, and Vouched the changes that the key has now confirmed.
 	Adopted []Event `json:"adopted"`
 	Vouched []Event `json:"vouched"`
 	// Written and Deleted are paths in the tree, in order.

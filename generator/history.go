@@ -74,12 +74,12 @@ func eventsOf(events []catalog.Event, action catalog.Action) []Event {
 // Log reads the history at a destination, or of a live registry.
 func Log(ctx context.Context, destination string, opts Options) (_ *History, err error) {
 	defer func() { err = secret.RedactError(err, opts.Env) }()
-	s, err := newInvocation(opts)
+	call, err := newInvocation(opts)
 	if err != nil {
 		return nil, err
 	}
 	var entries []history.Stored
-	err = s.read(ctx, destination, func(from *published.Reader) error {
+	err = call.read(ctx, destination, func(from *published.Reader) error {
 		index, err := from.Index(ctx)
 		if err != nil {
 			return err

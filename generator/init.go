@@ -15,7 +15,8 @@ type InitOptions struct {
 	URL string
 	// Host, for github-pages and the clouds' buckets, adds a release workflow.
 	Host manifest.Host
-	// Revision is the commit of regen that the workflow runs. Without one, a variable of the repository names it.
+	// Revision is the commit of regen that the workflow runs. If it is empty, the workflow reads the commit from a
+	// variable of the repository.
 	Revision string
 }
 
@@ -24,7 +25,7 @@ type Scaffold struct {
 	Files []ScaffoldFile `json:"files"`
 	// Hook is a section for goreleaser's configuration, where there is a workflow.
 	Hook string `json:"hook,omitempty"`
-	// Found has a line for each package, and Guesses for each thing that nothing here told for sure.
+	// Found has a line for each package, and Guesses for each value that Init had to guess.
 	Found   []string `json:"found"`
 	Guesses []string `json:"guesses"`
 	// Next says what is left for the user to do.
@@ -41,7 +42,12 @@ type ScaffoldFile struct {
 // manifest that exists, it only adds the host's workflow.
 func Init(ctx context.Context, file string, opts InitOptions) (_ *Scaffold, err error) {
 	defer func() { err = secret.RedactError(err, opts.Env) }()
-	plan, err := scaffold.Make(ctx, file, scaffold.Options{URL: opts.URL, Host: opts.Host, Env: opts.Env, Revision: opts.Revision})
+	plan, err := scaffold.Make(ctx, file, scaffold.Options{
+		URL:      opts.URL,
+		Host:     opts.Host,
+		Env:      opts.Env,
+		Revision: opts.Revision,
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
-// invocation is one call's view of the world: the environment, the clock, the network and the user.
+// invocation holds what every exported function needs: the environment, the clock, the HTTP client and the reporter.
 type invocation struct {
 	env    environ.Env
 	clock  environ.Clock
@@ -29,7 +29,13 @@ func newInvocation(opts Options) (*invocation, error) {
 	if err != nil {
 		return nil, err
 	}
-	report := &report.Reporter{OnProgress: opts.Progress, OnWarning: opts.Warn, OnDownload: opts.Downloaded, Strict: opts.Strict, Env: opts.Env}
+	report := &report.Reporter{
+		OnProgress: opts.Progress,
+		OnWarning:  opts.Warn,
+		OnDownload: opts.Downloaded,
+		Strict:     opts.Strict,
+		Env:        opts.Env,
+	}
 	waiting := func(wait time.Duration) {
 		report.Waiting("waiting " + wait.Round(time.Second).String() + " for a rate limit")
 	}

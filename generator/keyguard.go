@@ -19,11 +19,12 @@ type keyGuard struct {
 	catalog *published.Reader
 
 	mu sync.Mutex
-	// index is read once, when the first private key of someone else's is met.
+	// index is read once, when staging first finds a private key that is not in the keyring.
 	index *catalog.Index
 }
 
-// guardKeys keeps some keys, and those that the registry publishes, out of all that the run stages.
+// guardKeys makes the run refuse any file that contains the private half of a signing key. The signing keys are those
+// of the keyring, and those that the registry publishes.
 func (r *run) guardKeys(keys *trust.Keyring) {
 	r.writer.Staging.Guard(&keyGuard{keys: keys, catalog: r.writer.Catalog})
 }
@@ -37,7 +38,7 @@ func (g *keyGuard) IsSigningKey(ctx context.Context, fingerprint string) bool {
 	if g.index == nil {
 		snapshot, err := g.catalog.Index(ctx)
 		if err != nil {
-			return true // It may be one, and publishing it cannot be undone.
+			return true // It may be a signing key, and publishing it cannot be undone.
 		}
 		g.index = snapshot.Index
 	}

@@ -42,7 +42,7 @@ type ListedRelease struct {
 	Protocols []string  `json:"protocols,omitempty"`
 	// Keys are the fingerprints of the keys that signed it.
 	Keys []string `json:"keys,omitempty"`
-	// Origin is the address that it is a copy of.
+	// Origin is the upstream address of a mirrored release.
 	Origin string `json:"origin,omitempty"`
 	// Aliases are the moving tags that are on an image now.
 	Aliases []string `json:"aliases,omitempty"`
@@ -52,20 +52,20 @@ type ListedRelease struct {
 type ListedKey struct {
 	Fingerprint string `json:"fingerprint"`
 	UserID      string `json:"userId"`
-	// Expires is the first expiry among the parts of it that signed, or zero.
+	// Expires is the first expiry among the primary key and the subkeys that signed. It is zero for never.
 	Expires time.Time `json:"expires,omitzero"`
 }
 
 // List reads the catalog at a destination, or of a live registry.
 func List(ctx context.Context, destination string, opts Options) (_ *Listing, err error) {
 	defer func() { err = secret.RedactError(err, opts.Env) }()
-	s, err := newInvocation(opts)
+	call, err := newInvocation(opts)
 	if err != nil {
 		return nil, err
 	}
 	var state *catalog.State
 	var records []*catalog.Package
-	err = s.read(ctx, destination, func(from *published.Reader) (err error) {
+	err = call.read(ctx, destination, func(from *published.Reader) (err error) {
 		state, records, err = from.Whole(ctx)
 		if err == nil && !state.Exists() {
 			return published.NoRegistry(from.Name)
@@ -82,9 +82,9 @@ func List(ctx context.Context, destination string, opts Options) (_ *Listing, er
 	if listing.Keys, err = listKeys(state); err != nil {
 		return nil, err
 	}
-	trust.WarnOfExpiry(s.report, state, state.Packages, s.clock.Now)
-	listing.Warnings, _ = s.report.Said()
-	return secret.RedactFields(listing, opts.Env), s.report.Refusal()
+	trust.WarnOfExpiry(call.report, state, state.Packages, call.clock.Now)
+	listing.Warnings, _ = call.report.Said()
+	return secret.RedactFields(listing, opts.Env), call.report.Refusal()
 }
 
 func listPackage(state *catalog.State, p *catalog.Package) ListedPackage {
@@ -126,7 +126,8 @@ func listPackage(state *catalog.State, p *catalog.Package) ListedPackage {
 }
 
 func listKeys(state *catalog.State) ([]ListedKey, error) {
-	keys, inUse := []ListedKey{}, catalog.Signers(state.Packages)
+	keys := []ListedKey{}
+	inUse := catalog.Signers(state.Packages)
 	for _, k := range state.Keys {
 		key, err := trust.ParseKey(k)
 		if err != nil {

@@ -26,7 +26,8 @@ func TestALiteralManifestBuildsTheSameTreeAsItsFile(t *testing.T) {
 			Registry: manifest.Registry{URL: "Registry.example.com/"},
 			Signing:  manifest.Signing{KeyFile: "key.asc"},
 			Packages: []manifest.Package{
-				{ID: "Acme/aws", Kind: manifest.CelerityProvider, Archives: []string{"dist/*"}, Protocols: []string{"1"}},
+				{ID: "Acme/aws", Kind: manifest.CelerityProvider, Archives: []string{"dist/*"},
+					Protocols: []string{"1"}},
 				{ID: "acme/net/aws", Kind: manifest.TerraformModule, Dir: "module", Version: "v1.0.0"},
 			},
 		}

@@ -36,8 +36,10 @@ func NewToken(name, tokensFile string) (string, error) {
 
 // Gate returns what a private registry's host needs to check the tokens in a file. The manifest's settings win over
 // those of the registry at the destination, which need not exist. If the file cannot be used, the error comes with
-// a gate that lets no one in, since an empty one might let in everyone.
-func Gate(ctx context.Context, m *manifest.Manifest, destination, tokensFile string, opts Options) (_ string, err error) {
+// a gate that lets no one in, since an empty gate might let in everyone.
+func Gate(
+	ctx context.Context, m *manifest.Manifest, destination, tokensFile string, opts Options,
+) (_ string, err error) {
 	defer func() { err = secret.RedactError(err, opts.Env) }()
 	if m, err = m.Validate(); err != nil {
 		return "", err
@@ -56,27 +58,35 @@ func Gate(ctx context.Context, m *manifest.Manifest, destination, tokensFile str
 	}
 	text, gateErr := render.Routes().Gate(settings, tokens)
 	if gateErr != nil {
-		text, _ = render.Routes().Gate(settings, nil) // For settings that have no gate, it fails as before.
+		text, _ = render.Routes().Gate(settings, nil) // For settings that have no gate, this fails again.
+		return string(text), gateErr
 	}
-	return string(text), cmp.Or(gateErr, err)
+	return string(text), err
 }
 
-func (s *invocation) gateSettings(ctx context.Context, given manifest.Registry, destination string) (*catalog.Settings, error) {
+func (call *invocation) gateSettings(
+	ctx context.Context, given manifest.Registry, destination string,
+) (*catalog.Settings, error) {
 	var settings catalog.Settings
-	err := s.read(ctx, destination, func(from *published.Reader) error {
+	err := call.read(ctx, destination, func(from *published.Reader) error {
 		index, err := from.Index(ctx)
-		if err == nil && !index.Exists() {
-			return published.NoRegistry(from.Name)
-		} else if err == nil {
-			settings = index.Settings
+		if err != nil {
+			return err
 		}
-		return err
+		if !index.Exists() {
+			return published.NoRegistry(from.Name)
+		}
+		settings = index.Settings
+		return nil
 	})
-	if err != nil && (given.URL == "" || given.Host == "" || given.Private == nil) {
+	manifestSuffices := given.URL != "" && given.Host != "" && given.Private != nil
+	if err != nil && !manifestSuffices {
 		return nil, err
 	}
-	settings.URL, settings.Host = cmp.Or(given.URL, settings.URL), cmp.Or(given.Host, settings.Host)
-	settings.Gated, settings.Auth = *cmp.Or(given.Private, &settings.Gated), cmp.Or(given.Auth, settings.Auth)
+	settings.URL = cmp.Or(given.URL, settings.URL)
+	settings.Host = cmp.Or(given.Host, settings.Host)
+	settings.Gated = *cmp.Or(given.Private, &settings.Gated)
+	settings.Auth = cmp.Or(given.Auth, settings.Auth)
 	return &settings, nil
 }
 

@@ -17,15 +17,19 @@ type PruneOptions struct {
 	// Keep and KeepPrereleases, where set, are how many of each package's newest stable versions and prereleases
 	// stay. The older ones are removed.
 	Keep, KeepPrereleases *int
-	// MinAge is how old a file must be to be deleted, in a store where runs do not take turns. The default is a day.
+	// MinAge is how old a file must be to be deleted, in a store that has no lock, such as a bucket. The default
+	// is a day.
 	MinAge *time.Duration
 }
 
-// Prune removes the releases that are not to be kept, and deletes regen's own files that nothing names. It leaves
-// those of a release that the catalog has lost, and those that a running publisher may have uploaded.
+// Prune removes the releases that are not to be kept, and deletes regen's own unreferenced files. It leaves
+// the files of a release that the catalog has lost, and the files that a running publisher may have uploaded.
 func Prune(ctx context.Context, destination string, opts PruneOptions) (*Result, error) {
-	if opts.Keep != nil && *opts.Keep < 1 || opts.KeepPrereleases != nil && *opts.KeepPrereleases < 0 {
-		return nil, errors.New("prune keeps at least 1 release, and 0 or more prereleases; `regen remove` takes out the last one")
+	keepsNothing := opts.Keep != nil && *opts.Keep < 1
+	isNegative := opts.KeepPrereleases != nil && *opts.KeepPrereleases < 0
+	if keepsNothing || isNegative {
+		return nil, errors.New("prune keeps at least 1 release, and 0 or more prereleases; " +
+			"`regen remove` takes out the last one")
 	}
 	return update(ctx, destination, opts.Options, func(r *run) error { return r.prune(ctx, opts) })
 }
@@ -53,19 +57,22 @@ func (r *run) prune(ctx context.Context, opts PruneOptions) error {
 	swept, err := r.writer.Sweep(ctx, r.call.clock.Now.Add(-minAge))
 	log := &r.call.report.Log
 	for _, lost := range swept.Lost {
-		log.Warn("the catalog has lost {}, whose files stay; `regen build --repair` brings {it|them} back", lost.String())
+		log.Warn("the catalog has lost {}, whose files stay; `regen build --repair` brings {it|them} back",
+			lost.String())
 	}
 	for _, replaced := range swept.Replaced {
 		log.Warn("the registry " + replaced.Problem() + ", and both stay; " + replaced.Fix())
 	}
 	if swept.IsDisplaced && len(swept.Lost)+len(swept.Replaced) == 0 {
-		log.Warn("the registry has changes that its catalog does not know, so no file is deleted; " + inventory.RepairAdvice)
+		log.Warn("the registry has changes that its catalog does not know, so no file is deleted; " +
+			"" + inventory.RepairAdvice)
 	}
 	for _, path := range swept.Foreign {
 		log.Warn(inventory.ForeignFiles, path)
 	}
 	if len(swept.Young) > 0 {
-		r.call.report.Note(fmt.Sprintf("files that nothing names are left while a running publisher may need them, which is for %s (--min-age): %d", minAge, len(swept.Young)))
+		r.call.report.Note(fmt.Sprintf("files that nothing names are left while a running publisher may need them, "+
+			"which is for %s (--min-age): %d", minAge, len(swept.Young)))
 	}
 	return err
 }

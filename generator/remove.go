@@ -24,7 +24,7 @@ func (r *run) remove(ctx context.Context, name string, kind manifest.Kind) error
 		switch {
 		case err != nil:
 			return err
-		case release == nil: // Running the command again is how an interrupted one is finished.
+		case release == nil: // Running the command again is auditOpts an interrupted one is finished.
 			r.call.report.Note(name + " is removed already")
 		default:
 			e.Remove(release)
@@ -36,11 +36,14 @@ func (r *run) remove(ctx context.Context, name string, kind manifest.Kind) error
 }
 
 // findRelease opens the package that ID@VERSION names. The release is nil if it has been removed.
-func (r *run) findRelease(ctx context.Context, d *catalog.Draft, name string, kind manifest.Kind) (*catalog.Edit, *catalog.Release, error) {
+func (r *run) findRelease(
+	ctx context.Context, d *catalog.Draft, name string, kind manifest.Kind,
+) (*catalog.Edit, *catalog.Release, error) {
 	if !d.Base.Exists() {
 		return nil, nil, published.NoRegistry(r.writer.Catalog.Name)
 	}
-	refs := slices.DeleteFunc(catalog.Refs(d.Base.Packages), func(ref catalog.Ref) bool { return kind != "" && ref.Kind != kind })
+	isOtherKind := func(ref catalog.Ref) bool { return kind != "" && ref.Kind != kind }
+	refs := slices.DeleteFunc(catalog.Refs(d.Base.Packages), isOtherKind)
 	matches, err := catalog.ParseRelease(name, refs)
 	if err != nil {
 		return nil, nil, err
@@ -55,7 +58,8 @@ func (r *run) findRelease(ctx context.Context, d *catalog.Draft, name string, ki
 		}
 		_, removed := edits[0].Removal(match.Version)
 		if have := edits[0].Release(match.Version); have != nil {
-			found, release = edits[0], have
+			found = edits[0]
+			release = have
 			kinds = append(kinds, string(match.Kind))
 		} else if removed && found == nil {
 			found = edits[0]
@@ -63,7 +67,8 @@ func (r *run) findRelease(ctx context.Context, d *catalog.Draft, name string, ki
 	}
 	switch {
 	case len(kinds) > 1:
-		return nil, nil, fmt.Errorf("%s is a release of several kinds of package; choose one with --kind: %s", name, strings.Join(kinds, ", "))
+		return nil, nil, fmt.Errorf("%s is a release of several kinds of package; choose one with --kind: %s",
+			name, strings.Join(kinds, ", "))
 	case found == nil:
 		return nil, nil, fmt.Errorf("%s has no release %s; `regen list` shows what it has", r.writer.Catalog.Name, name)
 	}

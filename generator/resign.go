@@ -23,7 +23,9 @@ func Resign(ctx context.Context, m *manifest.Manifest, destination string, opts 
 
 // ResignPackages is [Resign] for the packages with some IDs, so that one team can replace its key in a registry that
 // it shares with others. With no IDs it covers every package.
-func ResignPackages(ctx context.Context, m *manifest.Manifest, destination string, ids []string, opts Options) (*Result, error) {
+func ResignPackages(
+	ctx context.Context, m *manifest.Manifest, destination string, ids []string, opts Options,
+) (*Result, error) {
 	return updateWithManifest(ctx, m, destination, opts, func(r *run, m *manifest.Manifest) error {
 		return r.resign(ctx, m, ids)
 	})
@@ -52,8 +54,8 @@ func (r *run) resign(ctx context.Context, m *manifest.Manifest, ids []string) er
 		}
 		return notary.Resign(ctx, d, claims, originals)
 	}
-	// A file of keys cannot change together with the signatures that it is for. So the old keys stay published
-	// through a first change, and a second one retires them.
+	// A store cannot replace a file of keys and the signatures at the same instant. So the first change publishes the
+	// new signatures and keeps the old keys, and the second change retires the old keys.
 	edit := commit.Steps(r.openAll, choosePackages, in.Open, r.vouch(in, notary, nil, true), signAgain)
 	err = r.writer.Apply(ctx, commit.Change{Edit: edit, Review: r.advise, Restage: restage(in), Witness: notary})
 	if err != nil || r.writer.DryRun {
@@ -69,7 +71,8 @@ func (r *run) findPackages(d *catalog.Draft, ids []string) ([]catalog.Ref, error
 		isOther := func(ref catalog.Ref) bool { return !strings.EqualFold(ref.ID, id) }
 		found := slices.DeleteFunc(catalog.Refs(d.Base.Packages), isOther)
 		if len(found) == 0 {
-			return nil, fmt.Errorf("%s has no package %s; give its ID without a version or a host, as `regen list` shows it", r.writer.Catalog.Name, id)
+			return nil, fmt.Errorf("%s has no package %s; "+
+				"give its ID without a version or a host, as `regen list` shows it", r.writer.Catalog.Name, id)
 		}
 		refs = append(refs, found...)
 	}

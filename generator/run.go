@@ -66,11 +66,15 @@ func update(ctx context.Context, destination string, opts Options, command func(
 func updateStore(call *invocation, opened store.Store, opts Options, command func(*run) error) (*Result, error) {
 	r := &run{call: call, writer: commit.NewWriter(opened, call.report, opts.DryRun), opts: opts}
 	sha, address := call.env.Pipeline()
-	r.writer.Origin = catalog.HistoryEntry{Time: call.clock.Stamp, Commit: Redact(sha, call.env), Run: Redact(address, call.env)}
+	r.writer.Origin = catalog.HistoryEntry{
+		Time:   call.clock.Stamp,
+		Commit: Redact(sha, call.env),
+		Run:    Redact(address, call.env),
+	}
 	r.guardKeys(r.keyring(cmp.Or(opts.Keys, &manifest.Manifest{})))
 	err := errors.Join(command(r), opened.Close())
 	r.repositories.Close()
-	if errors.Is(err, syscall.ENOSPC) { // Every file after the first says the same.
+	if errors.Is(err, syscall.ENOSPC) { // Every later file fails with the same message.
 		first, _, _ := strings.Cut(err.Error(), "\n")
 		return nil, fmt.Errorf("%s\nthe disk is full (%w); free some space and run again", first, syscall.ENOSPC)
 	} else if err != nil {
@@ -83,13 +87,19 @@ func (r *run) result() *Result {
 	w := r.writer
 	result := &Result{Destination: w.Catalog.Name, URL: w.State.Settings.URL, DryRun: w.DryRun, Changes: []Change{}}
 	result.Written, result.Deleted = w.Touched()
-	// No cache has a new secret address yet, so a pipeline has no use for even its masked form.
+	// Pipelines use this list to invalidate caches. No cache has a new secret address yet, so those are left out.
 	result.Written = slices.DeleteFunc(result.Written, secret.TellsAddress)
 	result.Warnings, result.Notes = r.call.report.Said()
-	result.Adopted, result.Vouched = eventsOf(w.Events, catalog.Adopted), eventsOf(w.Events, catalog.Vouched)
+	result.Adopted = eventsOf(w.Events, catalog.Adopted)
+	result.Vouched = eventsOf(w.Events, catalog.Vouched)
 	address := w.State.Settings.Address()
 	for _, c := range w.Changes {
-		change := Change{Action: Action(c.Action), Kind: c.Kind, ID: c.ID, Address: render.KindOf(c.Kind).Address(address, c.ID)}
+		change := Change{
+			Action:  Action(c.Action),
+			Kind:    c.Kind,
+			ID:      c.ID,
+			Address: render.KindOf(c.Kind).Address(address, c.ID),
+		}
 		if c.Release != nil {
 			change.Version = string(c.Release.Version)
 			change.Platforms = catalog.PlatformNames(c.Release.Platforms())

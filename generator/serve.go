@@ -15,7 +15,8 @@ func Handler(folder string) (http.Handler, error) { return handler(folder, nil) 
 
 func handler(folder string, gate *host.Gate) (http.Handler, error) {
 	if info, err := os.Stat(folder); err != nil || !info.IsDir() {
-		return nil, fmt.Errorf("%s is not a folder; run `regen build` first, or name the folder to serve", Redact(folder, nil))
+		return nil, fmt.Errorf("%s is not a folder; run `regen build` first, or name the folder to serve",
+			Redact(folder, nil))
 	}
 	return host.Follow(folder, host.Folder{Routes: render.Routes(), Answerers: render.Answerers(), Gate: gate}), nil
 }

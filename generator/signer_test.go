@@ -86,11 +86,11 @@ func TestGPGVerifiesWhatACryptoSignerSigns(t *testing.T) {
 			useKMS(p, key)
 			p.Build()
 			gpg.Run("gpg", "--batch", "--no-autostart", "--import", "kms.pub")
-			for _, pair := range [][2]string{
-				{p.Find("SHA256SUMS", ".sig"), p.Find("SHA256SUMS")},
-				{p.Find("catalog/history", ".sig"), p.Find("catalog/history", ".json")},
+			for signature, file := range map[string]string{
+				p.Find("SHA256SUMS", ".sig"):      p.Find("SHA256SUMS"),
+				p.Find("catalog/history", ".sig"): p.Find("catalog/history", ".json"),
 			} {
-				status := gpg.Run("gpg", "--batch", "--status-fd", "1", "--verify", "public/"+pair[0], "public/"+pair[1])
+				status := gpg.Run("gpg", "--status-fd", "1", "--verify", "public/"+signature, "public/"+file)
 				kit.Contains(t, status, "GOODSIG", "VALIDSIG "+p.Opts.Signer.Public().Fingerprint())
 			}
 			useKMS(p, key)

@@ -17,11 +17,11 @@ import (
 // VerifyOptions are the options of [Verify].
 type VerifyOptions struct {
 	Options
-	// KeyFiles hold the only public keys that may have signed. Without any, the registry's own keys are believed.
+	// KeyFiles hold the only public keys that may have signed. If it is empty, the registry's own keys are trusted.
 	KeyFiles []string
 	// RequireSigned makes a fault of each release and each change that none of those keys vouches for.
 	RequireSigned bool
-	// StateFile, if set, remembers the history. A registry that has gone back or been rewritten since is at fault.
+	// StateFile, if set, remembers the history between calls. A history that was rolled back or rewritten is a fault.
 	StateFile string
 }
 
@@ -51,15 +51,20 @@ type Finding struct {
 // client asked for. The error is for a registry that cannot be checked at all; faults are in the report.
 func Verify(ctx context.Context, target string, opts VerifyOptions) (_ *Report, err error) {
 	defer func() { err = secret.RedactError(err, opts.Env) }()
-	s, err := newInvocation(opts.Options)
+	call, err := newInvocation(opts.Options)
 	if err != nil {
 		return nil, err
 	}
 	if opts.RequireSigned && len(opts.KeyFiles) == 0 {
 		return nil, errors.New("--require-signed needs the keys to go by; add --key FILE")
 	}
-	how := audit.Options{RequireSigned: opts.RequireSigned, Now: s.clock.Now, Client: s.web, Step: s.report.Step}
-	if how.Seen, err = audit.ReadState(opts.StateFile); err != nil {
+	auditOpts := audit.Options{
+		RequireSigned: opts.RequireSigned,
+		Now:           call.clock.Now,
+		Client:        call.web,
+		Step:          call.report.Step,
+	}
+	if auditOpts.Seen, err = audit.ReadState(opts.StateFile); err != nil {
 		return nil, err
 	}
 	for _, file := range opts.KeyFiles {
@@ -67,9 +72,9 @@ func Verify(ctx context.Context, target string, opts VerifyOptions) (_ *Report, 
 		if err != nil {
 			return nil, fmt.Errorf("--key: %w", err)
 		}
-		how.Pinned = append(how.Pinned, keys...)
+		auditOpts.Pinned = append(auditOpts.Pinned, keys...)
 	}
-	outcome, err := s.audit(ctx, target, how)
+	outcome, err := call.audit(ctx, target, auditOpts)
 	if _, damaged := errors.AsType[*catalog.Damage](err); !damaged && errors.Is(err, fs.ErrNotExist) {
 		err = published.NoRegistry(target)
 	}
@@ -83,26 +88,33 @@ func Verify(ctx context.Context, target string, opts VerifyOptions) (_ *Report, 
 	return report, err
 }
 
-func (s *invocation) audit(ctx context.Context, target string, how audit.Options) (audit.Outcome, error) {
+func (call *invocation) audit(ctx context.Context, target string, auditOpts audit.Options) (audit.Outcome, error) {
 	if isURL(target) {
-		address, client, err := s.live(target)
+		address, client, err := call.liveClient(target)
 		if err != nil {
 			return audit.Outcome{}, err
 		}
-		how.Client = client
-		return audit.Live(ctx, address, how)
+		auditOpts.Client = client
+		return audit.Live(ctx, address, auditOpts)
 	}
-	opened, err := s.openStore(ctx, target, false)
+	opened, err := call.openStore(ctx, target, false)
 	if err != nil {
 		return audit.Outcome{}, err
 	}
 	defer opened.Close()
-	return audit.Stored(ctx, opened, how)
+	return audit.Stored(ctx, opened, auditOpts)
 }
 
 func newReport(outcome audit.Outcome, strict bool) *Report {
-	r := &Report{Packages: outcome.Packages, Releases: outcome.Releases, Files: outcome.Files, Faults: []Finding{}, Warnings: []Finding{}}
-	r.Unvouched, r.Notes = outcome.Unvouched, append([]string{}, outcome.Notes...)
+	r := &Report{
+		Packages:  outcome.Packages,
+		Releases:  outcome.Releases,
+		Files:     outcome.Files,
+		Faults:    []Finding{},
+		Warnings:  []Finding{},
+		Unvouched: outcome.Unvouched,
+		Notes:     append([]string{}, outcome.Notes...),
+	}
 	for _, f := range outcome.Findings {
 		finding := Finding{Where: cmp.Or(f.Where, "index.html"), Problem: f.Problem, Fix: f.Fix}
 		if f.Warning {

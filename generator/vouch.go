@@ -19,8 +19,8 @@ type VouchOptions struct {
 	Accept []int
 }
 
-// Vouch adds an entry to the history in which the manifest's key stands for the earlier releases that it can
-// trust: those that one of the user's keys has signed, and those whose originals the manifest's sources have.
+// Vouch adds an entry to the history in which the current key confirms the earlier releases that can be proven. A
+// release is proven if one of the user's keys has signed it, or if the manifest's sources have its original files.
 func Vouch(ctx context.Context, m *manifest.Manifest, destination string, opts VouchOptions) (*Result, error) {
 	return updateWithManifest(ctx, m, destination, opts.Options, func(r *run, m *manifest.Manifest) error {
 		notary := r.notary(m)
@@ -34,8 +34,9 @@ func Vouch(ctx context.Context, m *manifest.Manifest, destination string, opts V
 	})
 }
 
-// vouch returns the step that vouches. With warns, an unsigned change that stays unapproved is a warning, not a note.
-func (r *run) vouch(in *intake.Intake, notary *trust.Notary, accept []int, warns bool) commit.Step {
+// vouch returns the step that vouches. With warnOfUnsigned, an unsigned change that stays unapproved is a warning
+// instead of a note.
+func (r *run) vouch(in *intake.Intake, notary *trust.Notary, accept []int, warnOfUnsigned bool) commit.Step {
 	return func(ctx context.Context, d *catalog.Draft) error {
 		vouching, err := notary.Vouch(ctx, d)
 		if err == nil {
@@ -46,12 +47,13 @@ func (r *run) vouch(in *intake.Intake, notary *trust.Notary, accept []int, warns
 		}
 		originals, _ := in.Originals(ctx, vouching.Doubtful) // A source that has other bytes now proves nothing.
 		for _, left := range vouching.Record(d, originals) {
-			r.call.report.Log.Note("{} {is|are} not vouched for: no key of yours proves {it|them}, and the manifest's sources do not have the same files",
+			r.call.report.Log.Note("{} {is|are} not vouched for: no key of yours proves {it|them}, "+
+				"and the manifest's sources do not have the same files",
 				left.Subject(left.Version).String())
 		}
 		for _, entry := range vouching.Unapproved() {
 			tell := r.call.report.Log.Note
-			if warns && entry.Signer == (catalog.Signer{}) {
+			if warnOfUnsigned && entry.Signer == (catalog.Signer{}) {
 				tell = r.call.report.Log.Warn
 			}
 			if by := entry.Signer.Fingerprint; by != "" && !notary.Keys.Holds(ctx, by) {
@@ -60,8 +62,10 @@ func (r *run) vouch(in *intake.Intake, notary *trust.Notary, accept []int, warns
 					entry.Number, by), entry.Subjects...)
 				continue
 			}
-			tell(fmt.Sprintf("entry %d of the history changed {}, and no key of yours stands for that, so it stays unapproved; "+
-				"read it with `regen log`, then undo it or run `regen vouch --accept %[1]d`", entry.Number), entry.Subjects...)
+			tell(fmt.Sprintf("entry %d of the history changed {}, "+
+				"and no key of yours stands for that, so it stays unapproved; "+
+				"read it with `regen log`, then undo it or run `regen vouch --accept %[1]d`", entry.Number),
+				entry.Subjects...)
 		}
 		return ctx.Err()
 	}

@@ -13,14 +13,18 @@ import (
 
 // Yank takes a release, named ID@VERSION, off the lists until [Unyank], whatever later manifests say. Its files
 // stay. kind is as for [Remove].
-func Yank(ctx context.Context, destination, release string, kind manifest.Kind, reason string, opts Options) (*Result, error) {
+func Yank(
+	ctx context.Context, destination, release string, kind manifest.Kind, reason string, opts Options,
+) (*Result, error) {
 	if strings.TrimSpace(reason) == "" {
 		return nil, errors.New("a yanked release needs a reason for its users; give one")
 	}
-	return update(ctx, destination, opts, func(r *run) error { return r.setYanked(ctx, release, kind, strings.TrimSpace(reason)) })
+	return update(ctx, destination, opts, func(r *run) error {
+		return r.setYanked(ctx, release, kind, strings.TrimSpace(reason))
+	})
 }
 
-// Unyank lists a release again. A manifest that has it under yanked withdraws it at its next build.
+// Unyank lists a release again. If a manifest lists the release under yanked, its next build yanks it again.
 func Unyank(ctx context.Context, destination, release string, kind manifest.Kind, opts Options) (*Result, error) {
 	return update(ctx, destination, opts, func(r *run) error { return r.setYanked(ctx, release, kind, "") })
 }
@@ -41,7 +45,8 @@ func (r *run) setYanked(ctx context.Context, name string, kind manifest.Kind, re
 			r.call.report.Note(fmt.Sprintf("%s is %s already", name, action))
 		default:
 			release = release.Clone()
-			release.Yanked, release.Held = reason, held
+			release.Yanked = reason
+			release.Held = held
 			e.Put(release)
 			d.Log(action, e.Ref, release)
 		}

@@ -11,18 +11,19 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog/history"
 )
 
-// Approve has the current key stand for the changes of some entries, which the user has read. It never covers the
+// Approve confirms the changes of some entries, which the user has read, with the current key. It never covers the
 // files of a release.
 func (v *Vouching) Approve(numbers []int) error {
 	entries := v.ledger.Entries()
 	for _, number := range numbers {
 		if number < 1 || number > len(entries) {
-			return fmt.Errorf("the history has no entry %d to approve; `regen log` shows its %d entries", number, len(entries))
+			return fmt.Errorf("the history has no entry %d to approve; `regen log` shows its %d entries",
+				number, len(entries))
 		}
 		for _, event := range entries[number-1].Events {
 			for name, fact := range v.ledger.Facts(event.Subject) {
 				if v.isApprovedBy(event, name, fact, numbers) {
-					v.say(v.vouched, event.Subject, name)
+					v.restate(v.vouched, event.Subject, name)
 				}
 			}
 		}
@@ -30,10 +31,13 @@ func (v *Vouching) Approve(numbers []int) error {
 	return nil
 }
 
-// isApprovedBy reports whether approving some entries, one of which has an event, covers a fact of its subject.
+// isApprovedBy reports whether approving the entries with some numbers covers a fact. The event is from one of those
+// entries, and is about the fact's subject.
 func (v *Vouching) isApprovedBy(event catalog.Event, name string, fact history.Fact, numbers []int) bool {
-	isSaidAlready := fact.Standing == history.Vouched && fact.IsRestatedBy(v.current)
-	if field.IsFiles(name) && fact.Value != "" || isSaidAlready || fact.Value != v.actual[event.Subject][name] {
+	isRestatedAlready := fact.Standing == history.Vouched && fact.IsRestatedBy(v.current)
+	namesFiles := field.IsFiles(name) && fact.Value != ""
+	isStillTrue := fact.Value == v.actual[event.Subject][name]
+	if namesFiles || isRestatedAlready || !isStillTrue {
 		return false
 	}
 	if slices.Contains(numbers, fact.Entry) {
@@ -45,7 +49,7 @@ func (v *Vouching) isApprovedBy(event catalog.Event, name string, fact history.F
 	return isSet && isCumulative && fact.Standing == history.Vouched
 }
 
-// Unapproved is an entry whose changes no key of the user's stands for.
+// Unapproved is an entry whose changes none of the user's keys has confirmed.
 type Unapproved struct {
 	history.Stored
 	Subjects []string

@@ -19,33 +19,37 @@ import (
 	"github.com/regen-registry/regen/signer"
 )
 
-// Keyring is the keys that the user gave, read when they are first needed. It is safe for concurrent use.
+// Keyring holds the user's keys, and reads each when it is first needed. It is safe for concurrent use.
 type Keyring struct {
-	manifest *manifest.Manifest
-	env      environ.Env
-	now      time.Time
-	ask      func() (string, error)
+	manifest      *manifest.Manifest
+	env           environ.Env
+	now           time.Time
+	askPassphrase func() (string, error)
 	// given, if set, wins over the keys of the environment and the manifest.
 	given signer.Signer
 
-	// silent is set while no passphrase may be asked for.
-	silent atomic.Bool
+	// noPrompt is set while no passphrase may be asked for.
+	noPrompt atomic.Bool
 
-	load       sync.Once
-	key        signer.Signer
-	keyErr     error
+	loadOnce sync.Once
+	key      signer.Signer
+	keyErr   error
+	// previous reads signing.previous_keys, and inManifest reads the public half of signing.key_file.
 	previous   func() ([]*signer.PublicKey, error)
 	inManifest func() ([]*signer.PublicKey, error)
 }
 
-var errNoKey = errors.New("set signing.key_file in the manifest, or REGEN_SIGNING_KEY to the key itself; `regen keygen -o FILE` makes one")
+var errNoKey = errors.New("set signing.key_file in the manifest, or REGEN_SIGNING_KEY to the key itself; " +
+	"`regen keygen -o FILE` makes one")
 
 // NewKeyring takes the keys from the environment and a manifest. ask, which may be nil, gives a passphrase
 // that the environment lacks.
 func NewKeyring(m *manifest.Manifest, env environ.Env, now time.Time, ask func() (string, error)) *Keyring {
-	k := &Keyring{manifest: m, env: env, now: now, ask: ask}
+	k := &Keyring{manifest: m, env: env, now: now, askPassphrase: ask}
 	k.previous = sync.OnceValues(k.readPrevious)
-	k.inManifest = sync.OnceValues(func() ([]*signer.PublicKey, error) { return ReadPublicKeys(m.Path(m.Signing.KeyFile)) })
+	k.inManifest = sync.OnceValues(func() ([]*signer.PublicKey, error) {
+		return ReadPublicKeys(m.Path(m.Signing.KeyFile))
+	})
 	return k
 }
 
@@ -79,14 +83,14 @@ func ReadPublicKeys(file string) ([]*signer.PublicKey, error) {
 	return keys, nil
 }
 
-// current is the key to sign with, whether or not it can.
+// current returns the key that the user chose for signing, even if that key has expired or is revoked.
 func (k *Keyring) current(ctx context.Context) (signer.Signer, error) {
-	k.load.Do(func() { k.key, k.keyErr = k.loadSigner(ctx) })
+	k.loadOnce.Do(func() { k.key, k.keyErr = k.loadSigner(ctx) })
 	return k.key, k.keyErr
 }
 
-// signer returns the current key if it can sign.
-func (k *Keyring) signer(ctx context.Context) (signer.Signer, catalog.Signer, error) {
+// usableSigner returns the current key and its name in the catalog, or an error if the key cannot sign.
+func (k *Keyring) usableSigner(ctx context.Context) (signer.Signer, catalog.Signer, error) {
 	key, err := k.current(ctx)
 	if err != nil {
 		return nil, catalog.Signer{}, err
@@ -95,8 +99,8 @@ func (k *Keyring) signer(ctx context.Context) (signer.Signer, catalog.Signer, er
 	return key, catalog.Signer{Fingerprint: key.Public().Fingerprint(), KeyID: keyID}, err
 }
 
-// All lists the keys that the user gave, the manifest's own included where a variable wins over it. It passes
-// over those that cannot be read.
+// All lists the user's keys, the current key first. It includes the manifest's key file even if another key signs
+// in its place. It skips keys that cannot be read.
 func (k *Keyring) All(ctx context.Context) []*signer.PublicKey {
 	previous, _ := k.previous()
 	inManifest, _ := k.inManifest()
@@ -107,7 +111,7 @@ func (k *Keyring) All(ctx context.Context) []*signer.PublicKey {
 	return keys
 }
 
-// Holds reports whether a fingerprint is that of one of [Keyring.All].
+// Holds reports whether a fingerprint belongs to one of the keys that [Keyring.All] lists.
 func (k *Keyring) Holds(ctx context.Context, fingerprint string) bool {
 	return slices.ContainsFunc(k.All(ctx), func(key *signer.PublicKey) bool { return key.Fingerprint() == fingerprint })
 }
@@ -116,12 +120,13 @@ func (k *Keyring) passphrase() (string, error) {
 	if given := k.env.Get("REGEN_SIGNING_PASSPHRASE"); given != "" {
 		return given, nil
 	}
-	if k.ask != nil && !k.silent.Load() {
-		return k.ask()
+	if k.askPassphrase != nil && !k.noPrompt.Load() {
+		return k.askPassphrase()
 	}
 	return "", errors.New("the signing key is protected by a passphrase; set REGEN_SIGNING_PASSPHRASE")
 }
 
+// loadSigner takes the current key from the first source that names a key.
 func (k *Keyring) loadSigner(ctx context.Context) (key signer.Signer, err error) {
 	var where string
 	throughGPG := func(fingerprint string) (signer.Signer, error) {
@@ -157,7 +162,7 @@ func (k *Keyring) loadSigner(ctx context.Context) (key signer.Signer, err error)
 	return key, nil
 }
 
-// CheckOutside refuses a key file that the host of a registry's folder would serve to everyone.
+// CheckOutside refuses a key file that is inside the registry's folder, where the host would serve it to everyone.
 func (k *Keyring) CheckOutside(folder string) error {
 	root, err := os.Stat(folder)
 	if k.manifest.Signing.KeyFile == "" || err != nil {
@@ -167,7 +172,7 @@ func (k *Keyring) CheckOutside(folder string) error {
 	written, _ := filepath.Abs(file)
 	resolved, err := filepath.EvalSymlinks(written)
 	if err != nil {
-		return nil //nolint:nilerr // Nor can a key that is not there be served.
+		return nil //nolint:nilerr // A key that does not exist cannot be served.
 	}
 	for _, path := range []string{written, resolved} {
 		for ; path != filepath.Dir(path); path = filepath.Dir(path) {

@@ -12,7 +12,7 @@ import (
 	"github.com/regen-registry/regen/signer"
 )
 
-// ParseKey reads a key of the catalog, and makes sure that it is the one that its entry says.
+// ParseKey reads a key of the catalog, and makes sure that it has the fingerprint under which it is listed.
 func ParseKey(k catalog.Key) (*signer.PublicKey, error) {
 	keys, err := signer.ParsePublic([]byte(k.Armor))
 	if err == nil && (len(keys) != 1 || keys[0].Fingerprint() != k.Fingerprint) {
@@ -24,8 +24,8 @@ func ParseKey(k catalog.Key) (*signer.PublicKey, error) {
 	return keys[0], nil
 }
 
-// merged joins a key with the published copy of it, if there is one.
-func merged(d *catalog.Draft, key *signer.PublicKey) (*signer.PublicKey, error) {
+// mergeWithPublished joins a key with the published copy of it, if there is one.
+func mergeWithPublished(d *catalog.Draft, key *signer.PublicKey) (*signer.PublicKey, error) {
 	have, ok := d.Keys[key.Fingerprint()]
 	if !ok {
 		return key, nil
@@ -39,7 +39,7 @@ func merged(d *catalog.Draft, key *signer.PublicKey) (*signer.PublicKey, error) 
 
 // PublishKey adds or renews a key, and returns it as clients will read it.
 func PublishKey(d *catalog.Draft, key *signer.PublicKey) (*signer.PublicKey, error) {
-	key, err := merged(d, key)
+	key, err := mergeWithPublished(d, key)
 	if err != nil {
 		return nil, err
 	}
@@ -51,8 +51,8 @@ func PublishKey(d *catalog.Draft, key *signer.PublicKey) (*signer.PublicKey, err
 	return ParseKey(d.Keys[key.Fingerprint()])
 }
 
-// RenewKeys gives published releases the newer copy of their key, if the user has one. It holds back a
-// revocation, which would break those releases before they are signed again.
+// RenewKeys publishes the newer copy of a key, such as one with a later expiry, if the user has it. It does not publish
+// the revocation of a key that is still in use: clients would refuse that key's releases until they are signed again.
 func (n *Notary) RenewKeys(ctx context.Context, d *catalog.Draft) error {
 	if len(d.Keys) == 0 {
 		return nil
@@ -72,8 +72,8 @@ func (n *Notary) RenewKeys(ctx context.Context, d *catalog.Draft) error {
 		for _, s := range inUse {
 			if s.Fingerprint == key.Fingerprint() && key.Revoked(s.KeyID) {
 				renew = false
-				n.Report.Warn("key " + s.Fingerprint + " is revoked, and published releases are still signed with it; " +
-					"move them to a new key with `regen resign`")
+				n.Report.Warn("key " + s.Fingerprint + " is revoked, " +
+					"and published releases are still signed with it; move them to a new key with `regen resign`")
 			}
 		}
 		if !renew {
@@ -86,7 +86,7 @@ func (n *Notary) RenewKeys(ctx context.Context, d *catalog.Draft) error {
 	return nil
 }
 
-// WarnOfExpiry warns of those keys of some packages that have run out or soon will.
+// WarnOfExpiry warns of each key that signs one of the packages, and that has expired or soon will.
 func WarnOfExpiry(report *report.Reporter, state *catalog.State, packages []catalog.Entry, now time.Time) {
 	for _, used := range catalog.Signers(packages) {
 		key, err := ParseKey(state.Key(used.Fingerprint))

@@ -8,10 +8,10 @@ import (
 	"github.com/regen-registry/regen/generator/internal/source"
 )
 
-// Owners has the packages that list each checksum file.
+// Owners maps the digest of each checksum file to the packages that list the file.
 type Owners map[catalog.Digest][]catalog.Ref
 
-// OwnersOf reads some records.
+// OwnersOf finds the owners of the checksum files in some records.
 func OwnersOf(records []*catalog.Package) Owners {
 	owners := Owners{}
 	for _, p := range records {
@@ -29,7 +29,8 @@ func (o Owners) Shared(r *catalog.Release) bool {
 	return r.Checksums != nil && len(o[r.Checksums.SHA256]) > 1
 }
 
-// Named finds, for shared files, the only package that they are named after.
+// Named returns the package whose name the archives of a shared release have. It finds nothing if the release is not
+// shared, or unless exactly one of the owners fits.
 func (o Owners) Named(r *catalog.Release) (_ catalog.Ref, found bool) {
 	if !o.Shared(r) {
 		return catalog.Ref{}, false

@@ -11,7 +11,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog/history"
 )
 
-// ledger is the draft's history, as the user's current and previous keys see it.
+// ledger replays the draft's history, and trusts only the user's current and previous keys.
 func (n *Notary) ledger(ctx context.Context, d *catalog.Draft, own Proof) (*history.Ledger, error) {
 	entries, err := history.Read(ctx, d.History, history.FetchOfDraft(d, n.Staging, n.Catalog.Fetch))
 	if err != nil {
@@ -32,8 +32,9 @@ func (n *Notary) ledger(ctx context.Context, d *catalog.Draft, own Proof) (*hist
 	return ledger, nil
 }
 
-// placement tells whether signed files are those of the release that lists them. A signature covers file names,
-// which give the version and the platform but need not give the package.
+// placement checks that signed files belong to the package that lists them. A signature alone does not show that: it
+// covers file names, which have the version and the platform but need not have the package's ID. Without this check,
+// someone could copy the signed files of one package into another.
 type placement struct {
 	ledger *history.Ledger
 	owners Owners
@@ -71,7 +72,8 @@ func (p placement) checkFact(c Claim, name string) error {
 	case fact.Standing == history.Unapproved, fact.Displaced:
 		return fmt.Errorf("its files come from entry %d of the history, which no trusted key signed", fact.Entry)
 	case p.owners.Shared(c.Release) && named != c.Ref:
-		return errors.New("another package lists the same signed files, and no signed entry of the history says whose they are")
+		return errors.New("another package lists the same signed files, " +
+			"and no signed entry of the history says whose they are")
 	}
 	return nil
 }

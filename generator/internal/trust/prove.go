@@ -1,7 +1,6 @@
 package trust
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,33 +16,34 @@ import (
 	"github.com/regen-registry/regen/signer"
 )
 
-// Claim is a published bundle that is to get a new signature, or to be the source of files that do.
+// Claim is a published bundle that needs proof. Either the bundle is to be signed again, or new files that are to be
+// signed were made from it.
 type Claim struct {
 	catalog.Ref
 	Release *catalog.Release
 	// Variant is the bundle's name in the release, as [catalog.Release.Bundles] gives it.
 	Variant string
 	Bundle  catalog.Bundle
-	// Unproven says why none of the user's keys proves it, if none does.
+	// Unproven is nil if one of the user's keys proves the bundle. Otherwise it says why none does.
 	Unproven error
 }
 
 func (c Claim) dir() string { return c.Bundle.Dir(c.Ref, c.Release.Version) }
 
-// Originals are published releases as their user's input makes them now.
+// Originals are published releases, made again from the user's own input.
 type Originals map[catalog.ReleaseRef]*catalog.Release
 
 // Proof checks published signatures.
 type Proof struct {
-	// From has the signatures, and Staging the files that they are over.
+	// From has the signatures, and Staging the signed files.
 	From    *published.Reader
 	Staging *staging.Area
 	Keys    []*signer.PublicKey
-	// Accept, if set, has the last word on a key.
+	// Accept, if set, can refuse a key whose signature is valid.
 	Accept func(key *signer.PublicKey, keyID string) bool
 }
 
-// Stage fetches the files that a bundle's signatures are over.
+// Stage fetches the files that a bundle's signatures cover.
 func (p Proof) Stage(ctx context.Context, ref catalog.ReleaseRef, b catalog.Bundle) error {
 	for _, s := range b.Signatures {
 		signed, _ := b.Signed(s)
@@ -70,18 +70,21 @@ func (p Proof) Check(ctx context.Context, ref catalog.ReleaseRef, b catalog.Bund
 		if err != nil {
 			return err
 		}
-		sums, _ = catalog.ParseChecksums(string(text)) // What is no checksum file covers nothing.
+		sums, _ = catalog.ParseChecksums(string(text)) // A malformed checksum file lists no archive.
 	}
 	for _, a := range b.Archives {
 		listed := slices.Contains(sums[a.Name], a.SHA256) && source.ParseName(a.Name).Says(ref.Version, a.Platforms)
-		if !listed && (b.Checksums != nil || !covered[a.Name]) {
+		isSignedItself := b.Checksums == nil && covered[a.Name]
+		if !listed && !isSignedItself {
 			return fmt.Errorf("its signature does not cover %s as the catalog has it", a.Name)
 		}
 	}
 	return nil
 }
 
-func (p Proof) checkSignature(ctx context.Context, ref catalog.ReleaseRef, b catalog.Bundle, s catalog.Signature) error {
+func (p Proof) checkSignature(
+	ctx context.Context, ref catalog.ReleaseRef, b catalog.Bundle, s catalog.Signature,
+) error {
 	content, err := p.From.Stored(s.File.In(b.Dir(ref.Ref, ref.Version))).ReadAll(ctx)
 	if err != nil {
 		return fmt.Errorf("its signature %s is missing or damaged", s.File.Name)
@@ -97,15 +100,17 @@ func (p Proof) checkSignature(ctx context.Context, ref catalog.ReleaseRef, b cat
 		return fmt.Errorf("its signature, said to be by %s, does not verify under a trusted key", s.Signer.Fingerprint)
 	}
 	isSigned := func(a catalog.Archive) bool { return a.Name == s.Of }
-	if i := slices.IndexFunc(b.Archives, isSigned); i >= 0 { // The file itself says what it is, and its name does not.
-		return render.KindOf(ref.Kind).CheckIdentity(io.NewSectionReader(file, 0, signed.Size), ref, b.Archives[i].Platforms)
+	if i := slices.IndexFunc(b.Archives, isSigned); i >= 0 {
+		// A signature over an archive does not cover the archive's name, so the content must name the release.
+		archive := io.NewSectionReader(file, 0, signed.Size)
+		return render.KindOf(ref.Kind).CheckIdentity(archive, ref, b.Archives[i].Platforms)
 	}
 	return nil
 }
 
-// ownProof goes by the user's current and previous keys.
-func (n *Notary) ownProof(ctx context.Context, d *catalog.Draft) (Proof, error) {
-	current, _, err := n.Keys.signer(ctx)
+// proofByOwnKeys returns a proof that trusts the user's current and previous keys.
+func (n *Notary) proofByOwnKeys(ctx context.Context, d *catalog.Draft) (Proof, error) {
+	current, _, err := n.Keys.usableSigner(ctx)
 	if err != nil {
 		return Proof{}, err
 	}
@@ -114,19 +119,19 @@ func (n *Notary) ownProof(ctx context.Context, d *catalog.Draft) (Proof, error) 
 		return Proof{}, err
 	}
 	// The published copy may have older subkeys. Each is bound by the primary key, so none can be planted.
-	own, err := merged(d, current.Public())
+	own, err := mergeWithPublished(d, current.Public())
 	if err != nil {
 		return Proof{}, err
 	}
 	accept := func(key *signer.PublicKey, keyID string) bool {
-		return key != own || !own.Revoked(keyID) // A revoked key counts only where the user lists it.
+		return key != own || !own.Revoked(keyID) // A revoked key counts only if it is among previous_keys.
 	}
 	return Proof{From: n.Catalog, Staging: n.Staging, Keys: append(slices.Clone(previous), own), Accept: accept}, nil
 }
 
-// examine stages the signed files of some claims, and tries the user's keys on each.
-func (n *Notary) examine(ctx context.Context, d *catalog.Draft, claims []Claim, advance func(int)) error {
-	proof, err := n.ownProof(ctx, d)
+// proveClaims stages the signed files of some claims, tries the user's keys on each, and sets [Claim.Unproven].
+func (n *Notary) proveClaims(ctx context.Context, d *catalog.Draft, claims []Claim, advance func(int)) error {
+	proof, err := n.proofByOwnKeys(ctx, d)
 	if err != nil {
 		return err
 	}
@@ -145,12 +150,16 @@ func (n *Notary) examine(ctx context.Context, d *catalog.Draft, claims []Claim, 
 		if err := proof.Stage(ctx, ref, c.Bundle); err != nil {
 			return err
 		}
-		c.Unproven = cmp.Or(proof.Check(ctx, ref, c.Bundle), placed.check(*c))
+		c.Unproven = proof.Check(ctx, ref, c.Bundle)
+		if c.Unproven == nil {
+			c.Unproven = placed.check(*c)
+		}
 		return nil
 	})
 }
 
-// Sources examines the published releases that new files were made from, where those files are to be signed.
+// Sources tries the user's keys on the published releases that were converted for another protocol, if the converted
+// files need a signature.
 func (n *Notary) Sources(ctx context.Context, d *catalog.Draft, converted []catalog.ReleaseRef) ([]Claim, error) {
 	var claims []Claim
 	for _, ref := range converted {
@@ -162,10 +171,10 @@ func (n *Notary) Sources(ctx context.Context, d *catalog.Draft, converted []cata
 	if len(claims) == 0 {
 		return nil, nil
 	}
-	return claims, n.examine(ctx, d, claims, func(int) {})
+	return claims, n.proveClaims(ctx, d, claims, func(int) {})
 }
 
-// Unproven lists the releases that only their originals can vouch for.
+// Unproven lists the releases that no key proves, and that therefore need their originals.
 func Unproven(claims []Claim) []catalog.ReleaseRef {
 	return releasesOf(slices.DeleteFunc(slices.Clone(claims), func(c Claim) bool { return c.Unproven == nil }))
 }
@@ -175,13 +184,16 @@ func Accept(claims []Claim, originals Originals) error {
 	var errs []error
 	for _, c := range claims {
 		if c.Unproven != nil && !isOriginal(c, originals[c.At(c.Release.Version)]) {
-			errs = append(errs, fmt.Errorf("%s %s earns no new signature: %w; if that key was yours, list its public half under signing.previous_keys, "+
-				"or else have all the release's original archives where the manifest finds them", c.ID, c.Release.Version, c.Unproven))
+			errs = append(errs, fmt.Errorf("%s %s earns no new signature: %w; "+
+				"if that key was yours, list its public half under signing.previous_keys, "+
+				"or else have all the release's original archives where the manifest finds them",
+				c.ID, c.Release.Version, c.Unproven))
 		}
 	}
 	return errors.Join(errs...)
 }
 
+// isOriginal reports whether the user's own input has a claim's files. A copy from another registry is no proof.
 func isOriginal(c Claim, original *catalog.Release) bool {
 	if original == nil || original.Origin != "" {
 		return false
@@ -196,7 +208,10 @@ func isOriginal(c Claim, original *catalog.Release) bool {
 
 // sameArchives reports whether a published bundle has exactly what was just made from the user's input.
 func sameArchives(published, fresh catalog.Bundle) bool {
-	if (published.Checksums == nil) != (fresh.Checksums == nil) || published.Checksums != nil && *published.Checksums != *fresh.Checksums {
+	if (published.Checksums == nil) != (fresh.Checksums == nil) {
+		return false
+	}
+	if published.Checksums != nil && *published.Checksums != *fresh.Checksums {
 		return false
 	}
 	return slices.EqualFunc(published.Archives, fresh.Archives, func(a, b catalog.Archive) bool {

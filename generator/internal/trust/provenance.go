@@ -8,7 +8,8 @@ import (
 	"github.com/regen-registry/regen/signer"
 )
 
-// CheckProvenance makes sure that a mirrored release has what its origin signed, by the key that came with it.
+// CheckProvenance makes sure that a mirrored release has the files that its origin signed. It verifies with the key
+// that was copied from the origin.
 func CheckProvenance(ref catalog.Ref, r *catalog.Release, read func(catalog.Stored) ([]byte, error)) error {
 	if r.Provenance == nil {
 		return nil
@@ -21,7 +22,7 @@ func CheckProvenance(ref catalog.Ref, r *catalog.Release, read func(catalog.Stor
 		}
 	}
 	checksums := content[r.Provenance.Checksums]
-	keys, _ := signer.ParsePublic(content[r.Provenance.Key]) // What is no key verifies nothing.
+	keys, _ := signer.ParsePublic(content[r.Provenance.Key]) // Without a valid key, Verify fails.
 	key, _, err := signer.Verify(keys, bytes.NewReader(checksums), content[r.Provenance.Signature])
 	if err != nil || key.Fingerprint() != r.Provenance.Fingerprint {
 		return fmt.Errorf("its origin's signature does not verify with the key %s", r.Provenance.Fingerprint)

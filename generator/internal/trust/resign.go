@@ -15,7 +15,7 @@ import (
 // Outdated examines the bundles of all open packages, and returns those that lack a good signature by the current
 // key. A copy from an upstream registry is among them only if the user has listed its key.
 func (n *Notary) Outdated(ctx context.Context, d *catalog.Draft) ([]Claim, error) {
-	_, by, err := n.Keys.signer(ctx)
+	_, by, err := n.Keys.usableSigner(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -29,7 +29,7 @@ func (n *Notary) Outdated(ctx context.Context, d *catalog.Draft) ([]Claim, error
 			}
 		}
 	}
-	if err := n.examine(ctx, d, claims, n.Report.Step("checking releases", len(claims))); err != nil {
+	if err := n.proveClaims(ctx, d, claims, n.Report.Step("checking releases", len(claims))); err != nil {
 		return nil, err
 	}
 	return slices.DeleteFunc(claims, func(c Claim) bool {
@@ -49,7 +49,7 @@ func (n *Notary) Resign(ctx context.Context, d *catalog.Draft, claims []Claim, o
 	}
 	unsigned := make([]catalog.Bundle, len(claims))
 	err := parallel.All(ctx, parallel.Requests(), len(claims), func(ctx context.Context, i int) error {
-		unsigned[i] = n.unsign(ctx, claims[i])
+		unsigned[i] = n.withoutSignatures(ctx, claims[i])
 		return n.checkArchives(ctx, claims[i])
 	})
 	if err != nil {
@@ -59,7 +59,7 @@ func (n *Notary) Resign(ctx context.Context, d *catalog.Draft, claims []Claim, o
 	for i, c := range claims {
 		e := d.Edit(c.Ref)
 		r := e.Release(c.Release.Version)
-		if r == c.Release { // It is the first of its bundles.
+		if r == c.Release { // No other bundle of this release has been handled yet.
 			r = r.Clone()
 			e.Put(r)
 			e.Recheck[r.Version] = true
@@ -72,13 +72,14 @@ func (n *Notary) Resign(ctx context.Context, d *catalog.Draft, claims []Claim, o
 		return err
 	}
 	for _, r := range renewed {
-		dropRevived(r)
+		keepReusedSignatures(r)
 	}
 	return nil
 }
 
-// unsign returns a copy of a bundle that asks for new signatures, and retires those that are still there.
-func (n *Notary) unsign(ctx context.Context, c Claim) catalog.Bundle {
+// withoutSignatures returns a copy of a bundle that needs new signatures. The old signature files that are still
+// stored are listed as retired.
+func (n *Notary) withoutSignatures(ctx context.Context, c Claim) catalog.Bundle {
 	b := c.Bundle.Clone()
 	for i, s := range b.Signatures {
 		if _, err := n.Catalog.Stored(s.File.In(c.dir())).ReadAll(ctx); err == nil {
@@ -89,8 +90,9 @@ func (n *Notary) unsign(ctx context.Context, c Claim) catalog.Bundle {
 	return b
 }
 
-// dropRevived is for going back to an old key, which can bring back the very file that was retired.
-func dropRevived(r *catalog.Release) {
+// keepReusedSignatures takes signatures that are in use off the list of retired files. Going back to an old key can
+// produce exactly the file that was retired.
+func keepReusedSignatures(r *catalog.Release) {
 	for variant, b := range r.Bundles {
 		b.Retired = slices.DeleteFunc(b.Retired, func(old catalog.Blob) bool {
 			return slices.ContainsFunc(b.Signatures, func(s catalog.Signature) bool { return s.File.Name == old.Name })

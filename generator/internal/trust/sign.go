@@ -1,8 +1,3 @@
-// Package trust holds the user's keys, signs, and decides what may be signed.
-//
-// Whoever can write to the destination can write a record, a checksum file and a key that all agree. So a
-// published release earns a new signature only by what the user holds: a key that its old signature verifies
-// under, or its original archives.
 package trust
 
 import (
@@ -22,7 +17,7 @@ import (
 	"github.com/regen-registry/regen/signer"
 )
 
-// Notary signs for one run.
+// Notary makes the signatures of one run, and decides which published releases may be signed again.
 type Notary struct {
 	Keys    *Keyring
 	Catalog *published.Reader
@@ -36,7 +31,8 @@ type Notary struct {
 	// ManifestErr, if set, says why the manifest that names the key could not be read.
 	ManifestErr error
 
-	// signatures are kept across attempts, so that a lost race costs no second touch of a hardware key.
+	// signatures are cached by the digest of the signed file. A run that loses a race starts again, and must not make
+	// the user touch a hardware key twice.
 	signatures sync.Map
 }
 
@@ -44,21 +40,21 @@ func (n *Notary) covers(ref catalog.Ref) bool {
 	return len(n.Only) == 0 || slices.Contains(n.Only, ref)
 }
 
-// request is a signature that a draft asks for.
-type request struct {
+// missingSignature is a signature that a draft still needs, and the file that it is to cover.
+type missingSignature struct {
 	signature *catalog.Signature
 	of        catalog.Blob
 }
 
-func requests(d *catalog.Draft) []request {
-	var all []request
+func missingSignatures(d *catalog.Draft) []missingSignature {
+	var all []missingSignature
 	for _, e := range d.Edits() {
 		for _, r := range e.Releases {
 			for _, b := range r.Bundles {
 				for i, s := range b.Signatures {
 					if s.Signer == (catalog.Signer{}) {
 						of, _ := b.Signed(s)
-						all = append(all, request{signature: &b.Signatures[i], of: of})
+						all = append(all, missingSignature{signature: &b.Signatures[i], of: of})
 					}
 				}
 			}
@@ -67,14 +63,14 @@ func requests(d *catalog.Draft) []request {
 	return all
 }
 
-// Sign makes every signature that the draft's releases lack. The files to sign are staged, and a signature is
-// asked for only over what was hashed from the user's input, or has passed [Accept].
+// Sign makes every signature that the draft's releases lack. The files to sign are in the staging area. The caller
+// ensures that each file was hashed from the user's input, or has passed [Accept].
 func (n *Notary) Sign(ctx context.Context, d *catalog.Draft) error {
-	work := requests(d)
+	work := missingSignatures(d)
 	if len(work) == 0 {
 		return nil
 	}
-	key, by, err := n.Keys.signer(ctx)
+	key, by, err := n.Keys.usableSigner(ctx)
 	if err != nil {
 		return err
 	}
@@ -90,7 +86,7 @@ func (n *Notary) Sign(ctx context.Context, d *catalog.Draft) error {
 	return parallel.Each(ctx, parallel.Cores(), len(work), func(ctx context.Context, i int) (err error) {
 		defer advance(1)
 		s := work[i].signature
-		content, err := n.signature(ctx, public, work[i].of)
+		content, err := n.signFile(ctx, public, work[i].of)
 		if err != nil {
 			return err
 		}
@@ -103,9 +99,9 @@ func (n *Notary) Sign(ctx context.Context, d *catalog.Draft) error {
 	})
 }
 
-// signature signs a staged file, and checks the result against the key as it will be published.
-func (n *Notary) signature(ctx context.Context, public *signer.PublicKey, of catalog.Blob) ([]byte, error) {
-	key, by, err := n.Keys.signer(ctx)
+// signFile signs a staged file, and checks the result against the key as it will be published.
+func (n *Notary) signFile(ctx context.Context, public *signer.PublicKey, of catalog.Blob) ([]byte, error) {
+	key, by, err := n.Keys.usableSigner(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -10,26 +10,28 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog/history"
 )
 
-// Vouching is what the current key may say again of a registry.
+// Vouching collects the facts about a registry that the current key will confirm in a new entry of the history.
 type Vouching struct {
-	ledger  *history.Ledger
+	ledger *history.Ledger
+	// current is the fingerprint of the current key.
 	current string
 	covers  func(catalog.Ref) bool
-	actual  map[catalog.Subject]catalog.Facts
-	// vouched and seen are the facts to say again, with those two standings.
+	// actual are the facts as the catalog has them now.
+	actual map[catalog.Subject]catalog.Facts
+	// vouched and seen are the facts that the new entry restates, as [history.Vouched] and as [history.Seen].
 	vouched, seen map[catalog.Subject]catalog.Facts
 	// Doubtful are the releases whose files only their originals can prove.
 	Doubtful []catalog.ReleaseRef
 }
 
-// Vouch works out what the user's keys prove of the open packages: what an entry by one of them says, and the
-// files under a signature by one of them.
+// Vouch works out what the user's keys prove of the open packages: the facts in entries that those keys signed, and
+// the files of releases that those keys signed.
 func (n *Notary) Vouch(ctx context.Context, d *catalog.Draft) (*Vouching, error) {
-	own, err := n.ownProof(ctx, d)
+	own, err := n.proofByOwnKeys(ctx, d)
 	if err != nil {
 		return nil, err
 	}
-	_, by, _ := n.Keys.signer(ctx) // The proof has asked already.
+	_, by, _ := n.Keys.usableSigner(ctx) // proofByOwnKeys has returned any error.
 	v := &Vouching{
 		current: by.Fingerprint,
 		covers:  n.covers,
@@ -42,12 +44,12 @@ func (n *Notary) Vouch(ctx context.Context, d *catalog.Draft) (*Vouching, error)
 	}
 	v.carryOver()
 	signed := slices.DeleteFunc(v.unvouched(d), func(c Claim) bool { return len(c.Bundle.Signatures) == 0 })
-	if err := n.examine(ctx, d, signed, func(int) {}); err != nil {
+	if err := n.proveClaims(ctx, d, signed, func(int) {}); err != nil {
 		return nil, err
 	}
 	for _, c := range signed {
 		if c.Unproven == nil {
-			v.say(v.vouched, c.Subject(c.Release.Version), field.FilesOf(c.Variant, c.Bundle)...)
+			v.restate(v.vouched, c.Subject(c.Release.Version), field.FilesOf(c.Variant, c.Bundle)...)
 		}
 	}
 	v.Doubtful = releasesOf(v.unvouched(d))
@@ -62,7 +64,8 @@ func releasesOf(claims []Claim) []catalog.ReleaseRef {
 	return slices.Compact(releases)
 }
 
-func (v *Vouching) say(events map[catalog.Subject]catalog.Facts, subject catalog.Subject, names ...string) {
+// restate adds the actual values of some facts to v.vouched or v.seen.
+func (v *Vouching) restate(events map[catalog.Subject]catalog.Facts, subject catalog.Subject, names ...string) {
 	if events[subject] == nil {
 		events[subject] = catalog.Facts{}
 	}
@@ -73,19 +76,24 @@ func (v *Vouching) say(events map[catalog.Subject]catalog.Facts, subject catalog
 
 // subjects lists the registry, and the packages and releases that the run is about.
 func (v *Vouching) subjects() []catalog.Subject {
-	return slices.DeleteFunc(v.ledger.Subjects(), func(s catalog.Subject) bool { return s.ID != "" && !v.covers(s.Ref()) })
+	isOfOtherPackage := func(s catalog.Subject) bool { return s.ID != "" && !v.covers(s.Ref()) }
+	return slices.DeleteFunc(v.ledger.Subjects(), isOfOtherPackage)
 }
 
-// carryOver says again what the user's previous keys have signed, with the standing that it had.
+// carryOver restates the facts that the user's previous keys have signed. Each fact keeps its standing.
 func (v *Vouching) carryOver() {
 	for _, subject := range v.subjects() {
 		for name, fact := range v.ledger.Facts(subject) {
-			switch {
-			case fact.By == "" || fact.By == v.current || fact.Value != v.actual[subject][name]:
-			case fact.Standing == history.Vouched:
-				v.say(v.vouched, subject, name)
-			case fact.Standing == history.Seen:
-				v.say(v.seen, subject, name)
+			isByPreviousKey := fact.By != "" && fact.By != v.current
+			isStillTrue := fact.Value == v.actual[subject][name]
+			if !isByPreviousKey || !isStillTrue {
+				continue
+			}
+			switch fact.Standing {
+			case history.Vouched:
+				v.restate(v.vouched, subject, name)
+			case history.Seen:
+				v.restate(v.seen, subject, name)
 			}
 		}
 	}
@@ -102,7 +110,8 @@ func (v *Vouching) unvouched(d *catalog.Draft) []Claim {
 			subject := e.Subject(r.Version)
 			isUnvouched := func(name string) bool {
 				fact := v.ledger.Fact(subject, name)
-				hasVouched := fact.Standing == history.Vouched && fact.By == v.current && fact.Value == v.actual[subject][name]
+				isStillTrue := fact.Value == v.actual[subject][name]
+				hasVouched := fact.Standing == history.Vouched && fact.By == v.current && isStillTrue
 				return !hasVouched && v.vouched[subject][name] == ""
 			}
 			for variant, b := range r.Bundles {
@@ -115,18 +124,19 @@ func (v *Vouching) unvouched(d *catalog.Draft) []Claim {
 	return claims
 }
 
-// Record adds the vouching to a draft, with the releases whose originals have the same files. It returns those
-// that are left.
+// Record adds the vouching to a draft, including the releases whose originals have the same files. It returns the
+// releases that remain without proof.
 func (v *Vouching) Record(d *catalog.Draft, originals Originals) []catalog.ReleaseRef {
 	for _, c := range v.unvouched(d) {
 		original := originals[c.At(c.Release.Version)]
 		if original == nil {
 			continue
 		}
-		subject, facts := c.Subject(c.Release.Version), field.OfRelease(original)
+		subject := c.Subject(c.Release.Version)
+		facts := field.OfRelease(original)
 		for _, name := range field.FilesOf(c.Variant, c.Bundle) {
 			if facts[name] == v.actual[subject][name] {
-				v.say(v.vouched, subject, name)
+				v.restate(v.vouched, subject, name)
 			}
 		}
 	}

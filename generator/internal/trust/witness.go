@@ -10,29 +10,31 @@ import (
 	"github.com/regen-registry/regen/signer"
 )
 
-// SignEntry signs an entry of the history if a key is at hand. A run that needs no key for anything else goes on
-// without one, and asks for no passphrase.
+// SignEntry signs an entry of the history if a key is available. Unless MustSign is set, it never prompts for a
+// passphrase, and it leaves the entry unsigned if the key is missing or fails.
 func (n *Notary) SignEntry(ctx context.Context, entry *catalog.HistoryEntry) ([]byte, error) {
-	n.Keys.silent.Store(!n.MustSign)
+	n.Keys.noPrompt.Store(!n.MustSign)
 	signature, err := n.signEntry(ctx, entry)
-	n.Keys.silent.Store(false)
+	n.Keys.noPrompt.Store(false)
 	if err == nil || n.MustSign || ctx.Err() != nil {
 		return signature, err
 	}
 	entry.Signer = catalog.Signer{}
-	n.tellOfUnsigned(entry, err)
+	n.reportUnsignedEntry(entry, err)
 	return nil, nil
 }
 
-// tellOfUnsigned warns when a key was meant to sign a history that is signed, since verifiers will report the entry.
-func (n *Notary) tellOfUnsigned(entry *catalog.HistoryEntry, cause error) {
+// reportUnsignedEntry tells the user that an entry has no signature. That is a warning if a key was meant to sign and
+// earlier entries are signed, since verifiers will report the entry.
+func (n *Notary) reportUnsignedEntry(entry *catalog.HistoryEntry, cause error) {
 	namesNoKey := errors.Is(cause, errNoKey) && n.Keys.manifest.Signing.KeyFile == ""
 	if namesNoKey && n.ManifestErr != nil {
 		namesNoKey = false
 		cause = fmt.Errorf("the manifest cannot be read: %w", n.ManifestErr)
 	}
 	const unsigned = "this run's entry in the history is not signed"
-	approve := fmt.Sprintf("`regen verify --require-signed` reports it until you run `regen vouch --accept %d` with the key", entry.Number)
+	approve := fmt.Sprintf("`regen verify --require-signed` reports it "+
+		"until you run `regen vouch --accept %d` with the key", entry.Number)
 	switch {
 	case namesNoKey && entry.AfterSigned:
 		n.Report.Note(unsigned + ", since no key was given; " + approve)
@@ -45,7 +47,7 @@ func (n *Notary) tellOfUnsigned(entry *catalog.HistoryEntry, cause error) {
 }
 
 func (n *Notary) signEntry(ctx context.Context, entry *catalog.HistoryEntry) ([]byte, error) {
-	key, by, err := n.Keys.signer(ctx)
+	key, by, err := n.Keys.usableSigner(ctx)
 	if err != nil {
 		return nil, err
 	}
