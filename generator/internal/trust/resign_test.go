@@ -2,6 +2,7 @@ package trust_test
 
 import (
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
