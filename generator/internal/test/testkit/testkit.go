@@ -56,10 +56,10 @@ func Fails(t testing.TB, err error, parts ...string) {
 	Contains(t, err.Error(), parts...)
 }
 
-// Env is an environment with nothing of the user's but PATH, and with a home of its own.
+// Env is an environment with nothing of the user's but PATH and TMPDIR, and with a home of its own.
 func Env(t testing.TB) []string {
 	return []string{
-		"PATH=" + os.Getenv("PATH"), "HOME=" + t.TempDir(), "GIT_CONFIG_NOSYSTEM=1",
+		"PATH=" + os.Getenv("PATH"), "HOME=" + t.TempDir(), "TMPDIR=" + os.TempDir(), "GIT_CONFIG_NOSYSTEM=1",
 		"GIT_AUTHOR_NAME=test", "GIT_AUTHOR_EMAIL=test@example.com", "GIT_COMMITTER_NAME=test", "GIT_COMMITTER_EMAIL=test@example.com",
 	}
 }
