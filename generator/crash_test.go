@@ -178,7 +178,7 @@ func TestKilledRuns(t *testing.T) {
 			for _, step := range []string{"reading releases", "signing", "writing files", "writing files", "writing files"} {
 				for range 8 {
 					version++
-					p.Plugin(fmt.Sprintf("1.%d.0", version))
+					p.Plugin(fmt.Sprintf("1.%d.0", version), "linux_amd64")
 				}
 				if interrupt(p, signal, step, time.Duration(version/8%5*version/16)*time.Millisecond) {
 					interrupted[signal]++

@@ -86,12 +86,14 @@ func TestSignedFilesUnderAnotherNameAreAFault(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			eachCover(t, func(_ *testing.T, p *project.Project, cover project.Cover) {
 				p.Rewrite(cover, forge)
+				reason := ".json.sig is damaged"
 				if cover != project.AppendAsOwner {
 					pinned(p, name)
+					reason = name + " earns no new signature"
 				}
 				p.UseKey(1)
 				p.Signing += ", previous_keys: key0.pub"
-				p.UnchangedBy(p.TryResign)
+				p.UnchangedBy(p.TryResign, reason)
 			})
 		})
 	}

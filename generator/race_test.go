@@ -1,6 +1,7 @@
 package generator_test
 
 import (
+	"flag"
 	"fmt"
 	"net/http"
 	"slices"
@@ -14,15 +15,17 @@ import (
 	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
-const racers = 8
+// Each racer that loses starts again, so the work grows with the square of their number.
+var racers = flag.Int("racers", 4, "how many publishers race in the TestRacingPublishers tests")
 
 // race starts a process for each racer at once, and returns which succeeded and what each printed. prune runs
 // beside them, again and again.
-func race(p *project.Project, prepare func(i int, racer *project.Project)) (winners []int, outputs [racers]string) {
+func race(p *project.Project, prepare func(i int, racer *project.Project)) (winners []int, outputs []string) {
 	var wait sync.WaitGroup
-	var errs [racers]error
+	outputs = make([]string, *racers)
+	errs := make([]error, *racers)
 	start := make(chan struct{})
-	for i := range racers {
+	for i := range *racers {
 		racer := p.Beside(p.Packages...)
 		racer.Registry = project.URL
 		prepare(i, racer)
@@ -56,13 +59,17 @@ func TestRacingPublishersLoseNothing(t *testing.T) {
 
 func raceAndLoseNothing(t *testing.T, p *project.Project) {
 	winners, outputs := race(p, func(i int, racer *project.Project) { racer.Everything(fmt.Sprintf("1.%d.0", i)) })
-	if len(winners) != racers {
-		t.Fatalf("only %v succeeded:\n%s", winners, strings.Join(outputs[:], "\n"))
+	if len(winners) != *racers {
+		t.Fatalf("only %v succeeded:\n%s", winners, strings.Join(outputs, "\n"))
 	}
-	p.Lists("1.7.0", "1.6.0", "1.5.0", "1.4.0", "1.3.0", "1.2.0", "1.1.0", "1.0.0")
+	var versions []string
+	for _, i := range slices.Backward(winners) {
+		versions = append(versions, fmt.Sprintf("1.%d.0", i))
+	}
+	p.Lists(versions...)
 	p.Proven(0)
 	p.Find("catalog/packages/celerity-provider", ".json")
-	if entries := len(p.Log()); entries != racers {
+	if entries := len(p.Log()); entries != *racers {
 		t.Errorf("the history has %d entries", entries)
 	}
 
@@ -71,12 +78,12 @@ func raceAndLoseNothing(t *testing.T, p *project.Project) {
 		racer.Write("dist/aws_2.0.0_linux_amd64.zip", project.PluginZip(fmt.Sprint("racer ", i)))
 	})
 	if len(winners) != 1 {
-		t.Fatalf("%v succeeded:\n%s", winners, strings.Join(outputs[:], "\n"))
+		t.Fatalf("%v succeeded:\n%s", winners, strings.Join(outputs, "\n"))
 	}
 	if served := p.Files()[p.Document("2.0.0", "linux/amd64").DownloadURL[1:]]; served != project.PluginZip(fmt.Sprint("racer ", winners[0])) {
 		t.Error("the winner's bytes are not served")
 	}
-	kit.Contains(t, outputs[(winners[0]+1)%racers], "a published release never changes")
+	kit.Contains(t, outputs[(winners[0]+1)%len(outputs)], "a published release never changes")
 	p.Whole()
 }
 
@@ -92,10 +99,10 @@ func TestRacingPublishersMigrateOnce(t *testing.T) {
 			base.Rewrite(project.DropHistory, func(*project.Forgery) {})
 			p := base.CopyTo(t, store, base.Files())
 			winners, outputs := race(p, func(i int, racer *project.Project) { racer.Plugin(fmt.Sprintf("1.%d.0", i)) })
-			if len(winners) != racers {
-				t.Fatalf("only %v succeeded:\n%s", winners, strings.Join(outputs[:], "\n"))
+			if len(winners) != *racers {
+				t.Fatalf("only %v succeeded:\n%s", winners, strings.Join(outputs, "\n"))
 			}
-			if r := p.Report(p.Path("key0.pub")); !r.OK || r.Releases != racers+1 || r.Unvouched != 1 {
+			if r := p.Report(p.Path("key0.pub")); !r.OK || r.Releases != *racers+1 || r.Unvouched != 1 {
 				t.Errorf("%+v", r)
 			}
 		})

@@ -31,7 +31,9 @@ func TestS3WithoutConditionalWrites(t *testing.T) {
 		p.OnS3().Intercept(intercept)
 		p.Plugin("1.0.0")
 		p.Opts.Strict = true
-		if _, err := p.TryBuild(); err == nil || p.Files()["catalog/index.json"] != "" {
+		_, err := p.TryBuild()
+		kit.Fails(t, err, "does not honour conditional writes")
+		if p.Files()["catalog/index.json"] != "" {
 			t.Errorf("%s: --strict went on unprotected", name)
 		}
 		p.Opts.Strict = false

@@ -16,51 +16,60 @@ func TestTamperingEarnsNoSignature(t *testing.T) {
 	swapArchive := func(r *catalog.Release, files kit.Files) {
 		files[r.Archives[0].Name], r.Archives[0].SHA256, r.Archives[0].Size = evil, catalog.Sum([]byte(evil)), int64(len(evil))
 	}
-	for name, tamper := range map[string]func(*project.Project){
-		"archive": func(p *project.Project) { p.Write("public/"+p.Find("linux_amd64.zip"), evil) },
-		"checksum file": func(p *project.Project) {
+	const (
+		wrongDigest = "has the SHA-256"
+		wrongSize   = "bytes, and is recorded with"
+		notCovered  = "earns no new signature: its signature does not cover"
+		untrusted   = "does not verify under a trusted key"
+	)
+	for name, test := range map[string]struct {
+		reason string
+		tamper func(*project.Project)
+	}{
+		"archive": {wrongDigest, func(p *project.Project) { p.Write("public/"+p.Find("linux_amd64.zip"), evil) }},
+		"checksum file": {wrongDigest, func(p *project.Project) {
 			p.Write("public/"+p.Find("SUMS"), p.Read("public/"+p.Find("SUMS"))+kit.Sum(evil)+"  evil.zip\n")
-		},
-		"record": func(p *project.Project) {
+		}},
+		"record": {"does not match its digest in the index", func(p *project.Project) {
 			path := "public/" + p.Find("catalog/packages", ".json")
 			p.Write(path, strings.Replace(p.Read(path), p.Document("1.0.0", "linux/amd64").Shasum, kit.Sum(evil), 1))
-		},
-		"record and archive": func(p *project.Project) { p.ForgeRelease(swapArchive) },
-		"record, archive and checksum file": func(p *project.Project) {
+		}},
+		"record and archive": {notCovered, func(p *project.Project) { p.ForgeRelease(swapArchive) }},
+		"record, archive and checksum file": {untrusted, func(p *project.Project) {
 			p.ForgeRelease(func(r *catalog.Release, files kit.Files) {
 				swapArchive(r, files)
 				files[r.Checksums.Name], r.Checksums.SHA256 = string(r.ChecksumText()), catalog.Sum(r.ChecksumText())
 			})
-		},
-		"signature dropped": func(p *project.Project) {
+		}},
+		"signature dropped": {"does not have the checksum file and the signatures", func(p *project.Project) {
 			p.ForgeRelease(func(r *catalog.Release, files kit.Files) {
 				swapArchive(r, files)
 				r.Checksums, r.Signatures[0].Of = nil, r.Archives[0].Name
 			})
-		},
-		"checksum file's size": func(p *project.Project) {
+		}},
+		"checksum file's size": {wrongSize, func(p *project.Project) {
 			p.ForgeRelease(func(r *catalog.Release, _ kit.Files) { r.Checksums.Size /= 2 })
-		},
-		"archive's size": func(p *project.Project) {
+		}},
+		"archive's size": {wrongSize, func(p *project.Project) {
 			p.ForgeRelease(func(r *catalog.Release, _ kit.Files) { r.Archives[0].Size++ })
-		},
-		"signer left blank": func(p *project.Project) {
+		}},
+		"signer left blank": {"has no file or no key", func(p *project.Project) {
 			p.ForgeRelease(func(r *catalog.Release, _ kit.Files) { r.Signatures[0].Signer = catalog.Signer{} })
-		},
-		"old release under a new version": func(p *project.Project) {
+		}},
+		"old release under a new version": {notCovered, func(p *project.Project) {
 			p.ForgeRelease(func(r *catalog.Release, _ kit.Files) { r.Version = "9.0.0" })
-		},
-		"platforms swapped": func(p *project.Project) {
+		}},
+		"platforms swapped": {notCovered, func(p *project.Project) {
 			p.ForgeRelease(func(r *catalog.Release, _ kit.Files) {
 				r.Archives[0].Platforms, r.Archives[1].Platforms = r.Archives[1].Platforms, r.Archives[0].Platforms
 			})
-		},
-		"release by a stranger's key": func(p *project.Project) {
+		}},
+		"release by a stranger's key": {untrusted, func(p *project.Project) {
 			stranger := p.Beside(project.PluginEntry)
 			stranger.UseKey(2)
 			stranger.Plugin("2.0.0")
 			stranger.Build()
-		},
+		}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -68,16 +77,16 @@ func TestTamperingEarnsNoSignature(t *testing.T) {
 			p.Plugin("1.0.0")
 			p.Build()
 			p.Delete("dist")
-			tamper(p)
+			test.tamper(p)
 			p.UseKey(1)
 			p.Signing += ", previous_keys: key0.pub"
-			p.UnchangedBy(p.TryResign)
+			p.UnchangedBy(p.TryResign, test.reason)
 			p.Registry = "bluelink: client"
-			p.Refused()
+			p.Refused(test.reason)
 
 			// Nor do the true archives vouch for a release that is not theirs.
 			p.Plugin("1.0.0")
-			p.UnchangedBy(p.TryResign)
+			p.UnchangedBy(p.TryResign, test.reason)
 		})
 	}
 }

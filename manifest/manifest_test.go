@@ -125,8 +125,13 @@ func TestRefusals(t *testing.T) {
 }
 
 func TestSecretsAreNotRepeated(t *testing.T) {
-	for _, text := range []string{"registry: {url: 'https://u:s3cret@a.b'}", "registry: {auth: {token: s3cret}}", "signing: {key_file: 'BEGIN PGP PRIVATE s3cret'}"} {
-		if _, err := manifest.Parse("regen.yaml", []byte(text)); err == nil || strings.Contains(err.Error(), "s3cret") {
+	for text, reason := range map[string]string{
+		"registry: {url: 'https://u:s3cret@a.b'}":         "user name or password",
+		"registry: {auth: {token: s3cret}}":               "token is published as an address",
+		"signing: {key_file: 'BEGIN PGP PRIVATE s3cret'}": "key_file takes a file's path",
+	} {
+		_, err := manifest.Parse("regen.yaml", []byte(text))
+		if err == nil || !strings.Contains(err.Error(), reason) || strings.Contains(err.Error(), "s3cret") {
 			t.Errorf("%s: %v", text, err)
 		}
 	}

@@ -53,8 +53,9 @@ func TestGeneratedKeySignsReproducibly(t *testing.T) {
 	if err != nil || key.UserID() != "Test <test@example.com>" || !strings.HasSuffix(key.Fingerprint(), keyID) || !key.Expires(keyID).IsZero() {
 		t.Errorf("Verify gave %s, %v", keyID, err)
 	}
-	if _, _, err := signer.Verify(keys, strings.NewReader("massage"), first); err == nil {
-		t.Error("a changed message verifies")
+	_, _, err = signer.Verify(keys, strings.NewReader("massage"), first)
+	if err == nil || !strings.Contains(err.Error(), "the signature does not match") {
+		t.Errorf("with a changed message: %v", err)
 	}
 }
 

@@ -224,7 +224,9 @@ func TestOneLineForAllThatShareACause(t *testing.T) {
 	for minor := range 20 {
 		p.Write(fmt.Sprintf("dist/aws_2.%d.0_linux_amd64.zip", minor), "")
 	}
-	if _, err := p.TryBuild(); err == nil || strings.Contains(err.Error(), "\n") {
+	_, err := p.TryBuild()
+	kit.Fails(t, err, "(20 in all)", "is empty")
+	if strings.Contains(err.Error(), "\n") {
 		t.Errorf("want one line: %v", err)
 	}
 }

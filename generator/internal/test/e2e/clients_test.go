@@ -161,9 +161,11 @@ func TestTerraformInstallsProviders(t *testing.T) {
 
 		p.Packages[0] += ", yanked: {1.0.0: Broken.}"
 		p.Build()
-		if _, out, err := initialise(p, client, first); err == nil {
+		_, out, err := initialise(p, client, first)
+		if err == nil {
 			t.Errorf("the docs say that a yank breaks pinned users, but:\n%s", out)
 		}
+		kit.Contains(t, strings.Join(strings.Fields(out), " "), "no available releases match the given constraints")
 	})
 }
 
@@ -223,8 +225,12 @@ func TestTerraformInstallsModules(t *testing.T) {
 		byURL := snippet(p, project.ModulePage, "Terraform")
 		kit.Contains(t, warning, regexp.MustCompile(`source = .*`).FindString(byURL))
 		installsModule(p, client, byURL)
-		if _, out, err := initialise(p, client, snippet(p, project.ModulePage, "OpenTofu")); (err == nil) != (client == "tofu") {
+		_, out, err := initialise(p, client, snippet(p, project.ModulePage, "OpenTofu"))
+		if (err == nil) != (client == "tofu") {
 			t.Errorf("by its registry address: %v\n%s", err, out)
+		}
+		if err != nil {
+			kit.Contains(t, out, "Failed to retrieve a download URL")
 		}
 	})
 }

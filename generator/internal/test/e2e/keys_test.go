@@ -279,7 +279,7 @@ func TestNewSignaturesAreChecked(t *testing.T) {
 	kit.Must(t, os.Chmod(p.Path("bin/gpg"), 0o755))
 	p.Env = append(p.Env, k.Env[len(k.Env)-1], "PATH="+p.Path("bin")+":"+os.Getenv("PATH"))
 	out, err := p.Try(project.Binary(t), "build")
-	kit.Fails(t, err)
+	kit.Fails(t, err, "exit status 1")
 	kit.Contains(t, out, "a new signature does not verify")
 	p.Same(kit.Files{})
 }
@@ -315,19 +315,21 @@ func TestSecretsStaySecret(t *testing.T) {
 	var seen strings.Builder
 	for _, run := range []struct {
 		env, args string
-		succeeds  bool
+		// refusal is part of the error, or "" for a run that succeeds.
+		refusal string
 	}{
-		{"REGEN_SIGNING_KEY=" + private[:len(private)/2] + private[len(private)/2+1:], "build", false},
-		{"REGEN_GPG_FINGERPRINT=" + private, "build", false},
-		{"REGEN_SIGNING_KEY=" + passphrase, "build", false},
-		{"REGEN_SIGNING_KEY=" + private, "build --json", true},
-		{"REGEN_GPG_FINGERPRINT=" + k.fingerprint, "publish git+" + repository.Dir + "#pages", true},
-		{"A=", "resign", true}, {"A=", "list --json", true}, {"A=", "verify --key key.asc", true},
+		{"REGEN_SIGNING_KEY=" + private[:len(private)/2] + private[len(private)/2+1:], "build", "its armor is damaged"},
+		{"REGEN_GPG_FINGERPRINT=" + private, "build", "it is not a fingerprint"},
+		{"REGEN_SIGNING_KEY=" + passphrase, "build", "it is not an OpenPGP key"},
+		{"REGEN_SIGNING_KEY=" + private, "build --json", ""},
+		{"REGEN_GPG_FINGERPRINT=" + k.fingerprint, "publish git+" + repository.Dir + "#pages", ""},
+		{"A=", "resign", ""}, {"A=", "list --json", ""}, {"A=", "verify --key key.asc", ""},
 	} {
 		sh := p.Shell
 		sh.Env = append(sh.Env, run.env)
 		out, err := sh.Try(project.Binary(t), strings.Fields(run.args)...)
-		if seen.WriteString(out); (err == nil) != run.succeeds {
+		seen.WriteString(out)
+		if (err == nil) != (run.refusal == "") || !strings.Contains(out, run.refusal) {
 			t.Fatalf("%s: %v\n%s", run.args, err, out)
 		}
 	}

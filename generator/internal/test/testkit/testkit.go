@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"os/exec"
+	"path"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -47,11 +48,14 @@ func Contains(t testing.TB, text string, parts ...string) {
 	}
 }
 
-// Fails checks that there is an error, and that it has each of some parts.
+// Fails checks that there is an error, and that it has each of some parts, of which there must be one or more.
 func Fails(t testing.TB, err error, parts ...string) {
 	t.Helper()
 	if err == nil {
 		t.Fatalf("no error; want one with %q", parts)
+	}
+	if len(parts) == 0 {
+		t.Errorf("the test must name the reason that it expects; the error is:\n%v", err)
 	}
 	Contains(t, err.Error(), parts...)
 }
@@ -159,38 +163,59 @@ func (f Files) Fetch(path string) ([]byte, error) {
 
 // Diff lists the paths at which two sets of files differ.
 func (f Files) Diff(other Files) []string {
-	all := maps.Clone(f)
-	maps.Copy(all, other)
-	return slices.DeleteFunc(all.Paths(), func(path string) bool {
-		a, inFirst := f[path]
-		b, inSecond := other[path]
-		return a == b && inFirst == inSecond
-	})
+	var paths []string
+	for name, content := range f {
+		if theirs, inBoth := other[name]; !inBoth || theirs != content {
+			paths = append(paths, name)
+		}
+	}
+	for name := range other {
+		if _, inBoth := f[name]; !inBoth {
+			paths = append(paths, name)
+		}
+	}
+	slices.Sort(paths)
+	return paths
 }
 
 // Tree reads all the files below a folder of the shell's, which need not exist. An empty folder is listed with
 // a slash at its end, and a link as what it points to.
 func (s Shell) Tree(dir string) Files {
 	s.T.Helper()
-	files, root := Files{}, os.DirFS(s.Path(dir))
-	if _, err := os.Stat(s.Path(dir)); err != nil {
-		return files
+	files := Files{}
+	if _, err := os.Stat(s.Path(dir)); err == nil {
+		Must(s.T, files.read(s.Path(dir), "."))
 	}
-	Must(s.T, fs.WalkDir(root, ".", func(name string, entry fs.DirEntry, err error) error {
-		switch {
-		case err != nil:
-		case entry.Type() == fs.ModeSymlink:
-			files[name], err = fs.ReadLink(root, name)
-		case !entry.IsDir():
-			files[name] = s.Read(filepath.Join(dir, name))
-		default:
-			if inside, _ := fs.ReadDir(root, name); len(inside) == 0 {
-				files[name+"/"] = ""
-			}
-		}
-		return err
-	}))
 	return files
+}
+
+// read adds all that is in a folder, whose path in the tree is name.
+func (f Files) read(dir, name string) error {
+	entries, err := os.ReadDir(dir)
+	if err != nil {
+		return err
+	}
+	if len(entries) == 0 {
+		f[name+"/"] = ""
+	}
+	for _, entry := range entries {
+		onDisk := filepath.Join(dir, entry.Name())
+		inTree := path.Join(name, entry.Name())
+		switch {
+		case entry.IsDir():
+			err = f.read(onDisk, inTree)
+		case entry.Type() == fs.ModeSymlink:
+			f[inTree], err = os.Readlink(onDisk)
+		default:
+			var content []byte
+			content, err = os.ReadFile(onDisk)
+			f[inTree] = string(content)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // WriteTree makes files below a folder of the shell's.

@@ -46,7 +46,8 @@ func Main(m *testing.M) {
 }
 
 var compiled = sync.OnceValues(func() ([]byte, error) {
-	return exec.Command("go", "build", "-o", binDir, kit.InRepository("cmd/regen")).CombinedOutput()
+	// Without symbols and debug information, linking takes half the time.
+	return exec.Command("go", "build", "-ldflags=-s -w", "-o", binDir, kit.InRepository("cmd/regen")).CombinedOutput()
 })
 
 // Binary compiles the command, for tests that need real processes.
