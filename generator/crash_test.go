@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"slices"
@@ -18,6 +19,8 @@ import (
 	"github.com/regen-registry/regen/generator/internal/test/testkit/project"
 )
 
+var allFaults = flag.Bool("faults.all", false, "TestEveryWriteCanFail fails every write both before and after it is stored")
+
 var errInjected = errors.New("injected failure")
 
 // faultyStore dies at one write, before or after it is stored. A commit counts as a write.
@@ -26,6 +29,8 @@ type faultyStore struct {
 	left  int
 	after bool
 	fired bool
+	// batches has the number of writes in each batch that went through.
+	batches []int
 }
 
 func (f *faultyStore) Apply(ctx context.Context, writes []store.Write) error {
@@ -34,6 +39,7 @@ func (f *faultyStore) Apply(ctx context.Context, writes []store.Write) error {
 	}
 	if f.left >= len(writes) {
 		f.left -= len(writes)
+		f.batches = append(f.batches, len(writes))
 		return f.Store.Apply(ctx, writes)
 	}
 	writes = slices.SortedFunc(slices.Values(writes), func(a, b store.Write) int { return cmp.Compare(a.Path, b.Path) })
@@ -45,12 +51,29 @@ func (f *faultyStore) Apply(ctx context.Context, writes []store.Write) error {
 
 func (f *faultyStore) Commit(ctx context.Context, message string) error {
 	if f.left--; f.left >= 0 {
+		f.batches = append(f.batches, 1)
 		return f.Store.Commit(ctx, message)
 	}
 	if f.fired = true; f.after {
 		return cmp.Or(f.Store.Commit(ctx, message), errInjected)
 	}
 	return errInjected
+}
+
+// faultsOf lists faults that stop a run in every state that it passes through. A write fails before it is stored, and
+// also after, which leaves the same files as failing the next write before. So every second write of a batch is
+// enough, with the batch's first and last. With -faults.all, no write is left out.
+func faultsOf(batches []int) (faults []*faultyStore) {
+	write := 0
+	for _, size := range batches {
+		for i := range size {
+			if *allFaults || i%2 == 0 || i == size-1 {
+				faults = append(faults, &faultyStore{left: write}, &faultyStore{left: write, after: true})
+			}
+			write++
+		}
+	}
+	return faults
 }
 
 // command is a run that can be given any store.
@@ -121,11 +144,9 @@ func TestEveryWriteCanFail(t *testing.T) {
 			if writes < 8 {
 				t.Fatalf("only %d writes", writes)
 			}
-			// Failing a write after it is stored leaves what failing the next one before does. So each state gets
-			// a next run with the same inputs, and one with others.
-			for n := range 2 * writes {
-				fault := &faultyStore{left: n / 2, after: n%2 == 1}
-				t.Run(fmt.Sprintf("write %d stored %v", n/2, fault.after), func(t *testing.T) {
+			// After a write that was not stored, the next run has the same inputs. After one that was, it has others.
+			for _, fault := range faultsOf(counter.batches) {
+				t.Run(fmt.Sprintf("write %d stored %v", fault.left, fault.after), func(t *testing.T) {
 					p := base.CopyTo(t, test.store, before)
 					if err := through(p, fault, test.do); !errors.Is(err, errInjected) || !fault.fired {
 						t.Fatalf("the fault did not end the run: %v", err)

@@ -130,9 +130,8 @@ func (g *forgeryTrials) passes(key int) bool {
 }
 
 // try checks that a forgery is a fault or cannot be seen, before and after a command of the owner's.
-func (g *forgeryTrials) try(name string, command ownersCommand, forge func()) {
-	g.Replace(g.genuine)
-	forge()
+func (g *forgeryTrials) try(name string, command ownersCommand, forged kit.Files) {
+	g.Replace(forged)
 	if diff := g.visible().Diff(g.expected[""]); len(diff) > 0 && g.passes(0) {
 		g.T.Errorf("%s passes, with changes at %q", name, diff)
 	}
@@ -173,10 +172,9 @@ func TestNoForgedFieldPassesAfterTheOwnersNextRun(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			g, random := newForgeryTrials(t), rand.New(rand.NewPCG(*forgerySeed, 0))
-			g.Replace(g.genuine)
 			// Each way to edit a field is tried once, at one of the places that have that field.
 			reached, places := map[string]bool{}, map[string][]int{}
-			g.Rewrite(project.LeaveHistory, func(f *project.Forgery) {
+			g.Forged(g.genuine, project.LeaveHistory, func(f *project.Forgery) {
 				part.edits(f, reached, func(edits []fieldEdit) {
 					for i, edit := range edits {
 						places[edit.name] = append(places[edit.name], i)
@@ -192,11 +190,10 @@ func TestNoForgedFieldPassesAfterTheOwnersNextRun(t *testing.T) {
 			}
 			for _, edit := range slices.Sorted(maps.Keys(places)) {
 				place, cover := pick(random, places[edit]), pick(random, covers)
-				g.try(edit+", history "+string(cover), pick(random, ownersCommands), func() {
-					g.Rewrite(cover, func(f *project.Forgery) {
-						part.edits(f, reached, func(edits []fieldEdit) { edits[place].apply() })
-					})
+				forged := g.Forged(g.genuine, cover, func(f *project.Forgery) {
+					part.edits(f, reached, func(edits []fieldEdit) { edits[place].apply() })
 				})
+				g.try(edit+", history "+string(cover), pick(random, ownersCommands), forged)
 			}
 			t.Logf("%d edits, after %d of which the owner's command went through", len(places), g.builtUpon)
 			if name == "records" && g.builtUpon < len(places)/5 {
@@ -224,7 +221,7 @@ func TestNoAddedFilePassesAfterTheOwnersNextRun(t *testing.T) {
 			if added == original {
 				added += ".html"
 			}
-			g.try(added, pick(random, ownersCommands), func() { g.Write("public/"+added, g.genuine[original]) })
+			g.try(added, pick(random, ownersCommands), project.With(maps.Clone(g.genuine), added, g.genuine[original]))
 		}
 	}
 }

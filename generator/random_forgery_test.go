@@ -2,6 +2,7 @@ package generator_test
 
 import (
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -147,26 +148,25 @@ func TestNoForgeryPasses(t *testing.T) {
 	var seamless int
 	for seed := range uint64(seeds) {
 		g := forger{Rand: rand.New(rand.NewPCG(seed, 1)), p: p, earlier: earlier}
-		p.Replace(genuine)
-		p.Write("state", state)
+		tree := maps.Clone(genuine)
 		var matters bool
 		if seed%4 == 0 {
-			tree := p.Files()
 			g.raw(tree)
-			p.Replace(tree)
 			matters = len(tree.Diff(genuine)) > 0
 		} else {
 			cover := pick(g.Rand, project.Covers)
-			p.Rewrite(cover, g.mended)
+			tree = p.Forged(genuine, cover, g.mended)
 			// Only an entry that changes nothing may be added to the history.
-			changed := slices.DeleteFunc(p.Files().Diff(genuine), func(path string) bool { return path == catalog.IndexPath || genuine[path] == "" })
-			matters = len(changed) > 0 || facts(p.Files()) != facts(genuine)
+			changed := slices.DeleteFunc(tree.Diff(genuine), func(path string) bool { return path == catalog.IndexPath || genuine[path] == "" })
+			matters = len(changed) > 0 || facts(tree) != facts(genuine)
 		}
 		if !matters {
 			continue
 		}
+		p.Replace(tree)
+		p.Write("state", state)
 		if passes(generator.VerifyOptions{KeyFiles: []string{p.Path("key0.pub")}, RequireSigned: true, StateFile: p.Path("state")}) {
-			t.Errorf("seed %d passes, with changes at %q", seed, p.Files().Diff(genuine))
+			t.Errorf("seed %d passes, with changes at %q", seed, tree.Diff(genuine))
 		}
 		if passes(generator.VerifyOptions{}) {
 			seamless++

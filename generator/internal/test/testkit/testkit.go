@@ -12,6 +12,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/txtar"
@@ -207,15 +208,34 @@ func (f Files) read(dir, name string) error {
 		case entry.Type() == fs.ModeSymlink:
 			f[inTree], err = os.Readlink(onDisk)
 		default:
-			var content []byte
-			content, err = os.ReadFile(onDisk)
-			f[inTree] = string(content)
+			f[inTree], err = readFile(onDisk)
 		}
 		if err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// readFile makes less than half the system calls of [os.ReadFile]. Some tests read a whole tree after every step.
+func readFile(name string) (string, error) {
+	file, err := syscall.Open(name, syscall.O_RDONLY|syscall.O_CLOEXEC, 0)
+	if err != nil {
+		return "", &fs.PathError{Op: "open", Path: name, Err: err}
+	}
+	defer func() { _ = syscall.Close(file) }()
+	var content strings.Builder
+	var buffer [16 << 10]byte
+	for {
+		n, err := syscall.Read(file, buffer[:])
+		if err != nil {
+			return "", &fs.PathError{Op: "read", Path: name, Err: err}
+		}
+		if n == 0 {
+			return content.String(), nil
+		}
+		content.Write(buffer[:n])
+	}
 }
 
 // WriteTree makes files below a folder of the shell's.

@@ -87,6 +87,12 @@ func (f *Forgery) Record(id string) *catalog.Package {
 func (p *Project) Rewrite(cover Cover, change func(*Forgery)) {
 	p.T.Helper()
 	genuine := p.Files()
+	p.replace(genuine, p.Forged(genuine, cover, change))
+}
+
+// Forged is the tree that [Project.Rewrite] makes from a genuine one. It writes nothing.
+func (p *Project) Forged(genuine kit.Files, cover Cover, change func(*Forgery)) kit.Files {
+	p.T.Helper()
 	f := p.Open(genuine)
 	before := f.Facts()
 	change(f)
@@ -96,7 +102,7 @@ func (p *Project) Rewrite(cover Cover, change func(*Forgery)) {
 	if cover == AsUnfinished {
 		p.asUnfinished(genuine, tree)
 	}
-	p.Replace(tree)
+	return tree
 }
 
 // asUnfinished keeps a forged tree's documents, and puts the genuine catalog back with the forged one as its previous.
@@ -120,8 +126,10 @@ func (p *Project) asUnfinished(genuine, forged kit.Files) {
 }
 
 // Replace makes a tree all that the folder has.
-func (p *Project) Replace(tree kit.Files) {
-	have := p.Tree("public")
+func (p *Project) Replace(tree kit.Files) { p.replace(p.Tree("public"), tree) }
+
+// replace touches only the files at which the tree differs from what the folder has.
+func (p *Project) replace(have, tree kit.Files) {
 	changed := kit.Files{}
 	for _, path := range have.Diff(tree) {
 		p.Delete("public/" + path)
