@@ -27,8 +27,9 @@ example: build
 	bin/regen verify example-site/public --key example-site/private.pub.asc --strict
 	@echo "Browse it: bin/regen serve example-site/public"
 
+# `make vet` runs vet, so this does not.
 test:
-	go test -timeout 30m $(TESTFLAGS) ./...
+	go test -vet=off -timeout 30m $(TESTFLAGS) ./...
 
 golden:
 	UPDATE_GOLDEN=1 go test -count=1 -run TestGolden ./generator/internal/...

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/pem"
 	"io"
+	"maps"
 	"net/http"
 	"net/http/cgi" //nolint:gosec // It runs git's own backend, for tests on loopback.
 	"net/http/httptest"
@@ -153,12 +154,16 @@ func (b *Bucket) Put(files Files) {
 }
 
 // Repository is a bare git repository.
-type Repository struct{ Shell }
+type Repository struct {
+	Shell
+	// trees has the files of each commit that has been read.
+	trees *sync.Map
+}
 
 // NewRepository makes an empty one that allows partial fetches, as GitHub does.
 func NewRepository(t testing.TB) Repository {
 	Need(t, "git")
-	r := Repository{NewShell(t)}
+	r := Repository{NewShell(t), new(sync.Map)}
 	r.Run("git", "init", "--quiet", "--bare")
 	r.Run("git", "config", "uploadpack.allowFilter", "true")
 	r.Run("git", "config", "uploadpack.allowAnySHA1InWant", "true")
@@ -168,13 +173,20 @@ func NewRepository(t testing.TB) Repository {
 
 // Files reads a branch.
 func (r Repository) Files(branch string) Files {
-	out := NewShell(r.T)
-	if r.Run("git", "branch", "--list", branch) == "" {
+	commit := r.Run("git", "branch", "--list", "--format=%(objectname)", branch)
+	if commit == "" {
 		return Files{}
 	}
-	out.Run("git", "clone", "--quiet", "--branch", branch, r.Dir, "clone")
+	if files, isKnown := r.trees.Load(commit); isKnown {
+		return maps.Clone(files.(Files))
+	}
+	out := NewShell(r.T)
+	out.Run("git", "clone", "--quiet", "--shared", "--template=", "--branch", branch, r.Dir, "clone")
+	commit = out.Run("git", "-C", "clone", "rev-parse", "HEAD") // The branch may have moved meanwhile.
 	out.Delete("clone/.git")
-	return out.Tree("clone")
+	files := out.Tree("clone")
+	r.trees.Store(commit, files)
+	return maps.Clone(files)
 }
 
 // Handler serves the repository over HTTP, at any path that ends in its folder's name.
