@@ -4,6 +4,7 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
+	"flag"
 	"fmt"
 	"net/http"
 	"os"
@@ -243,6 +244,11 @@ var exampleArchives = sync.OnceValues(func() (kit.Files, error) {
 	return files, err
 })
 
+var allSpellings = flag.Bool("spellings.all", false, "ask the gates for every file of the example in every spelling")
+
+// openPath matches the files that need no token.
+var openPath = regexp.MustCompile(`^(\.well-known|unlisted)/`)
+
 // spellings are ways to write a path, some of which start with one that needs no token.
 func spellings(file, open string) []string {
 	var encoded strings.Builder
@@ -276,16 +282,25 @@ func TestAStrangerGetsNothingOfTheExample(t *testing.T) {
 			if strings.HasPrefix(file, "unlisted/") {
 				open = file
 			}
-			if regexp.MustCompile(`^(\.well-known|unlisted)/`).MatchString(file) {
+			if openPath.MatchString(file) {
 				mayRead[content] = true
 				if status, _, _ := g.ask("/" + file); status != http.StatusOK {
 					t.Errorf("%s: %d", file, status)
 				}
 			}
 		}
-		for file := range tree {
-			for _, target := range spellings(file, open) {
-				isOpen := regexp.MustCompile(`^(\.well-known|unlisted)/`).MatchString(file)
+		// The first file of each sort is asked for in every spelling. The others get the plain one, and one more in turn.
+		sorts := map[string]bool{}
+		for i, file := range tree.Paths() {
+			targets := spellings(file, open)
+			folder, _, _ := strings.Cut(file, "/")
+			sort := folder + " " + path.Ext(strings.TrimRight(file, "0123456789."))
+			if sorts[sort] && !*allSpellings {
+				targets = []string{targets[0], targets[1+i%(len(targets)-1)]}
+			}
+			sorts[sort] = true
+			isOpen := openPath.MatchString(file)
+			for _, target := range targets {
 				if status, _, body := g.ask(target); status < http.StatusMultipleChoices && (!isOpen || !mayRead[body]) {
 					t.Errorf("%s: %d", target, status)
 				}

@@ -164,10 +164,16 @@ type Repository struct {
 func NewRepository(t testing.TB) Repository {
 	Need(t, "git")
 	r := Repository{NewShell(t), new(sync.Map)}
-	r.Run("git", "init", "--quiet", "--bare")
-	r.Run("git", "config", "uploadpack.allowFilter", "true")
-	r.Run("git", "config", "uploadpack.allowAnySHA1InWant", "true")
-	r.Run("git", "config", "http.receivepack", "true")
+	r.Run("git", "init", "--quiet", "--bare", "--template=")
+	r.Write("config", r.Read("config")+`
+[uploadpack]
+	allowFilter = true
+	allowAnySHA1InWant = true
+[http]
+	receivepack = true
+[receive]
+	autogc = false
+`)
 	return r
 }
 

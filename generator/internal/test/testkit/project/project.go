@@ -31,7 +31,8 @@ func (p *Project) CopyTo(t *testing.T, kind string, tree kit.Files) *Project {
 	case "git":
 		repository, work := c.OnGit(), kit.NewShell(t)
 		work.WriteTree(".", tree)
-		work.Run("sh", "-ec", `git init -q; git add -A; git commit -qm start; git push -q "$0" HEAD:refs/heads/pages`, repository.Dir)
+		work.Run("sh", "-ec", `git init -q --template=; git add -A; git -c maintenance.auto=false commit -qm start
+			git push -q "$0" HEAD:refs/heads/pages`, repository.Dir)
 	}
 	return c
 }
