@@ -131,7 +131,8 @@ func (d *decoder) checkSources(p *Package, path string) {
 	has := func(keys ...string) bool {
 		return slices.ContainsFunc(keys, func(key string) bool { return d.given(path + "." + key) })
 	}
-	if !has(sourceKeys...) {
+	hasKeys := d.fromFile[path] // Load has checked this, and could still tell an empty value from a missing key.
+	if !hasKeys && !has(sourceKeys...) {
 		d.fail(path+".archives", "the package has no source; add one of "+strings.Join(sourceKeys, ", "))
 	}
 	for _, rule := range []struct {
@@ -147,7 +148,7 @@ func (d *decoder) checkSources(p *Package, path string) {
 		{"assets", []string{"goreleaser", "github"}},
 		{"snapshots", []string{"goreleaser"}},
 	} {
-		if has(rule.key) && !has(rule.needs...) {
+		if !hasKeys && has(rule.key) && !has(rule.needs...) {
 			d.fail(path+"."+rule.key,
 				fmt.Sprintf("%s needs %s beside it; add that", rule.key, strings.Join(rule.needs, " or ")))
 		}

@@ -5,7 +5,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"sync"
 )
 
 // Kind is what a package is. It decides the form of its ID and versions, and which keys apply to it.
@@ -71,11 +70,6 @@ const (
 	maxVersionLength = 128
 )
 
-// anchored returns a pattern that must match the whole text. It is compiled when it is first used.
-func anchored(pattern string) func() *regexp.Regexp {
-	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^(?:` + pattern + `)$`) })
-}
-
 var releaseKeys = []string{"goreleaser", "snapshots", "github", "assets", "versions", "protocols", "download_url"}
 
 // kinds has one row for each kind, in the order in which messages and the schema list them.
@@ -84,7 +78,7 @@ var kinds = []kindRules{
 	celerityPlugin(CelerityTransformer),
 	{
 		name:     TerraformProvider,
-		id:       anchored(providerPart + "/" + providerPart),
+		id:       lazyFullPattern(providerPart + "/" + providerPart),
 		idAdvice: "Terraform takes namespace/type, in letters, digits and single inner dashes",
 		checkID:  checkProviderID,
 		space:    "providers",
@@ -93,14 +87,14 @@ var kinds = []kindRules{
 	{
 		name:     MirroredProvider,
 		traits:   Traits{Unsigned: true, Imported: true},
-		id:       anchored(hostPart + "/" + providerPart + "/" + providerPart),
+		id:       lazyFullPattern(hostPart + "/" + providerPart + "/" + providerPart),
 		idAdvice: "write host/namespace/type",
 		space:    "providers",
 	},
 	{
 		name:     TerraformModule,
 		traits:   Traits{Unsigned: true, AnyPlatform: true},
-		id:       anchored(modulePart + "/" + modulePart + `/[0-9a-z]{1,64}`),
+		id:       lazyFullPattern(modulePart + "/" + modulePart + `/[0-9a-z]{1,64}`),
 		idAdvice: "Terraform takes namespace/name/system, where system has only lowercase letters and digits",
 		keepCase: true,
 		space:    "modules",
@@ -109,27 +103,27 @@ var kinds = []kindRules{
 	{
 		name:     AppcImage,
 		traits:   Traits{SignsArchives: true},
-		id:       anchored(appcPart + "(?:/" + appcPart + ")*"),
+		id:       lazyFullPattern(appcPart + "(?:/" + appcPart + ")*"),
 		idAdvice: "write the image's path under the host, such as worker or team/app",
 		space:    "appc",
-		tag:      anchored(`[A-Za-z0-9_](?:[A-Za-z0-9._+-]*[A-Za-z0-9_+-])?`),
+		tag:      lazyFullPattern(`[A-Za-z0-9_](?:[A-Za-z0-9._+-]*[A-Za-z0-9_+-])?`),
 	},
 	{
 		name:   OCIImage,
 		traits: Traits{Unsigned: true, Image: true},
 		// Four levels are what the fixed header rules of Cloudflare Pages and Netlify cover.
-		id:       anchored(ociPart + "(?:/" + ociPart + "){0,3}"),
+		id:       lazyFullPattern(ociPart + "(?:/" + ociPart + "){0,3}"),
 		idAdvice: "write the image's path under the host, such as worker or team/app, at most four levels deep",
 		checkID:  checkImageID,
 		space:    "oci",
-		tag:      anchored(`[A-Za-z0-9_](?:[A-Za-z0-9._-]*[A-Za-z0-9_-])?`),
+		tag:      lazyFullPattern(`[A-Za-z0-9_](?:[A-Za-z0-9._-]*[A-Za-z0-9_-])?`),
 	},
 }
 
 func celerityPlugin(name Kind) kindRules {
 	return kindRules{
 		name:     name,
-		id:       anchored(pluginPart + "/" + pluginPart),
+		id:       lazyFullPattern(pluginPart + "/" + pluginPart),
 		idAdvice: "write namespace/name, in letters, digits, - and _, without the registry's host",
 		space:    "plugins",
 		keys:     append([]string{"dependencies"}, releaseKeys...),

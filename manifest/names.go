@@ -2,15 +2,12 @@ package manifest
 
 import (
 	"fmt"
-	"regexp"
 	"strings"
 
 	"github.com/Masterminds/semver/v3"
 )
 
-func whole(pattern string) *regexp.Regexp { return anchored(pattern)() }
-
-var windowsDevice = anchored(`(?i)(con|prn|aux|nul|com[1-9]|lpt[1-9])(\..*)?`)
+var windowsDevice = lazyFullPattern(`(?i)(con|prn|aux|nul|com[1-9]|lpt[1-9])(\..*)?`)
 
 // ParseID checks a package ID by the rules of this kind's client, and returns the form that the client asks for.
 func (k Kind) ParseID(written string) (string, error) {
@@ -64,10 +61,10 @@ func (k Kind) ParseVersion(written string) (string, error) {
 		return version, nil
 	}
 	advice := "write MAJOR.MINOR.PATCH, such as 1.2.0"
-	if v, err := semver.NewVersion(leadingZeros.ReplaceAllString(version, "$1$2")); err == nil {
+	if v, err := semver.NewVersion(leadingZeros().ReplaceAllString(version, "$1$2")); err == nil {
 		advice = v.String() + " would be one"
 	}
 	return "", fmt.Errorf("%q is not a semantic version; %s", written, advice)
 }
 
-var leadingZeros = regexp.MustCompile(`(^|[.-])0+(\d)`)
+var leadingZeros = lazyPattern(`(^|[.-])0+(\d)`)

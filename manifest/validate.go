@@ -30,6 +30,10 @@ func (m *Manifest) Validate() (*Manifest, error) {
 	// The values take the same way as those of a file, so that no rule has to be written twice.
 	d := newDecoder(cmp.Or(m.File, unnamedFile))
 	d.positionsByKey = true
+	d.fromFile = map[string]bool{}
+	for i, p := range m.Packages {
+		d.fromFile[fmt.Sprintf(".packages.%d", i)] = p.At.Line > 0
+	}
 	valid := d.manifest(nodeOf(reflect.ValueOf(given)))
 	if d.problems != nil {
 		return nil, d.problems

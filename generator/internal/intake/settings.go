@@ -8,6 +8,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/render/host"
+	"github.com/regen-registry/regen/generator/internal/render/host/profile"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -65,8 +66,8 @@ func (in *Intake) configureGate(d *catalog.Draft) error {
 	case s.Host != manifest.Generic && !host.HasGate(s.Host):
 		return fmt.Errorf("%s: private: true needs a gate, and %s cannot have one, "+
 			"so everyone could read the registry; "+
-			"choose nginx, s3 or cloudflare-pages as host, "+
-			"or remove private if something else keeps strangers out", in.config.Manifest.File, s.Host)
+			"choose %s as host, or remove private if something else keeps strangers out",
+			in.config.Manifest.File, s.Host, profile.WithGates())
 	case s.Salt == "" || in.config.NewAddresses:
 		s.Salt = in.salt
 	}
@@ -76,7 +77,7 @@ func (in *Intake) configureGate(d *catalog.Draft) error {
 	if s.Host == manifest.Generic {
 		in.config.Report.Note("a generic host cannot have a gate, " +
 			"so this registry is private only under `regen serve --tokens`; " +
-			"for any other server, set registry.host to nginx, s3 or cloudflare-pages")
+			"for any other server, set registry.host to " + profile.WithGates())
 	} else {
 		in.config.Report.Note("the registry is private only behind its gate: deploy what `regen gate` prints, " +
 			"and check it with `regen verify URL`")
