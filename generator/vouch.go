@@ -45,7 +45,8 @@ func (r *run) vouch(in *intake.Intake, notary *trust.Notary, accept []int, warnO
 		if err != nil {
 			return err
 		}
-		originals, _ := in.Originals(ctx, vouching.Doubtful) // A source that has other bytes now proves nothing.
+		// A source that has other bytes now proves nothing.
+		originals, _ := in.Originals(ctx, vouching.MayDropLostReleases)
 		for _, left := range vouching.Record(d, originals) {
 			r.call.report.Log.Note("{} {is|are} not vouched for: no key of yours proves {it|them}, "+
 				"and the manifest's sources do not have the same files",
@@ -57,8 +58,10 @@ func (r *run) vouch(in *intake.Intake, notary *trust.Notary, accept []int, warnO
 				tell = r.call.report.Log.Warn
 			}
 			if by := entry.Signer.Fingerprint; by != "" && !notary.Keys.Holds(ctx, by) {
-				tell(fmt.Sprintf("entry %d of the history changed {}, and was signed by the key %s, which is not yours; "+
-					"give verifiers that key too, or read the entry with `regen log` and run `regen vouch --accept %[1]d`",
+				tell(fmt.Sprintf("entry %d of the history changed {}, and was signed by the key %s, "+
+					"which is not yours; "+
+					"give verifiers that key too, or read the entry with `regen log` and run `regen vouch "+
+					"--accept %[1]d`",
 					entry.Number, by), entry.Subjects...)
 				continue
 			}

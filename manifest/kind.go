@@ -134,7 +134,8 @@ func checkProviderID(id string) error {
 	namespace, name, _ := strings.Cut(id, "/")
 	if name, hasPrefix := strings.CutPrefix(name, "terraform-"); hasPrefix {
 		name = strings.TrimPrefix(name, "provider-")
-		return fmt.Errorf("a provider type that starts with terraform- is refused by Terraform; write %s/%s", namespace, name)
+		return fmt.Errorf("a provider type that starts with terraform- is refused by Terraform; write %s/%s", namespace,
+			name)
 	}
 	return nil
 }

@@ -27,7 +27,8 @@ func (k Kind) ParseID(written string) (string, error) {
 	}
 	for part := range strings.SplitSeq(id, "/") {
 		if windowsDevice().MatchString(part) {
-			return "", fmt.Errorf("%q in %q is a device name on Windows, where no folder can have it; choose another", part, id)
+			return "", fmt.Errorf("%q in %q is a device name on Windows, where no folder can have it; choose another",
+				part, id)
 		}
 	}
 	if rules.checkID != nil {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/audit/probe"
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
 	"github.com/regen-registry/regen/generator/internal/trust"
 	"github.com/regen-registry/regen/signer"
 )
@@ -43,7 +43,7 @@ func (v *verification) checkRecord(ctx context.Context, c *probe.Package, e cata
 	probe.Each(ctx, c.Record.Releases, func(r *catalog.Release) {
 		for _, b := range r.Bundles {
 			for _, a := range b.Archives {
-				if b.Checksums != nil && r.Origin == "" && !source.ParseName(a.Name).Says(r.Version, a.Platforms) {
+				if b.Checksums != nil && r.Origin == "" && !filename.Parse(a.Name).Says(r.Version, a.Platforms) {
 					v.Fault(v.URL(e.RecordPath()), "lists "+a.Name+" as "+e.ID+" "+string(r.Version)+", "+
 						"which that signed name is not for", forged)
 				}

@@ -15,6 +15,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
 	"github.com/regen-registry/regen/generator/internal/render/host"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
 
@@ -60,7 +61,7 @@ func (g *watchedGate) RoundTrip(r *http.Request) (*http.Response, error) {
 		return resp, nil
 	}
 	defer resp.Body.Close()
-	body, err := catalog.ReadDocument(resp.Body)
+	body, err := bounded.ReadDocument(resp.Body)
 	if err != nil {
 		return nil, err
 	}
@@ -148,7 +149,7 @@ func (g *watchedGate) canRead(ctx context.Context, client web.Client, link strin
 	if resp.Request.URL.String() == link {
 		return true
 	}
-	body, err := catalog.ReadDocument(resp.Body)
+	body, err := bounded.ReadDocument(resp.Body)
 	digest, _ := g.Fetched(link)
 	return err != nil || catalog.Sum(body) == digest
 }

@@ -102,11 +102,6 @@ func TestDecodeNamesANewerFormat(t *testing.T) {
 	kit.Fails(t, err, "format 99", "upgrade regen")
 }
 
-func TestReadDocumentLimit(t *testing.T) {
-	_, err := ReadDocument(strings.NewReader(strings.Repeat(" ", MaxDocument+1)))
-	kit.Fails(t, err, "64 MiB")
-}
-
 func inside(t *testing.T, path string) {
 	if !fs.ValidPath(path) || strings.ContainsAny(path, "\\ \n\"") {
 		t.Fatalf("the catalog names the path %q", path)

@@ -5,9 +5,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"slices"
+
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 )
 
 // Encode is the stored form of the index.
@@ -24,20 +25,11 @@ func (x *Index) Encode() ([]byte, error) {
 func (p *Package) Encode() ([]byte, error) { return limited(json.MarshalIndent(p.inline(), "", " ")) }
 
 func limited(data []byte, err error) ([]byte, error) {
-	if len(data) >= MaxDocument {
+	if len(data) >= bounded.MaxDocument {
 		return nil, errors.New("a catalog file would pass the limit of 64 MiB; " +
 			"remove old releases, or split the registry")
 	}
 	return append(data, '\n'), err
-}
-
-// ReadDocument reads a whole document, within [MaxDocument].
-func ReadDocument(r io.Reader) ([]byte, error) {
-	data, err := io.ReadAll(io.LimitReader(r, MaxDocument+1))
-	if len(data) > MaxDocument {
-		return nil, errors.New("the document is larger than the limit of 64 MiB")
-	}
-	return data, err
 }
 
 func strict(data []byte) *json.Decoder {

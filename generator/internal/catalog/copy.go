@@ -36,8 +36,8 @@ func (r *Release) SignedList() *Blob {
 	return r.Checksums
 }
 
-// Unlisted finds an archive that a checksum file does not have.
-func (r *Release) Unlisted(checksums []byte) (Archive, bool) {
+// ArchiveNotIn finds an archive that a checksum file does not have.
+func (r *Release) ArchiveNotIn(checksums []byte) (Archive, bool) {
 	sums, _ := ParseChecksums(string(checksums)) // What is no checksum file lists nothing.
 	for _, a := range r.Archives {
 		if !slices.Contains(sums[a.Name], a.SHA256) {
@@ -58,8 +58,10 @@ func (r *Release) Gain(other *Release) (*Release, error) {
 			case !has:
 				fresh = append(fresh, p)
 			case !have.holdsSameAs(a):
-				err := fmt.Errorf("its archive for %s is published with the SHA-256 %s, and this one has %s and other files; "+
-					"a platform never changes, so find out which is right, and use `regen remove` and --restore to replace it", p, have.SHA256, a.SHA256)
+				err := fmt.Errorf("its archive for %s is published with the SHA-256 %s, "+
+					"and this one has %s and other files; "+
+					"a platform never changes, so find out which is right, "+
+					"and use `regen remove` and --restore to replace it", p, have.SHA256, a.SHA256)
 				return nil, Classify(ErrDifferentContent, err)
 			}
 		}

@@ -148,8 +148,8 @@ func (p *Package) MovingTags() map[Version]*Release {
 	return tags
 }
 
-// free lets the tag of a removed image go on as an alias, if the same image has a full version.
-func (p *Package) free(removed *Release) {
+// keepRemovedTagAsAlias lets the tag of a removed image go on as an alias, if the same image has a full version.
+func (p *Package) keepRemovedTagAsAlias(removed *Release) {
 	for i, r := range p.Releases {
 		if r.Image != nil && removed.Version.IsAliasOf(r.Version) && r.Content() == removed.Content() {
 			p.Releases[i] = r.With([]Version{removed.Version}, nil)

@@ -32,8 +32,6 @@ const (
 	KeyDir = treepath.Catalog + "keys"
 	// PackageDir holds the records and their texts.
 	PackageDir = treepath.Catalog + "packages"
-	// MaxDocument bounds a document that is fetched or read whole.
-	MaxDocument = 64 << 20
 )
 
 // Index is the stored root of the catalog.

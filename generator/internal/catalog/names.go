@@ -125,8 +125,8 @@ func (v Version) Before(other Version) bool {
 // HasBuild reports whether v carries +build metadata.
 func (v Version) HasBuild() bool { return strings.Contains(string(v), "+") }
 
-// Claim is the same for two versions that clients, or disks that fold case, cannot tell apart.
-func (v Version) Claim() string {
+// CollisionKey is the same for two versions that clients, or disks that fold case, cannot tell apart.
+func (v Version) CollisionKey() string {
 	withoutBuild, _, _ := strings.Cut(string(v), "+")
 	return strings.ToLower(withoutBuild)
 }

@@ -78,7 +78,7 @@ func (p *Package) Put(r *Release) {
 func (p *Package) Remove(r *Release) {
 	p.Releases = slices.DeleteFunc(p.Releases, func(have *Release) bool { return have.Version == r.Version })
 	p.Removed = append(p.Removed, Removal{r.Version, r.Content()})
-	p.free(r)
+	p.keepRemovedTagAsAlias(r)
 }
 
 // Removal finds what is remembered of a removed version.

@@ -19,7 +19,7 @@ type Text struct {
 	Title    string `json:"title,omitempty"`
 	Category string `json:"category,omitempty"`
 	// LinkHash is a hash of the page's link targets. The page is rendered again when it changes.
-	Needs string `json:"needs,omitempty"`
+	LinkHash string `json:"needs,omitempty"`
 }
 
 // Generated is the source of a page that regen has written from a plugin's reference.

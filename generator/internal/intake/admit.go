@@ -14,8 +14,8 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-// admission is the work on one offer.
-type admission struct {
+// offerWork is the work on one offer.
+type offerWork struct {
 	entry *entry
 	offer *offer
 	// fresh is the release to put in the record, for a new one or for a published one that is mended.
@@ -26,10 +26,10 @@ type admission struct {
 
 // admit compares the offers that are published already, and adds the others to the draft.
 func (in *Intake) admit(ctx context.Context, d *catalog.Draft) error {
-	byPackage := make([][]*admission, len(in.packages))
+	byPackage := make([][]*offerWork, len(in.packages))
 	for i, p := range in.packages {
 		for _, o := range in.notWithheld(p) {
-			byPackage[i] = append(byPackage[i], &admission{entry: p, offer: o, published: p.edit.Release(o.Version)})
+			byPackage[i] = append(byPackage[i], &offerWork{entry: p, offer: o, published: p.edit.Release(o.Version)})
 		}
 	}
 	work := slices.Concat(byPackage...)
@@ -48,7 +48,7 @@ func (in *Intake) admit(ctx context.Context, d *catalog.Draft) error {
 	}
 	for i, p := range in.packages {
 		// A rerun writes nothing.
-		if slices.ContainsFunc(byPackage[i], func(a *admission) bool { return a.fresh != nil }) {
+		if slices.ContainsFunc(byPackage[i], func(a *offerWork) bool { return a.fresh != nil }) {
 			remember(p, byPackage[i])
 			errs = append(errs, in.storeInterfaces(ctx, p.edit))
 		}
@@ -56,7 +56,7 @@ func (in *Intake) admit(ctx context.Context, d *catalog.Draft) error {
 	return errors.Join(errs...)
 }
 
-func (in *Intake) review(ctx context.Context, a *admission) error {
+func (in *Intake) review(ctx context.Context, a *offerWork) error {
 	if in.isRemembered(a.entry, a.offer, a.published) {
 		return nil
 	}
@@ -81,7 +81,7 @@ func (in *Intake) review(ctx context.Context, a *admission) error {
 	return err
 }
 
-func (in *Intake) enter(d *catalog.Draft, a *admission) {
+func (in *Intake) enter(d *catalog.Draft, a *offerWork) {
 	switch e := a.entry.edit; {
 	case a.published != nil && a.fresh != nil:
 		e.Put(a.fresh)
@@ -128,12 +128,12 @@ func (in *Intake) add(d *catalog.Draft, e *catalog.Edit, r *catalog.Release) {
 func checkVersions(e *catalog.Edit) error {
 	claims := map[string]catalog.Version{}
 	for _, r := range e.Releases {
-		if other, taken := claims[r.Version.Claim()]; taken {
+		if other, taken := claims[r.Version.CollisionKey()]; taken {
 			return fmt.Errorf("%s: the versions %s and %s differ only in their +build part or in case, "+
 				"which clients and disks ignore; "+
 				"give one of them another version", e.ID, other, r.Version)
 		}
-		claims[r.Version.Claim()] = r.Version
+		claims[r.Version.CollisionKey()] = r.Version
 	}
 	return nil
 }

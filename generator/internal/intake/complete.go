@@ -7,12 +7,12 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/catalog/published"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/render"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 )
 
-func complete(ctx context.Context, job *protocol.Job, r *catalog.Release, completers []protocol.Completer) error {
+func complete(ctx context.Context, job *admission.Job, r *catalog.Release, completers []admission.Completer) error {
 	for _, c := range completers {
 		if !c.Incomplete(r) {
 			continue
@@ -58,7 +58,7 @@ func incomplete(d *catalog.Draft) (all, hosted []catalog.ReleaseRef) {
 	for _, e := range d.Edits() {
 		completers := render.Completers(&d.Settings, e.Kind)
 		for _, r := range e.Releases {
-			if !slices.ContainsFunc(completers, func(c protocol.Completer) bool { return c.Incomplete(r) }) {
+			if !slices.ContainsFunc(completers, func(c admission.Completer) bool { return c.Incomplete(r) }) {
 				continue
 			}
 			all = append(all, e.At(r.Version))

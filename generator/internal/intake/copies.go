@@ -159,7 +159,7 @@ func (in *Intake) gain(ctx context.Context, d *catalog.Draft, p *entry, t *trans
 		gained.OriginPlatforms = t.release.OriginPlatforms
 	}
 	err = in.checkSigned(ctx, e.Ref, gained)
-	if _, lacksOld := gained.Unlisted(t.Origin.Checksums); err != nil && t.Origin.Key != nil && !lacksOld {
+	if _, lacksOld := gained.ArchiveNotIn(t.Origin.Checksums); err != nil && t.Origin.Key != nil && !lacksOld {
 		gained.TakeProof(t.release) // Its origin has signed a longer list since.
 		err = t.publishKey(d)
 	}
@@ -178,7 +178,7 @@ func (in *Intake) gain(ctx context.Context, d *catalog.Draft, p *entry, t *trans
 // checkSigned makes sure that the signature which a copy keeps covers all its platforms.
 func (in *Intake) checkSigned(ctx context.Context, ref catalog.Ref, r *catalog.Release) error {
 	text, err := in.signedList(ctx, ref, r)
-	if a, found := r.Unlisted(text); err == nil && text != nil && found {
+	if a, found := r.ArchiveNotIn(text); err == nil && text != nil && found {
 		return fmt.Errorf("the signed checksum file that it was first copied with does not have %s with the "+
 			"SHA-256 %s; "+
 			"take that platform from the original zip, "+
@@ -189,7 +189,7 @@ func (in *Intake) checkSigned(ctx context.Context, ref catalog.Ref, r *catalog.R
 
 // copyAgain stages the files of a published copy once more. It returns nil if its source no longer has them.
 func (in *Intake) copyAgain(ctx context.Context, p *entry, published *catalog.Release) *catalog.Release {
-	c, err := mirror.Again(ctx, in.query(ctx, p), published)
+	c, err := mirror.Refetch(ctx, in.query(ctx, p), published)
 	if err != nil || len(c.Inputs) == 0 {
 		return nil
 	}

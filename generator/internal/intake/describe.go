@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/intake/docs"
 	"github.com/regen-registry/regen/generator/internal/intake/reference"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
 )
 
 // describe applies what the manifest says of a package and of its published releases.
@@ -119,7 +119,7 @@ func (p *entry) amend(d *catalog.Draft, r *catalog.Release) *catalog.Release {
 // download_url is for new releases, since old archives may well stay where they are.
 func (p *entry) readdress(d *catalog.Draft, r *catalog.Release) (*catalog.Release, error) {
 	written, pattern := p.release(r.Version), p.job.DownloadURL(r.Version)
-	elsewhere := func(a catalog.Archive) bool { return !protocol.HostedBy(pattern, r.Version, a) }
+	elsewhere := func(a catalog.Archive) bool { return !admission.HostedBy(pattern, r.Version, a) }
 	switch {
 	case pattern == "", written.DownloadURL == "" &&
 		r.Archives[0].URL == "", !slices.ContainsFunc(r.Archives, elsewhere):
@@ -134,7 +134,7 @@ func (p *entry) readdress(d *catalog.Draft, r *catalog.Release) (*catalog.Releas
 	}
 	moved := r.Clone()
 	for i, a := range moved.Archives {
-		moved.Archives[i].URL = protocol.HostedURL(pattern, r.Version, p.fileName(r.Version, a), a.Platforms)
+		moved.Archives[i].URL = admission.HostedURL(pattern, r.Version, p.fileName(r.Version, a), a.Platforms)
 	}
 	d.Log(catalog.Updated, p.edit.Ref, moved)
 	return moved, nil

@@ -19,6 +19,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/catalog/published"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/intake/archive"
 	"github.com/regen-registry/regen/generator/internal/intake/docs"
 	"github.com/regen-registry/regen/generator/internal/intake/module"
@@ -26,7 +27,6 @@ import (
 	"github.com/regen-registry/regen/generator/internal/mirror"
 	"github.com/regen-registry/regen/generator/internal/mirror/upstream"
 	"github.com/regen-registry/regen/generator/internal/render"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/environ"
 	"github.com/regen-registry/regen/generator/internal/sys/gitcmd"
@@ -81,10 +81,10 @@ type Intake struct {
 // entry is one package of the manifest.
 type entry struct {
 	*manifest.Package
-	kind protocol.Kind
+	kind admission.Kind
 	// edit and job belong to the current attempt.
 	edit *catalog.Edit
-	job  *protocol.Job
+	job  *admission.Job
 
 	searched bool
 	// recovering is set where a repair is bringing back lost releases.
@@ -174,8 +174,8 @@ func (in *Intake) byRef() map[catalog.Ref]*entry {
 	return entries
 }
 
-func (in *Intake) newJob(d *catalog.Draft, e *catalog.Edit) *protocol.Job {
-	return &protocol.Job{
+func (in *Intake) newJob(d *catalog.Draft, e *catalog.Edit) *admission.Job {
+	return &admission.Job{
 		Ref:       e.Ref,
 		Settings:  &d.Settings,
 		Published: e.Recorded,
@@ -293,7 +293,7 @@ func (p *entry) offer(v catalog.Version) *offer {
 }
 
 // prepare hashes, stages and checks an offer's files, once.
-func (p *entry) prepare(ctx context.Context, o *offer, completers []protocol.Completer) (*catalog.Release, error) {
+func (p *entry) prepare(ctx context.Context, o *offer, completers []admission.Completer) (*catalog.Release, error) {
 	o.once.Do(func() {
 		o.release, o.err = p.kind.Admit(ctx, p.job, o.Candidate)
 		if o.err != nil {

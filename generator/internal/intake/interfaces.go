@@ -38,7 +38,7 @@ func (in *Intake) storeInterfaces(ctx context.Context, e *catalog.Edit) error {
 }
 
 // restageInterface reads a published release's interface again, for a repair that may find its text missing.
-func (in *Intake) restageInterface(ctx context.Context, a *admission) error {
+func (in *Intake) restageInterface(ctx context.Context, a *offerWork) error {
 	original, err := a.entry.prepare(ctx, a.offer, render.CompletersOf(a.published))
 	if err != nil {
 		return err

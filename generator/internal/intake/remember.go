@@ -11,7 +11,7 @@ import (
 // packing it. It is empty for a release that has any other input.
 func memoOf(p *entry, o *offer, r *catalog.Release) catalog.Digest {
 	parts := []string{string(r.Content())}
-	for _, in := range slices.Concat(o.Inputs, o.Twins) {
+	for _, in := range slices.Concat(o.Inputs, o.MustMatch) {
 		if in.Identity == "" {
 			return ""
 		}
@@ -27,7 +27,7 @@ func (in *Intake) isRemembered(p *entry, o *offer, published *catalog.Release) b
 }
 
 // remember keeps what a run has learnt.
-func remember(p *entry, admissions []*admission) {
+func remember(p *entry, admissions []*offerWork) {
 	memos := map[catalog.Version]catalog.Digest{}
 	for _, r := range p.edit.Releases {
 		if memo := p.edit.Memos[r.Version]; memo != "" {

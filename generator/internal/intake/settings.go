@@ -22,7 +22,8 @@ func (in *Intake) Configure(ctx context.Context, d *catalog.Draft) error {
 	s.URL = cmp.Or(given.URL, s.URL)
 	if s.URL == "" && d.Recovering {
 		err := fmt.Errorf("%s:1:1: the settings of %s are lost with its catalog; repair it with a manifest that has "+
-			"the whole registry section, with url, host, private and mirror as they were", m.File, in.config.Catalog.Name)
+			"the whole registry section, with url, host, "+
+			"private and mirror as they were", m.File, in.config.Catalog.Name)
 		return catalog.Classify(catalog.ErrDamaged, err)
 	}
 	if s.URL == "" {

@@ -12,10 +12,11 @@ import (
 	"github.com/regen-registry/regen/generator/internal/render"
 )
 
-// restoreTamperedRelease returns a published release with the archives that its input makes, where the stored ones
-// hold other
-// files, and else nil. An input that regen repacked is known again by a digest in the record, which says nothing
-// of the archive beside it.
+// restoreTamperedRelease is for a repair. If a release's stored archives hold other files than its input, it returns
+// the release with archives made from the input. Otherwise it returns nil.
+//
+// The usual comparison misses this for an input that regen repacked, because it looks only at the input's digest in
+// the record, and not at the stored archive.
 func (in *Intake) restoreTamperedRelease(
 	ctx context.Context, p *entry, o *offer, published *catalog.Release,
 ) (*catalog.Release, error) {

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/mirror/upstream"
 	"github.com/regen-registry/regen/generator/internal/render"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
@@ -26,7 +26,7 @@ const (
 type transfer struct {
 	source.Candidate
 	// job has a staging area of its own, since a step clears the run's.
-	job protocol.Job
+	job admission.Job
 	// release and err may be read once arrived is set. release is nil if there was nothing to download.
 	release *catalog.Release
 	err     error
@@ -47,7 +47,7 @@ type copying struct {
 	missing []error
 }
 
-func (t *transfer) run(ctx context.Context, kind protocol.Kind) {
+func (t *transfer) run(ctx context.Context, kind admission.Kind) {
 	if t.release, t.err = kind.Admit(ctx, &t.job, t.Candidate); t.err == nil {
 		t.err = complete(ctx, &t.job, t.release, render.Completers(t.job.Settings, kind.Name))
 	}

@@ -74,8 +74,8 @@ func Find(ctx context.Context, q Query) ([]source.Candidate, error) {
 	return found, err
 }
 
-// Again returns a candidate that fetches a published copy again, with exactly the platforms that it has now.
-func Again(ctx context.Context, q Query, published *catalog.Release) (source.Candidate, error) {
+// Refetch returns a candidate that fetches a published copy again, with exactly the platforms that it has now.
+func Refetch(ctx context.Context, q Query, published *catalog.Release) (source.Candidate, error) {
 	r := &Request{byUpstream: q.Package.Upstream != "", allowUnsigned: published.SignedList() == nil}
 	for _, p := range published.Platforms() {
 		r.upstreamPlatforms = append(r.upstreamPlatforms, p.Target())

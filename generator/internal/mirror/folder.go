@@ -13,8 +13,10 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
 	"github.com/regen-registry/regen/generator/internal/mirror/upstream"
 	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -56,7 +58,7 @@ func parseZipPath(name string) (File, bool) {
 	if err != nil {
 		return File{}, false
 	}
-	parsed := source.ParseName(path.Base(name))
+	parsed := filename.Parse(path.Base(name))
 	version, err := catalog.ParseVersion(manifest.MirroredProvider, parsed.Version)
 	if err != nil || !strings.EqualFold(parsed.Project, "terraform-provider-"+path.Base(address)) {
 		return File{}, false
@@ -175,7 +177,7 @@ func (r *Request) setStatedHashes(platform catalog.Platform, hashes []string, by
 }
 
 func readJSON[T any](file string, into *T) error {
-	text, err := source.ReadText(file)
+	text, err := bounded.ReadText(file)
 	if err != nil {
 		return err
 	}
@@ -193,8 +195,8 @@ func (f File) origin() (*source.Origin, error) {
 	checksums := filepath.Join(dir, "terraform-provider-"+path.Base(f.Address)+"_"+string(f.Version)+"_SHA256SUMS")
 	var keys upstream.Keys
 	var checksumsErr, signatureErr error
-	origin.Checksums, checksumsErr = source.ReadSmall(checksums)
-	origin.Signature, signatureErr = source.ReadSmall(checksums + ".sig")
+	origin.Checksums, checksumsErr = bounded.ReadFile(checksums)
+	origin.Signature, signatureErr = bounded.ReadFile(checksums + ".sig")
 	keysErr := readJSON(filepath.Join(dir, "..", "signing-keys.json"), &keys)
 	// All three files are read in any case, since an unsigned checksum file still serves to check the archives.
 	switch err := cmp.Or(checksumsErr, signatureErr, keysErr); {
@@ -217,7 +219,7 @@ func (f File) input(checksums []byte) source.Input {
 	}
 	sums, _ := catalog.ParseChecksums(string(checksums)) // A malformed checksum file lists nothing.
 	if len(sums[name]) > 0 {
-		in.Claims = []source.Claim{{By: "the checksum file beside it", Digests: sums[name]}}
+		in.Stated = []source.StatedDigest{{By: "the checksum file beside it", Digests: sums[name]}}
 	}
 	return in
 }

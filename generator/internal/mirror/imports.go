@@ -23,6 +23,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -127,7 +128,7 @@ func readLocks(project source.Project, file, named string) ([]Lock, error) {
 	if err := project.CheckLinks(file, named); err != nil {
 		return nil, report.At(file, err)
 	}
-	text, err := source.ReadText(file)
+	text, err := bounded.ReadText(file)
 	if err != nil {
 		return nil, err
 	}

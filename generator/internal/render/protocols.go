@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/render/host"
 	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/render/protocol/appc"
@@ -29,7 +30,7 @@ var (
 		appc.Protocol{},
 		oci.Pull{}, oci.Discovery{},
 	}
-	kinds = []protocol.Kind{
+	kinds = []admission.Kind{
 		celerity.Provider, celerity.Transformer,
 		terraform.Provider, terraform.MirroredProvider, terraform.Module,
 		appc.Image,
@@ -38,8 +39,8 @@ var (
 )
 
 // KindOf takes a kind that the manifest or the catalog has checked.
-func KindOf(name manifest.Kind) protocol.Kind {
-	return kinds[slices.IndexFunc(kinds, func(k protocol.Kind) bool { return k.Name == name })]
+func KindOf(name manifest.Kind) admission.Kind {
+	return kinds[slices.IndexFunc(kinds, func(k admission.Kind) bool { return k.Name == name })]
 }
 
 // Serving lists the protocols that serve a kind.
@@ -50,21 +51,21 @@ func Serving(s *catalog.Settings, kind manifest.Kind) []protocol.Protocol {
 }
 
 // Completers lists the protocols that need more of a kind's releases than the kind prepares.
-func Completers(s *catalog.Settings, kind manifest.Kind) []protocol.Completer {
+func Completers(s *catalog.Settings, kind manifest.Kind) []admission.Completer {
 	return completers(Serving(s, kind))
 }
 
 // CompletersOf lists the protocols whose variants a published release has, whatever the settings are now.
-func CompletersOf(published *catalog.Release) []protocol.Completer {
-	return slices.DeleteFunc(completers(protocols), func(c protocol.Completer) bool {
+func CompletersOf(published *catalog.Release) []admission.Completer {
+	return slices.DeleteFunc(completers(protocols), func(c admission.Completer) bool {
 		return len(published.Variants) == 0 || c.Incomplete(published)
 	})
 }
 
-func completers(among []protocol.Protocol) []protocol.Completer {
-	var found []protocol.Completer
+func completers(among []protocol.Protocol) []admission.Completer {
+	var found []admission.Completer
 	for _, p := range among {
-		if c, ok := p.(protocol.Completer); ok {
+		if c, ok := p.(admission.Completer); ok {
 			found = append(found, c)
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -38,7 +38,7 @@ func TestEveryKindOfTheManifestIsTakenInAndServed(t *testing.T) {
 		t.Errorf("manifest/kind.go has %d kinds, and render/protocols.go has %d", len(names), len(kinds))
 	}
 	for _, name := range names {
-		if !slices.ContainsFunc(kinds, func(k protocol.Kind) bool { return k.Name == name }) {
+		if !slices.ContainsFunc(kinds, func(k admission.Kind) bool { return k.Name == name }) {
 			t.Fatalf("%s is missing from the kinds in render/protocols.go", name)
 		}
 		if len(Serving(&catalog.Settings{Mirror: true}, name)) == 0 {

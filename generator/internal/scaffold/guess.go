@@ -70,7 +70,8 @@ func startAtLatest(packages []detect.Package, tags []string) {
 	var versions []catalog.Version
 	for _, name := range tags {
 		tag := source.ParseTag(name)
-		if v, err := catalog.ParseVersion(manifest.TerraformProvider, tag.Version); err == nil && v.Stable() && tag.IsPlain() {
+		if v, err := catalog.ParseVersion(manifest.TerraformProvider, tag.Version); err == nil && v.Stable() &&
+			tag.IsPlain() {
 			versions = append(versions, v)
 		}
 	}

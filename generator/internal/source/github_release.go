@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/generator/internal/sys/web"
 )
@@ -74,7 +75,7 @@ func (g *githubFiles) asset(a githubAsset) Input {
 		Fetch: g.opener(a.Public, a.API, "application/octet-stream"),
 	}
 	if digest, ok := strings.CutPrefix(a.Digest, "sha256:"); ok {
-		in.Claims = []Claim{{By: "GitHub", Digests: []catalog.Digest{catalog.Digest(digest)}}}
+		in.Stated = []StatedDigest{{By: "GitHub", Digests: []catalog.Digest{catalog.Digest(digest)}}}
 	}
 	return in
 }
@@ -90,7 +91,7 @@ func (g *githubFiles) source(c *Candidate, r githubRelease, folders []string) {
 		Fetch:     g.api.Opener(r.Tarball, ""),
 	}
 	if repository, _, ok := strings.Cut(r.Page, "/releases/tag/"); ok {
-		c.Copies = []Input{in}
+		c.KnownEqual = []Input{in}
 		tag := (&url.URL{Path: r.Tag}).EscapedPath()
 		in.Fetch = g.opener(repository+"/archive/refs/tags/"+tag+".tar.gz", r.Tarball, "")
 	}
@@ -133,10 +134,10 @@ func (f *finder) githubRelease(ctx context.Context, files *githubFiles, r github
 	}
 	for _, a := range r.Assets {
 		in := files.asset(a)
-		in.Claims = append(in.Claims, claims[a.Name]...)
+		in.Stated = append(in.Stated, claims[a.Name]...)
 		switch {
 		case f.isAsset(a.Name):
-			if err := f.assignPlatforms(&in, ParseName(a.Name)); err != nil {
+			if err := f.assignPlatforms(&in, filename.Parse(a.Name)); err != nil {
 				return fmt.Errorf("%s: %w", a.Name, err)
 			}
 			c.Inputs = append(c.Inputs, in)
@@ -155,7 +156,7 @@ const uploadPause = time.Hour
 
 // reasonToWait says why a release may not have all its archives yet, or returns "". GitHub does not list an
 // asset whose upload has not begun, so only a checksum file of all the archives shows that there are no more.
-func (f *finder) reasonToWait(r githubRelease, claims map[string][]Claim) string {
+func (f *finder) reasonToWait(r githubRelease, claims map[string][]StatedDigest) string {
 	const unfinished = "not all {its|their} archives are uploaded; run again when they are"
 	latest := r.Published
 	hasFullList := false
@@ -184,15 +185,15 @@ func (f *finder) reasonToWait(r githubRelease, claims map[string][]Claim) string
 }
 
 // coversAllArchives tells a checksum file for a whole release from one such as x_linux_amd64.zip.sha256.
-func coversAllArchives(c Claim) bool {
-	return ParseName(strings.TrimSuffix(c.By, path.Ext(c.By))).Platform.OS == ""
+func coversAllArchives(c StatedDigest) bool {
+	return filename.Parse(strings.TrimSuffix(c.By, path.Ext(c.By))).Platform.OS == ""
 }
 
 func (f *finder) platformsOf(r githubRelease) []catalog.Platform {
 	var platforms []catalog.Platform
 	for _, a := range r.Assets {
 		var in Input
-		if f.Rules.Shape == PerPlatform && f.isAsset(a.Name) && f.assignPlatforms(&in, ParseName(a.Name)) == nil {
+		if f.Rules.Shape == PerPlatform && f.isAsset(a.Name) && f.assignPlatforms(&in, filename.Parse(a.Name)) == nil {
 			platforms = append(platforms, in.Platforms...)
 		}
 	}
@@ -216,8 +217,8 @@ func (f *finder) warnOfMorePlatforms(v catalog.Version, offered []catalog.Platfo
 }
 
 // githubClaims downloads a release's checksum files, and returns their digests by file name.
-func githubClaims(ctx context.Context, files *githubFiles, assets []githubAsset) (map[string][]Claim, error) {
-	claims := map[string][]Claim{}
+func githubClaims(ctx context.Context, files *githubFiles, assets []githubAsset) (map[string][]StatedDigest, error) {
+	claims := map[string][]StatedDigest{}
 	for _, a := range assets {
 		if !isChecksums(a.Name) || !a.uploaded() {
 			continue

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -77,7 +78,7 @@ func (f *finder) isWanted(dir, name string, entry fs.DirEntry) bool {
 	if entry.IsDir() || isLinkToFolder {
 		return f.Rules.Shape == SelfDescribing
 	}
-	_, isArchive := Stem(name)
+	_, isArchive := filename.Stem(name)
 	hasExtension := func(extension string) bool { return strings.HasSuffix(name, extension) }
 	return isArchive || slices.ContainsFunc(f.Rules.Extensions, hasExtension)
 }
@@ -93,7 +94,7 @@ func (f *finder) noteBadLink(path, folder string) {
 // localInput describes a local file, with the digests that the checksum files beside it list.
 func (f *finder) localInput(path string) Input {
 	name := filepath.Base(path)
-	return Input{Name: name, Where: path, Path: path, Claims: f.sidecarsIn(filepath.Dir(path)).claims[name]}
+	return Input{Name: name, Where: path, Path: path, Stated: f.sidecarsIn(filepath.Dir(path)).claims[name]}
 }
 
 // releases finds the archives that the manifest lists by version.
@@ -111,7 +112,7 @@ func (f *finder) releases(ctx context.Context) error {
 			}
 			for _, path := range paths {
 				f.listed[path] = true
-				name := ParseName(filepath.Base(path))
+				name := filename.Parse(filepath.Base(path))
 				if a.OS != "" {
 					name.Platform.OS = manifest.ParseOS(a.OS)
 					name.Platform.Arch, name.Level = manifest.ParseArch(a.Arch)
@@ -134,7 +135,7 @@ func (f *finder) globs(ctx context.Context) error {
 		matchedListed := false
 		var withoutPlatform []string
 		for _, path := range paths {
-			name := ParseName(filepath.Base(path))
+			name := filename.Parse(filepath.Base(path))
 			switch {
 			case f.listed[path]:
 				matchedListed = true
@@ -163,7 +164,7 @@ func (f *finder) globs(ctx context.Context) error {
 }
 
 // addLocal adds the candidates of a local file. If version is empty, the file's name or content must give it.
-func (f *finder) addLocal(ctx context.Context, path string, name Name, version catalog.Version) {
+func (f *finder) addLocal(ctx context.Context, path string, name filename.Name, version catalog.Version) {
 	in := f.localInput(path)
 	if f.Rules.Shape == SelfDescribing {
 		found, err := f.Rules.Identify(ctx, in, version)
@@ -207,11 +208,11 @@ func (f *finder) addLocal(ctx context.Context, path string, name Name, version c
 func inMirrorFolder(archive string) bool {
 	dir := filepath.Dir(archive)
 	_, err := os.Stat(filepath.Join(dir, "index.json"))
-	return err == nil && ParseName(filepath.Base(archive)).Project == "terraform-provider-"+filepath.Base(dir)
+	return err == nil && filename.Parse(filepath.Base(archive)).Project == "terraform-provider-"+filepath.Base(dir)
 }
 
 // versionOf takes the version from the file's name, or else from its folder's.
-func (f *finder) versionOf(path string, name Name) (catalog.Version, error) {
+func (f *finder) versionOf(path string, name filename.Name) (catalog.Version, error) {
 	if name.Version != "" {
 		return f.parseVersion(name.Version)
 	}
@@ -227,7 +228,7 @@ func (f *finder) versionOf(path string, name Name) (catalog.Version, error) {
 }
 
 // assignPlatforms sets an input's platforms from its file name.
-func (f *finder) assignPlatforms(in *Input, name Name) error {
+func (f *finder) assignPlatforms(in *Input, name filename.Name) error {
 	if f.Rules.Shape == Single {
 		in.Platforms = []catalog.Platform{{}}
 		return nil
@@ -237,7 +238,7 @@ func (f *finder) assignPlatforms(in *Input, name Name) error {
 
 // isAsset reports whether a file of a goreleaser or GitHub release is one of this package's archives.
 func (f *finder) isAsset(file string) bool {
-	_, isArchive := Stem(file)
+	_, isArchive := filename.Stem(file)
 	matches, _ := doublestar.Match(cmp.Or(f.Package.Assets, "*"), file) // The manifest has checked the pattern.
-	return isArchive && matches && (f.Rules.Shape != PerPlatform || ParseName(file).Platform.OS != "")
+	return isArchive && matches && (f.Rules.Shape != PerPlatform || filename.Parse(file).Platform.OS != "")
 }

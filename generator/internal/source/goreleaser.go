@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
@@ -34,7 +36,7 @@ func (f *finder) goreleaser(context.Context) error {
 	}
 	dist := f.Manifest.Path(f.Package.Goreleaser)
 	path := filepath.Join(dist, "metadata.json")
-	data, err := ReadText(path)
+	data, err := bounded.ReadText(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		f.foundNothing(path + " does not exist; run goreleaser first, or point goreleaser at its dist folder")
 		return nil
@@ -82,8 +84,8 @@ func (f *finder) goreleaserArchives(dist string) ([]Input, error) {
 			continue
 		}
 		in := f.localInput(filepath.Join(dist, e.Name()))
-		err := f.assignPlatforms(&in, ParseName(e.Name()))
-		if err == nil && len(in.Claims) == 0 {
+		err := f.assignPlatforms(&in, filename.Parse(e.Name()))
+		if err == nil && len(in.Stated) == 0 {
 			err = errors.New("no SHA-256 checksum file of goreleaser's lists it; " +
 				"run goreleaser with --clean, and with its default checksum algorithm and name")
 		}
@@ -119,7 +121,7 @@ func (f *finder) goreleaserMetadata(
 		for _, name := range f.Rules.MetadataFiles {
 			path := filepath.Join(root, name)
 			if _, err := os.Stat(path); err == nil {
-				return f.Rules.Metadata(Input{Where: path, Path: path, Claims: claims})
+				return f.Rules.Metadata(Input{Where: path, Path: path, Stated: claims})
 			}
 		}
 	}

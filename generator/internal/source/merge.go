@@ -23,8 +23,8 @@ func (f *finder) merge(ctx context.Context) []Candidate {
 		}
 		m := &merged[i]
 		if f.Rules.Shape == Single {
-			m.Twins = slices.Concat(m.Twins, c.Inputs, c.Twins)
-			m.Copies = append(m.Copies, c.Copies...)
+			m.MustMatch = slices.Concat(m.MustMatch, c.Inputs, c.MustMatch)
+			m.KnownEqual = append(m.KnownEqual, c.KnownEqual...)
 		} else {
 			m.Inputs = append(m.Inputs, c.Inputs...)
 		}

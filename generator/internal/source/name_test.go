@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -40,7 +41,7 @@ var names = map[string]string{
 
 func TestParseName(t *testing.T) {
 	for name, want := range names {
-		n := ParseName(name)
+		n := filename.Parse(name)
 		if got := fmt.Sprint(n.Project, " ", n.Version, " ", n.Platform, " ", n.Level); got != want {
 			t.Errorf("%s: got %q, want %q", name, got, want)
 		}
@@ -53,7 +54,7 @@ func FuzzParseName(f *testing.F) {
 		f.Add(name, "1.2.3-rc.1")
 	}
 	f.Fuzz(func(t *testing.T, name, written string) {
-		n := ParseName(name)
+		n := filename.Parse(name)
 		if !strings.HasPrefix(name, n.Project) || !strings.Contains(name, n.Version) || !n.Platform.Valid() {
 			t.Fatalf("%q gave %+v", name, n)
 		}
@@ -62,8 +63,8 @@ func FuzzParseName(f *testing.F) {
 			return
 		}
 		made := fmt.Sprintf("%s_%s_%s_%s.zip", n.Project, version, n.Platform.OS, n.Platform.Arch)
-		if !ParseName(made).Says(version, []catalog.Platform{n.Platform}) {
-			t.Fatalf("%q reads as %+v", made, ParseName(made))
+		if !filename.Parse(made).Says(version, []catalog.Platform{n.Platform}) {
+			t.Fatalf("%q reads as %+v", made, filename.Parse(made))
 		}
 	})
 }

@@ -81,7 +81,7 @@ func (p Project) checkLinks(file, allowed string) error {
 		return errLinkOutside
 	}
 	written, _ := within(p.written, file)
-	isSecret := secret.Named(name) || slices.Contains(strings.Split(name, "/"), ".git")
+	isSecret := secret.IsSecretPath(name) || slices.Contains(strings.Split(name, "/"), ".git")
 	if inside && written != name && isSecret {
 		return fmt.Errorf("it is a link to %s, which may hold credentials; remove the link", name)
 	}

@@ -11,13 +11,15 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
 	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 )
 
 // sidecars are the checksum and metadata files in one folder of archives.
 type sidecars struct {
 	// claims has the digests that the checksum files list, by the archive's file name.
-	claims map[string][]Claim
+	claims map[string][]StatedDigest
 	// files has the paths of the metadata and docs files.
 	files map[sidecarKey][]string
 	// inDestination is set for a folder of the published registry, which a wide glob may also match.
@@ -32,7 +34,7 @@ type sidecarKey struct {
 var checksumName = regexp.MustCompile(`(?i)(^|[._-])(sha256(sums?)?|shasums(256)?|checksums?)(\.txt)?$`)
 
 func isChecksums(name string) bool {
-	_, isArchive := Stem(name)
+	_, isArchive := filename.Stem(name)
 	return !isArchive && !strings.HasPrefix(name, "._") && checksumName.MatchString(name)
 }
 
@@ -42,7 +44,7 @@ func (f *finder) sidecarsIn(dir string) *sidecars {
 		return s
 	}
 	s := &sidecars{
-		claims:        map[string][]Claim{},
+		claims:        map[string][]StatedDigest{},
 		files:         map[sidecarKey][]string{},
 		inDestination: f.inDestination(dir),
 	}
@@ -53,7 +55,7 @@ func (f *finder) sidecarsIn(dir string) *sidecars {
 		if key, ok := f.sidecarKeyOf(e.Name()); ok {
 			s.files[key] = append(s.files[key], path)
 		} else if !s.inDestination && !e.IsDir() && isChecksums(e.Name()) {
-			text, err := readUpTo(path, catalog.MaxDocument)
+			text, err := bounded.ReadFileUpTo(path, bounded.MaxDocument)
 			if err == nil {
 				err = addClaims(s.claims, path, text)
 			}
@@ -69,7 +71,7 @@ func (f *finder) sidecarsIn(dir string) *sidecars {
 func (f *finder) sidecarKeyOf(file string) (sidecarKey, bool) {
 	for _, suffix := range []string{f.Rules.MetadataSuffix, f.Rules.DocsSuffix} {
 		if stem, ok := strings.CutSuffix(file, suffix); ok && suffix != "" {
-			_, written := splitVersion(stem)
+			_, written := filename.SplitVersion(stem)
 			version, err := f.parseVersion(written)
 			return sidecarKey{version: version, suffix: suffix}, err == nil
 		}
@@ -99,14 +101,14 @@ func (f *finder) isOutput(dir string) bool {
 }
 
 // addClaims parses a checksum file and adds its digests to claims. where names the file in messages.
-func addClaims(claims map[string][]Claim, where string, data []byte) error {
-	text := strings.TrimSpace(string(decodeText(data)))
+func addClaims(claims map[string][]StatedDigest, where string, data []byte) error {
+	text := strings.TrimSpace(string(bounded.DecodeText(data)))
 	if catalog.Digest(strings.ToLower(text)).Valid() { // x.zip.sha256 may hold the digest alone.
 		text += "  " + strings.TrimSuffix(filepath.Base(where), filepath.Ext(where))
 	}
 	sums, err := catalog.ParseChecksums(text)
 	for name, digests := range sums {
-		claims[name] = append(claims[name], Claim{where, digests})
+		claims[name] = append(claims[name], StatedDigest{where, digests})
 	}
 	return err
 }
@@ -146,7 +148,7 @@ func (r Rules) Metadata(in Input) func(context.Context) (Metadata, error) {
 		data, err := in.ReadDescriptor(ctx)
 		var m Metadata
 		if err == nil {
-			m, err = parse(decodeText(data))
+			m, err = parse(bounded.DecodeText(data))
 		}
 		if err != nil {
 			return m, fmt.Errorf("%s: %w", in.Where, err)

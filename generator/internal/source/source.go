@@ -31,9 +31,11 @@ import (
 type Candidate struct {
 	Version catalog.Version
 	Inputs  []Input
-	// Twins are further tags or archives of a module's version, which must have the same files. Copies are
-	// known to have them. A published release may have come from any of these.
-	Twins, Copies []Input
+	// MustMatch lists other tags or archives of the same version of a module. They must have the same files.
+	MustMatch []Input
+	// KnownEqual is like MustMatch, but these are already known to have the same files. A published release may
+	// have come from an input in either list.
+	KnownEqual []Input
 	// Metadata is read only for a release that is not published yet. It may be nil.
 	Metadata func(context.Context) (Metadata, error)
 	// Docs is a plugin's reference, where its release has one.
@@ -87,8 +89,8 @@ type Input struct {
 	// Path is set for a local file, and Fetch for any other.
 	Path  string
 	Fetch func(context.Context) (io.ReadCloser, error)
-	// Claims are digests that something says the file has. A mismatch is refused.
-	Claims []Claim
+	// Stated lists the digests that checksum files and servers give for the file. A mismatch is refused.
+	Stated []StatedDigest
 	// Known is the file's digest, where it has been read already.
 	Known catalog.Digest
 	// Module is set, in place of Path and Fetch, for a module's folder or tag.
@@ -108,8 +110,8 @@ type Input struct {
 	universal bool
 }
 
-// Claim is what a checksum file or a server says of a file: that it has one of some digests.
-type Claim struct {
+// StatedDigest is what a checksum file or a server says of a file: that it has one of some digests.
+type StatedDigest struct {
 	By      string
 	Digests []catalog.Digest
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
 	"github.com/regen-registry/regen/generator/internal/intake/module"
 	"github.com/regen-registry/regen/generator/internal/sys/gitcmd"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
@@ -30,7 +31,7 @@ type Tag struct {
 
 // ParseTag takes a tag's name apart.
 func ParseTag(name string) Tag {
-	_, version := splitVersion(strings.ReplaceAll(name, "@", "/"))
+	_, version := filename.SplitVersion(strings.ReplaceAll(name, "@", "/"))
 	return Tag{Prefix: name[:len(name)-len(version)], Version: version}
 }
 
@@ -137,16 +138,16 @@ func joinTagsByVersion(found []Candidate) []Candidate {
 	var joined []Candidate
 	lookalikes := map[string][]int{}
 	for _, c := range found {
-		rivals := lookalikes[c.Version.Claim()]
+		rivals := lookalikes[c.Version.CollisionKey()]
 		if same := slices.IndexFunc(rivals, func(i int) bool { return joined[i].Version == c.Version }); same >= 0 {
-			joined[rivals[same]].Twins = append(joined[rivals[same]].Twins, c.Inputs...)
+			joined[rivals[same]].MustMatch = append(joined[rivals[same]].MustMatch, c.Inputs...)
 			continue
 		}
-		lookalikes[c.Version.Claim()] = append(rivals, len(joined))
+		lookalikes[c.Version.CollisionKey()] = append(rivals, len(joined))
 		joined = append(joined, c)
 	}
 	for i, c := range joined {
-		if len(lookalikes[c.Version.Claim()]) > 1 {
+		if len(lookalikes[c.Version.CollisionKey()]) > 1 {
 			err := errors.New("another tag's version differs only in its +build part or in case, " +
 				"which clients and disks ignore; " +
 				"narrow git_tags to one of them")

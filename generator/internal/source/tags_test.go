@@ -108,14 +108,14 @@ func TestAGitHubReleaseWaitsForAllItsArchives(t *testing.T) {
 		return githubRelease{Assets: []githubAsset{{Name: archive, State: state, Updated: f.Now.Add(-ago)}}}
 	}
 	fresh := uploaded(time.Minute, "uploaded")
-	fullList := []Claim{{By: "checksums.txt"}}
+	fullList := []StatedDigest{{By: "checksums.txt"}}
 
 	kit.Contains(t, f.reasonToWait(fresh, nil), "more may be on their way")
-	ownChecksum := map[string][]Claim{archive: {{By: archive + ".sha256"}}}
+	ownChecksum := map[string][]StatedDigest{archive: {{By: archive + ".sha256"}}}
 	kit.Contains(t, f.reasonToWait(fresh, ownChecksum), "more may be on their way")
 	kit.Contains(t, f.reasonToWait(uploaded(uploadPause, "open"), nil), "not all")
-	kit.Contains(t, f.reasonToWait(fresh, map[string][]Claim{"c_1.0.0_darwin_arm64.zip": fullList}), "not all")
-	if reason := f.reasonToWait(fresh, map[string][]Claim{archive: fullList}); reason != "" {
+	kit.Contains(t, f.reasonToWait(fresh, map[string][]StatedDigest{"c_1.0.0_darwin_arm64.zip": fullList}), "not all")
+	if reason := f.reasonToWait(fresh, map[string][]StatedDigest{archive: fullList}); reason != "" {
 		t.Errorf("a complete release waits: %s", reason)
 	}
 	if reason := f.reasonToWait(uploaded(uploadPause, "uploaded"), nil); reason != "" {

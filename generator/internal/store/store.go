@@ -62,8 +62,8 @@ type Traits struct {
 	Name string
 	// Folder is the store's folder on this machine, or "" for a remote store.
 	Folder string
-	// TakesTurns is set if runs cannot interleave: no other run sees a run's writes before it has ended.
-	TakesTurns bool
+	// Exclusive is set if runs cannot interleave: no other run sees a run's writes before it has ended.
+	Exclusive bool
 	// Local is set if Stat is almost free, and a path may turn out to be a symbolic link.
 	Local bool
 	// KeepsHeaders is set where each file is stored with its media type and cache control.
@@ -98,7 +98,7 @@ type Info struct {
 // Listed is a file in a listing.
 type Listed struct {
 	Path string
-	// Modified is zero in a store with [Traits.TakesTurns], where no file can belong to a running publisher.
+	// Modified is zero in a store with [Traits.Exclusive], where no file can belong to a running publisher.
 	Modified time.Time
 	IsLink   bool
 }

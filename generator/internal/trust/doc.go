@@ -8,6 +8,6 @@
 //   - the release's original archives, where the manifest finds them
 //
 // [Keyring] loads the user's keys. [Notary] signs new releases and entries of the history with the current key. A
-// [Claim] is a published release that is waiting for proof, [Proof] checks its signatures, and [Accept] gives the
+// [Resignable] is a published release that is waiting for proof, [Proof] checks its signatures, and [Accept] gives the
 // verdict. [Vouching] works out which facts of the history the current key may confirm.
 package trust

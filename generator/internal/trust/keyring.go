@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 	"github.com/regen-registry/regen/generator/internal/sys/environ"
 	"github.com/regen-registry/regen/manifest"
 	"github.com/regen-registry/regen/signer"
@@ -72,7 +72,7 @@ func (k *Keyring) readPrevious() (keys []*signer.PublicKey, _ error) {
 
 // ReadPublicKeys reads the public halves of the keys in a file.
 func ReadPublicKeys(file string) ([]*signer.PublicKey, error) {
-	text, err := source.ReadSmall(file)
+	text, err := bounded.ReadFile(file)
 	if err != nil {
 		return nil, err
 	}
@@ -147,7 +147,7 @@ func (k *Keyring) loadSigner(ctx context.Context) (key signer.Signer, err error)
 	case signing.KeyFile != "":
 		where = k.manifest.Path(signing.KeyFile)
 		var data []byte
-		data, err = source.ReadSmall(where)
+		data, err = bounded.ReadFile(where)
 		if errors.Is(err, fs.ErrNotExist) {
 			return nil, fmt.Errorf("the signing key %s does not exist; %w", where, errNoKey)
 		} else if err == nil {

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
 )
 
 // Owners maps the digest of each checksum file to the packages that list the file.
@@ -35,7 +35,7 @@ func (o Owners) Named(r *catalog.Release) (_ catalog.Ref, found bool) {
 	if !o.Shared(r) {
 		return catalog.Ref{}, false
 	}
-	project := "-" + source.ParseName(r.Archives[0].Name).Project
+	project := "-" + filename.Parse(r.Archives[0].Name).Project
 	named := slices.DeleteFunc(slices.Clone(o[r.Checksums.SHA256]), func(ref catalog.Ref) bool {
 		return !strings.HasSuffix(project, "-"+ref.Name())
 	})

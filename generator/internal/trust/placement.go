@@ -52,7 +52,7 @@ func openRecords(d *catalog.Draft) []*catalog.Package {
 	return records
 }
 
-func (p placement) check(c Claim) error {
+func (p placement) check(c Resignable) error {
 	for _, name := range field.FilesOf(c.Variant, c.Bundle) {
 		if err := p.checkFact(c, name); err != nil {
 			return err
@@ -61,7 +61,7 @@ func (p placement) check(c Claim) error {
 	return nil
 }
 
-func (p placement) checkFact(c Claim, name string) error {
+func (p placement) checkFact(c Resignable, name string) error {
 	fact := p.ledger.Fact(c.Subject(c.Release.Version), name)
 	named, _ := p.owners.Named(c.Release)
 	switch {

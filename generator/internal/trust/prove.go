@@ -8,17 +8,17 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
 	"github.com/regen-registry/regen/generator/internal/catalog/published"
 	"github.com/regen-registry/regen/generator/internal/intake/staging"
 	"github.com/regen-registry/regen/generator/internal/render"
-	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 	"github.com/regen-registry/regen/signer"
 )
 
-// Claim is a published bundle that needs proof. Either the bundle is to be signed again, or new files that are to be
-// signed were made from it.
-type Claim struct {
+// Resignable is a published bundle that needs proof. Either the bundle is to be signed again, or new files that are to
+// be signed were made from it.
+type Resignable struct {
 	catalog.Ref
 	Release *catalog.Release
 	// Variant is the bundle's name in the release, as [catalog.Release.Bundles] gives it.
@@ -28,7 +28,7 @@ type Claim struct {
 	Unproven error
 }
 
-func (c Claim) dir() string { return c.Bundle.Dir(c.Ref, c.Release.Version) }
+func (c Resignable) dir() string { return c.Bundle.Dir(c.Ref, c.Release.Version) }
 
 // Originals are published releases, made again from the user's own input.
 type Originals map[catalog.ReleaseRef]*catalog.Release
@@ -73,7 +73,7 @@ func (p Proof) Check(ctx context.Context, ref catalog.ReleaseRef, b catalog.Bund
 		sums, _ = catalog.ParseChecksums(string(text)) // A malformed checksum file lists no archive.
 	}
 	for _, a := range b.Archives {
-		listed := slices.Contains(sums[a.Name], a.SHA256) && source.ParseName(a.Name).Says(ref.Version, a.Platforms)
+		listed := slices.Contains(sums[a.Name], a.SHA256) && filename.Parse(a.Name).Says(ref.Version, a.Platforms)
 		isSignedItself := b.Checksums == nil && covered[a.Name]
 		if !listed && !isSignedItself {
 			return fmt.Errorf("its signature does not cover %s as the catalog has it", a.Name)
@@ -129,8 +129,8 @@ func (n *Notary) proofByOwnKeys(ctx context.Context, d *catalog.Draft) (Proof, e
 	return Proof{From: n.Catalog, Staging: n.Staging, Keys: append(slices.Clone(previous), own), Accept: accept}, nil
 }
 
-// proveClaims stages the signed files of some claims, tries the user's keys on each, and sets [Claim.Unproven].
-func (n *Notary) proveClaims(ctx context.Context, d *catalog.Draft, claims []Claim, advance func(int)) error {
+// proveClaims stages the signed files of some claims, tries the user's keys on each, and sets [Resignable.Unproven].
+func (n *Notary) proveClaims(ctx context.Context, d *catalog.Draft, claims []Resignable, advance func(int)) error {
 	proof, err := n.proofByOwnKeys(ctx, d)
 	if err != nil {
 		return err
@@ -160,12 +160,12 @@ func (n *Notary) proveClaims(ctx context.Context, d *catalog.Draft, claims []Cla
 
 // Sources tries the user's keys on the published releases that were converted for another protocol, if the converted
 // files need a signature.
-func (n *Notary) Sources(ctx context.Context, d *catalog.Draft, converted []catalog.ReleaseRef) ([]Claim, error) {
-	var claims []Claim
+func (n *Notary) Sources(ctx context.Context, d *catalog.Draft, converted []catalog.ReleaseRef) ([]Resignable, error) {
+	var claims []Resignable
 	for _, ref := range converted {
 		r := d.Edit(ref.Ref).Release(ref.Version)
 		if slices.Contains(r.Signers(), catalog.Signer{}) {
-			claims = append(claims, Claim{Ref: ref.Ref, Release: r, Bundle: r.Bundle})
+			claims = append(claims, Resignable{Ref: ref.Ref, Release: r, Bundle: r.Bundle})
 		}
 	}
 	if len(claims) == 0 {
@@ -175,12 +175,12 @@ func (n *Notary) Sources(ctx context.Context, d *catalog.Draft, converted []cata
 }
 
 // Unproven lists the releases that no key proves, and that therefore need their originals.
-func Unproven(claims []Claim) []catalog.ReleaseRef {
-	return releasesOf(slices.DeleteFunc(slices.Clone(claims), func(c Claim) bool { return c.Unproven == nil }))
+func Unproven(claims []Resignable) []catalog.ReleaseRef {
+	return releasesOf(slices.DeleteFunc(slices.Clone(claims), func(c Resignable) bool { return c.Unproven == nil }))
 }
 
 // Accept returns nil if every claim is proven by a key or by its original.
-func Accept(claims []Claim, originals Originals) error {
+func Accept(claims []Resignable, originals Originals) error {
 	var errs []error
 	for _, c := range claims {
 		if c.Unproven != nil && !isOriginal(c, originals[c.At(c.Release.Version)]) {
@@ -194,7 +194,7 @@ func Accept(claims []Claim, originals Originals) error {
 }
 
 // isOriginal reports whether the user's own input has a claim's files. A copy from another registry is no proof.
-func isOriginal(c Claim, original *catalog.Release) bool {
+func isOriginal(c Resignable, original *catalog.Release) bool {
 	if original == nil || original.Origin != "" {
 		return false
 	}

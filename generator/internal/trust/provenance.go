@@ -27,7 +27,7 @@ func CheckProvenance(ref catalog.Ref, r *catalog.Release, read func(catalog.Stor
 	if err != nil || key.Fingerprint() != r.Provenance.Fingerprint {
 		return fmt.Errorf("its origin's signature does not verify with the key %s", r.Provenance.Fingerprint)
 	}
-	if a, found := r.Unlisted(checksums); found {
+	if a, found := r.ArchiveNotIn(checksums); found {
 		return fmt.Errorf("its origin's signature does not cover %s as the catalog has it", a.Name)
 	}
 	return nil

@@ -14,17 +14,17 @@ import (
 
 // Outdated examines the bundles of all open packages, and returns those that lack a good signature by the current
 // key. A copy from an upstream registry is among them only if the user has listed its key.
-func (n *Notary) Outdated(ctx context.Context, d *catalog.Draft) ([]Claim, error) {
+func (n *Notary) Outdated(ctx context.Context, d *catalog.Draft) ([]Resignable, error) {
 	_, by, err := n.Keys.usableSigner(ctx)
 	if err != nil {
 		return nil, err
 	}
-	var claims []Claim
+	var claims []Resignable
 	for _, e := range d.Edits() {
 		for _, r := range e.Releases {
 			for variant, b := range r.Bundles {
 				if len(b.Signatures) > 0 && n.covers(e.Ref) {
-					claims = append(claims, Claim{Ref: e.Ref, Release: r, Variant: variant, Bundle: b})
+					claims = append(claims, Resignable{Ref: e.Ref, Release: r, Variant: variant, Bundle: b})
 				}
 			}
 		}
@@ -32,7 +32,7 @@ func (n *Notary) Outdated(ctx context.Context, d *catalog.Draft) ([]Claim, error
 	if err := n.proveClaims(ctx, d, claims, n.Report.Step("checking releases", len(claims))); err != nil {
 		return nil, err
 	}
-	return slices.DeleteFunc(claims, func(c Claim) bool {
+	return slices.DeleteFunc(claims, func(c Resignable) bool {
 		if c.Unproven != nil {
 			return c.Release.Origin != ""
 		}
@@ -41,7 +41,7 @@ func (n *Notary) Outdated(ctx context.Context, d *catalog.Draft) ([]Claim, error
 }
 
 // Resign replaces the signatures of some claims, if all of them can be trusted.
-func (n *Notary) Resign(ctx context.Context, d *catalog.Draft, claims []Claim, originals Originals) error {
+func (n *Notary) Resign(ctx context.Context, d *catalog.Draft, claims []Resignable, originals Originals) error {
 	if err := Accept(claims, originals); err != nil && len(n.Only) == 0 {
 		return fmt.Errorf("%w\nif those are another team's packages, name only your own: `regen resign ID...`", err)
 	} else if err != nil {
@@ -79,7 +79,7 @@ func (n *Notary) Resign(ctx context.Context, d *catalog.Draft, claims []Claim, o
 
 // withoutSignatures returns a copy of a bundle that needs new signatures. The old signature files that are still
 // stored are listed as retired.
-func (n *Notary) withoutSignatures(ctx context.Context, c Claim) catalog.Bundle {
+func (n *Notary) withoutSignatures(ctx context.Context, c Resignable) catalog.Bundle {
 	b := c.Bundle.Clone()
 	for i, s := range b.Signatures {
 		if _, err := n.Catalog.Stored(s.File.In(c.dir())).ReadAll(ctx); err == nil {
@@ -103,7 +103,7 @@ func keepReusedSignatures(r *catalog.Release) {
 
 // checkArchives reads the stored archives under a checksum file, so that a new key never seems to vouch for a
 // release that has been tampered with.
-func (n *Notary) checkArchives(ctx context.Context, c Claim) error {
+func (n *Notary) checkArchives(ctx context.Context, c Resignable) error {
 	for _, a := range c.Bundle.Archives {
 		if c.Bundle.Checksums == nil || a.URL != "" {
 			continue

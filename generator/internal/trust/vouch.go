@@ -20,8 +20,8 @@ type Vouching struct {
 	actual map[catalog.Subject]catalog.Facts
 	// vouched and seen are the facts that the new entry restates, as [history.Vouched] and as [history.Seen].
 	vouched, seen map[catalog.Subject]catalog.Facts
-	// Doubtful are the releases whose files only their originals can prove.
-	Doubtful []catalog.ReleaseRef
+	// MayDropLostReleases are the releases whose files only their originals can prove.
+	MayDropLostReleases []catalog.ReleaseRef
 }
 
 // Vouch works out what the user's keys prove of the open packages: the facts in entries that those keys signed, and
@@ -43,7 +43,7 @@ func (n *Notary) Vouch(ctx context.Context, d *catalog.Draft) (*Vouching, error)
 		return nil, err
 	}
 	v.carryOver()
-	signed := slices.DeleteFunc(v.unvouched(d), func(c Claim) bool { return len(c.Bundle.Signatures) == 0 })
+	signed := slices.DeleteFunc(v.unvouched(d), func(c Resignable) bool { return len(c.Bundle.Signatures) == 0 })
 	if err := n.proveClaims(ctx, d, signed, func(int) {}); err != nil {
 		return nil, err
 	}
@@ -52,11 +52,11 @@ func (n *Notary) Vouch(ctx context.Context, d *catalog.Draft) (*Vouching, error)
 			v.restate(v.vouched, c.Subject(c.Release.Version), field.FilesOf(c.Variant, c.Bundle)...)
 		}
 	}
-	v.Doubtful = releasesOf(v.unvouched(d))
+	v.MayDropLostReleases = releasesOf(v.unvouched(d))
 	return v, nil
 }
 
-func releasesOf(claims []Claim) []catalog.ReleaseRef {
+func releasesOf(claims []Resignable) []catalog.ReleaseRef {
 	var releases []catalog.ReleaseRef
 	for _, c := range claims {
 		releases = append(releases, c.At(c.Release.Version))
@@ -100,8 +100,8 @@ func (v *Vouching) carryOver() {
 }
 
 // unvouched lists the bundles that the current key neither has vouched for nor is about to.
-func (v *Vouching) unvouched(d *catalog.Draft) []Claim {
-	var claims []Claim
+func (v *Vouching) unvouched(d *catalog.Draft) []Resignable {
+	var claims []Resignable
 	for _, e := range d.Edits() {
 		if !v.covers(e.Ref) {
 			continue
@@ -116,7 +116,7 @@ func (v *Vouching) unvouched(d *catalog.Draft) []Claim {
 			}
 			for variant, b := range r.Bundles {
 				if slices.ContainsFunc(field.FilesOf(variant, b), isUnvouched) {
-					claims = append(claims, Claim{Ref: e.Ref, Release: r, Variant: variant, Bundle: b})
+					claims = append(claims, Resignable{Ref: e.Ref, Release: r, Variant: variant, Bundle: b})
 				}
 			}
 		}

@@ -54,8 +54,8 @@ func TestApprovingAnEntryNeverCoversItsFiles(t *testing.T) {
 	if len(facts) == 0 || facts[field.Files] != "" || len(v.Unapproved()) > 0 {
 		t.Errorf("with approval, %v is vouched for, and %v is unapproved", facts, v.Unapproved())
 	}
-	if !slices.Equal(v.Doubtful, []catalog.ReleaseRef{aws.At(version)}) {
-		t.Errorf("the doubtful releases are %v", v.Doubtful)
+	if !slices.Equal(v.MayDropLostReleases, []catalog.ReleaseRef{aws.At(version)}) {
+		t.Errorf("the doubtful releases are %v", v.MayDropLostReleases)
 	}
 
 	_, facts = vouch(r, n, trust.Originals{aws.At(version): stageRelease(t, n, "original")})

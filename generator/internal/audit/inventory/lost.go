@@ -11,12 +11,12 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/catalog/field"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
 	"github.com/regen-registry/regen/generator/internal/catalog/history"
 	"github.com/regen-registry/regen/generator/internal/catalog/published"
 	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
 	"github.com/regen-registry/regen/generator/internal/render"
 	"github.com/regen-registry/regen/generator/internal/render/protocol"
-	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 	"github.com/regen-registry/regen/manifest"
 )
@@ -253,7 +253,7 @@ func (l *Lost) outlines(ctx context.Context, from *published.Reader) []*catalog.
 func (l *Lost) Archives(ctx context.Context, from *published.Reader, folder string) []catalog.Archive {
 	var names []string
 	for _, name := range l.Folders[folder] {
-		if _, isArchive := source.Stem(name); isArchive {
+		if _, isArchive := filename.Stem(name); isArchive {
 			names = append(names, name)
 		} else if strings.HasSuffix(name, "_SHA256SUMS") {
 			text, _ := from.Fetch(ctx, folder+"/"+name) // What cannot be read lists nothing.
@@ -262,9 +262,9 @@ func (l *Lost) Archives(ctx context.Context, from *published.Reader, folder stri
 		}
 	}
 	names = slices.DeleteFunc(names, func(name string) bool {
-		_, isArchive := source.Stem(name)
+		_, isArchive := filename.Stem(name)
 		return !isArchive || !catalog.SafeName(name)
 	})
 	slices.Sort(names)
-	return source.PlaceByName(slices.Compact(names), l.Kind.Traits().AnyPlatform)
+	return filename.Place(slices.Compact(names), l.Kind.Traits().AnyPlatform)
 }

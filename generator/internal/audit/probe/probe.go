@@ -14,7 +14,8 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/intake/hashing"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 	"github.com/regen-registry/regen/generator/internal/sys/web"
 	"github.com/regen-registry/regen/signer"
 )
@@ -169,7 +170,7 @@ func (p *Probe) get(ctx context.Context, link string, read func(*fetch, *http.Re
 			return
 		}
 		defer resp.Body.Close()
-		body, hasher := resp.Body, source.NewHasher(ctx, io.Discard)
+		body, hasher := resp.Body, hashing.NewHasher(ctx, io.Discard)
 		f.err = read(f, resp, io.TeeReader(body, hasher))
 		if f.err == nil {
 			f.err = hasher.Drain(body)
@@ -269,7 +270,7 @@ func (p *Probe) Digest(ctx context.Context, link string, want catalog.Digest) {
 func (p *Probe) Try(ctx context.Context, link string, shared bool) (*web.Document, error) {
 	var doc *web.Document
 	f := p.get(ctx, link, func(f *fetch, resp *http.Response, r io.Reader) error {
-		body, err := catalog.ReadDocument(r)
+		body, err := bounded.ReadDocument(r)
 		doc = (&web.Document{URL: resp.Request.URL, Header: resp.Header, Body: body})
 		if shared || p.KeepDocuments {
 			f.doc = doc

@@ -65,7 +65,8 @@ func (r *Repair) takeFromSource(e *catalog.Edit, lost *inventory.Lost, recorded 
 		if lost.Where != "" && files == "" {
 			fix += ", or to give the old release up delete " + lost.Where
 		}
-		err := fmt.Errorf("%s was published with other content than its source has now, and a published release never changes; %s",
+		err := fmt.Errorf("%s was published with other content than its source has now, "+
+			"and a published release never changes; %s",
 			lost.ReleaseRef, fix)
 		return catalog.Classify(catalog.ErrDifferentContent, err)
 	}

@@ -22,8 +22,8 @@ import (
 // This file is `--from`. It starts a draft from a live registry, for hosts that replace the whole site at each deploy,
 // or merges a tree that was carried in. Only the catalog and stored content are copied: all else is rendered again.
 
-// Copy is the catalog of a live registry.
-type Copy struct {
+// Live is the catalog of a live registry.
+type Live struct {
 	from    *published.Reader
 	state   *catalog.State
 	records []*catalog.Package
@@ -44,21 +44,22 @@ type Target struct {
 }
 
 // Read reads a whole catalog.
-func Read(ctx context.Context, from *published.Reader, isCarried bool) (*Copy, error) {
+func Read(ctx context.Context, from *published.Reader, isCarried bool) (*Live, error) {
 	state, records, err := from.Whole(ctx)
 	if err == nil && !state.Exists() {
 		// A host also answers 404 while it deploys, or for a mistyped address. Going on would drop every release.
-		err = errors.New(catalog.IndexPath + " is not found there; check the address, and for a registry's very first deploy leave --from out")
+		err = errors.New(catalog.IndexPath + " is not found there; " +
+			"check the address, and for a registry's very first deploy leave --from out")
 		err = catalog.Classify(catalog.ErrNoRegistry, err)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot start from %s: %w", from.Name, err)
 	}
-	return &Copy{from: from, state: state, records: records, isCarried: isCarried}, nil
+	return &Live{from: from, state: state, records: records, isCarried: isCarried}, nil
 }
 
 // Merge joins the live registry with a draft's.
-func (c *Copy) Merge(ctx context.Context, d *catalog.Draft, to Target) error {
+func (c *Live) Merge(ctx context.Context, d *catalog.Draft, to Target) error {
 	// The live registry is behind if the local one has all of its history.
 	isBehind, err := history.Holds(ctx, d.History, c.state.History.Head, to.Catalog.Fetch)
 	if err != nil || isBehind && c.state.History.Head.Number > 0 {
@@ -78,7 +79,7 @@ func (c *Copy) Merge(ctx context.Context, d *catalog.Draft, to Target) error {
 	return nil
 }
 
-func (c *Copy) join(ctx context.Context, d *catalog.Draft, to Target, local Side) error {
+func (c *Live) join(ctx context.Context, d *catalog.Draft, to Target, local Side) error {
 	liveHistory, missing, err := c.readHistory(ctx, to)
 	if err != nil {
 		return err
@@ -138,7 +139,7 @@ func agreed(side Side, state *catalog.State, name string, other Side, repair boo
 
 // keepsLocalHistory says whose history goes on. That is the live one, which verifiers have seen, unless it has none.
 // A tree that was carried in is different: it only brings releases, unless it is simply a later state of the target.
-func (c *Copy) keepsLocalHistory(d *catalog.Draft, local, live Side) bool {
+func (c *Live) keepsLocalHistory(d *catalog.Draft, local, live Side) bool {
 	if !c.isCarried {
 		return len(live.History) == 0 && len(local.History) > 0
 	}
@@ -147,7 +148,7 @@ func (c *Copy) keepsLocalHistory(d *catalog.Draft, local, live Side) bool {
 	return d.Base.Exists() && !isLaterState
 }
 
-func (c *Copy) explain(conflicts error, to Target) error {
+func (c *Live) explain(conflicts error, to Target) error {
 	fix := "build into an empty folder to take the live one"
 	if c.isCarried {
 		fix = "find out which is right, and remove the other"
@@ -160,7 +161,7 @@ func (c *Copy) explain(conflicts error, to Target) error {
 }
 
 // take puts the merged registry into the draft, and downloads and checks what comes from the live one.
-func (c *Copy) take(ctx context.Context, d *catalog.Draft, to Target, merged Side, keys []*signer.PublicKey) error {
+func (c *Live) take(ctx context.Context, d *catalog.Draft, to Target, merged Side, keys []*signer.PublicKey) error {
 	var files []catalog.Stored
 	if !slices.Equal(merged.Settings.Templates, d.Settings.Templates) {
 		files = catalog.StoredTexts(catalog.TemplateDir, merged.Settings.Templates)
@@ -217,7 +218,7 @@ func gained(before, after *catalog.Package) []catalog.Stored {
 }
 
 // readHistory returns the live history, and those of its entries that the target lacks.
-func (c *Copy) readHistory(ctx context.Context, to Target) (all, missing []history.Stored, _ error) {
+func (c *Live) readHistory(ctx context.Context, to Target) (all, missing []history.Stored, _ error) {
 	var fetched sync.Map
 	all, err := history.Read(ctx, c.state.History, func(ctx context.Context, path string) ([]byte, error) {
 		if data, err := to.Catalog.Fetch(ctx, path); err == nil {
@@ -234,7 +235,7 @@ func (c *Copy) readHistory(ctx context.Context, to Target) (all, missing []histo
 	return all, missing, err
 }
 
-func (c *Copy) publishKeys(d *catalog.Draft) ([]*signer.PublicKey, error) {
+func (c *Live) publishKeys(d *catalog.Draft) ([]*signer.PublicKey, error) {
 	var keys []*signer.PublicKey
 	for _, k := range c.state.Keys {
 		key, err := trust.ParseKey(k)
@@ -249,7 +250,7 @@ func (c *Copy) publishKeys(d *catalog.Draft) ([]*signer.PublicKey, error) {
 	return keys, nil
 }
 
-func (c *Copy) download(ctx context.Context, files []catalog.Stored, to Target) error {
+func (c *Live) download(ctx context.Context, files []catalog.Stored, to Target) error {
 	seen := map[catalog.Digest]bool{}
 	files = slices.DeleteFunc(files, func(s catalog.Stored) bool {
 		repeat := seen[s.SHA256] || to.Staging.Path(s.SHA256) != ""
@@ -266,7 +267,7 @@ func (c *Copy) download(ctx context.Context, files []catalog.Stored, to Target) 
 
 // check verifies a copied release under the live registry's own keys. That shows it whole; it does not make it
 // trusted for a new signature.
-func (c *Copy) check(ctx context.Context, proof trust.Proof, ref catalog.Ref, r *catalog.Release) error {
+func (c *Live) check(ctx context.Context, proof trust.Proof, ref catalog.Ref, r *catalog.Release) error {
 	err := trust.CheckProvenance(ref, r, func(file catalog.Stored) ([]byte, error) {
 		return proof.Staging.Read(file.Blob)
 	})

@@ -18,6 +18,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 	"github.com/regen-registry/regen/generator/internal/sys/lru"
 	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 	"github.com/regen-registry/regen/generator/internal/sys/web"
@@ -69,7 +70,7 @@ func (r *Reader) Read(ctx context.Context, path string) ([]byte, store.Info, err
 		return nil, info, err
 	}
 	defer file.Close()
-	data, err := catalog.ReadDocument(file)
+	data, err := bounded.ReadDocument(file)
 	if err != nil {
 		return nil, info, fmt.Errorf("reading %s: %w", path, err)
 	}
@@ -203,7 +204,8 @@ func (r *Reader) Text(ctx context.Context, dir string, t catalog.Text) ([]byte, 
 		return data, err
 	}
 	err = catalog.Classify(catalog.ErrDamaged, err)
-	return nil, fmt.Errorf("the stored copy of %s, %s, is damaged: %w; build with --repair from the manifest that has it", t.Name, path, err)
+	return nil, fmt.Errorf("the stored copy of %s, %s, is damaged: %w; "+
+		"build with --repair from the manifest that has it", t.Name, path, err)
 }
 
 // File is a path as an input.
@@ -218,7 +220,7 @@ func (r *Reader) File(path string) source.Input {
 func (r *Reader) Stored(s catalog.Stored) source.Input {
 	in := r.File(s.Path)
 	in.Name = s.Name
-	in.Claims = []source.Claim{{By: "the catalog", Digests: []catalog.Digest{s.SHA256}}}
+	in.Stated = []source.StatedDigest{{By: "the catalog", Digests: []catalog.Digest{s.SHA256}}}
 	return in
 }
 
@@ -226,7 +228,8 @@ func (r *Reader) Stored(s catalog.Stored) source.Input {
 func Unreadable(path string, cause error) error {
 	if mismatch, ok := errors.AsType[*source.Mismatch](cause); ok {
 		err := fmt.Errorf("%s has the SHA-256 %s, and the catalog says %s: one of them was changed; "+
-			"find out by whom, then restore the file, or build with --repair and the original archives", path, mismatch.Got, mismatch.Want)
+			"find out by whom, then restore the file, or build with --repair and the original "+
+			"archives", path, mismatch.Got, mismatch.Want)
 		return catalog.Classify(catalog.ErrDamaged, err)
 	} else if cause != nil {
 		return fmt.Errorf("reading %s: %w", path, cause)

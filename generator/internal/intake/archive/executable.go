@@ -89,9 +89,9 @@ func machoTarget(cpu uint32) Target {
 	return Target{OS: "darwin", Arch: machoArchs[macho.Cpu(cpu)]}
 }
 
-// NoProgram describes a file that certainly cannot be run, judging by its first bytes. It returns "" for any other
+// WhyNotRunnable describes a file that certainly cannot be run, judging by its first bytes. It returns "" for any other
 // file.
-func NoProgram(head []byte) string {
+func WhyNotRunnable(head []byte) string {
 	starts := func(prefix string) bool { return bytes.HasPrefix(head, []byte(prefix)) }
 	switch _, noArchive := sniff(head); {
 	case len(head) == 0:

@@ -81,9 +81,9 @@ func (r *Reader) keepWritten(
 	}
 	m.Docs = joinPages(written, generatedPages(m.Docs))
 	m.DocsImages, err = r.readImages(ctx, &gallery, texts)
-	needs := site.Needs(p.Edit.Package, *m)
+	needs := site.LinkHash(p.Edit.Package, *m)
 	for i := range pages {
-		m.Docs[i].Needs = needs(m.Docs[i], links[i], images[i])
+		m.Docs[i].LinkHash = needs(m.Docs[i], links[i], images[i])
 	}
 	return err
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/intake/staging"
 	"github.com/regen-registry/regen/generator/internal/render/site/markdown"
 	"github.com/regen-registry/regen/generator/internal/render/site/picture"
-	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
@@ -68,7 +68,7 @@ func (r *Reader) readImages(
 		var content []byte
 		err := r.Project.CheckLinks(file, file)
 		if err == nil {
-			content, err = source.ReadSmall(file)
+			content, err = bounded.ReadFile(file)
 		}
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			r.Log.Note("the {image|images} {} {is|are} not published: an image is a file of the project, "+

@@ -9,7 +9,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/render/site"
-	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 )
 
 // Templates reads the templates and assets in a folder that the manifest names.
@@ -25,7 +25,7 @@ func (r *Reader) Templates(ctx context.Context, d *catalog.Draft, folder string)
 	for _, name := range files {
 		read := readText
 		if strings.HasPrefix(name, "assets/") && !slices.Contains([]string{".css", ".js", ".svg"}, path.Ext(name)) {
-			read = source.ReadSmall
+			read = bounded.ReadFile
 		}
 		if !catalog.SafePath(name) || !strings.HasPrefix(name, "assets/") && !slices.Contains(site.Templates, name) {
 			r.Log.Warn("{} {is|are} not used: templates are "+strings.Join(site.Templates, ", ")+

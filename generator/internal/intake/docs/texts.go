@@ -14,7 +14,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/intake/staging"
 	"github.com/regen-registry/regen/generator/internal/render/site/markdown"
-	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/signer"
 )
@@ -35,7 +35,7 @@ func keepText(ctx context.Context, texts *staging.Texts, file, name string, cont
 
 // readText reads a text as UTF-8 with Unix line ends, so that a checkout on any system gives the same bytes.
 func readText(file string) ([]byte, error) {
-	text, err := source.ReadText(file)
+	text, err := bounded.ReadText(file)
 	if errors.Is(err, fs.ErrNotExist) {
 		err = fmt.Errorf("%s does not exist; correct the path, which counts from the manifest's folder", file)
 	} else if bytes.IndexByte(text, 0) >= 0 {

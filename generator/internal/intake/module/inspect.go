@@ -88,7 +88,7 @@ func (in *inspection) visit(e archive.Entry) error {
 	holdsValues := strings.Contains(e.Name, ".tfvars") || strings.HasSuffix(e.Name, ".tfbackend")
 	isExample := holdsValues && strings.Contains(e.Name, "/")
 	found := in.reader.scanForSecrets(e, content)
-	if found.held || secret.Named(e.Name) && !isExample {
+	if found.held || secret.IsSecretPath(e.Name) && !isExample {
 		in.report.Secrets = append(in.report.Secrets, e.Name)
 	}
 	if len(found.fingerprints) > 0 {

@@ -152,7 +152,7 @@ func (p *packer) choose() error {
 
 func (p *packer) ship(file, name string) error {
 	if !p.rules.First && !p.rules.Includes(name) {
-		namedSecret := secret.Named(name) || secret.Named(relative(p.source.Dir, file))
+		namedSecret := secret.IsSecretPath(name) || secret.IsSecretPath(relative(p.source.Dir, file))
 		if isState(name) || isState(file) || namedSecret && !p.source.Tracked(file) {
 			p.packed.LeftOut = append(p.packed.LeftOut, name)
 			return nil
@@ -178,7 +178,7 @@ func (p *packer) leaveOutSecrets() error {
 		if err != nil {
 			return asUnusable(err)
 		}
-		if !secret.Held(content) || slices.ContainsFunc(secret.Fingerprints(content), p.rules.IsSigningKey) {
+		if !secret.IsSecretContent(content) || slices.ContainsFunc(secret.Fingerprints(content), p.rules.IsSigningKey) {
 			return nil
 		}
 		p.names[e.Name] = slices.DeleteFunc(p.names[e.Name], func(name string) bool {

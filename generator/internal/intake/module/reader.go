@@ -25,7 +25,7 @@ type fileKey struct {
 	digest [sha256.Size]byte
 }
 
-// secrets is what [secret.Held] and [secret.Fingerprints] say of a file.
+// secrets is what [secret.IsSecretContent] and [secret.Fingerprints] say of a file.
 type secrets struct {
 	held         bool
 	fingerprints []string
@@ -34,7 +34,7 @@ type secrets struct {
 func (r *Reader) scanForSecrets(e archive.Entry, content []byte) secrets {
 	found, known := r.secrets.Get(e.ID)
 	if !known {
-		found = secrets{held: secret.Held(content), fingerprints: secret.Fingerprints(content)}
+		found = secrets{held: secret.IsSecretContent(content), fingerprints: secret.Fingerprints(content)}
 	}
 	if !known && e.ID != "" {
 		r.secrets.Put(e.ID, found, 2*len(e.ID))

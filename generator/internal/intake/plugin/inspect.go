@@ -11,9 +11,10 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/intake/archive"
 	"github.com/regen-registry/regen/generator/internal/intake/staging"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 	"github.com/regen-registry/regen/generator/internal/sys/secret"
@@ -40,14 +41,14 @@ type entryHead struct {
 // maxSearched bounds the small files of one archive that are searched for keys, taken together.
 const maxSearched = 16 << 20
 
-func (p Rules) readContents(job *protocol.Job, in source.Input, tree archive.Tree) (*contents, error) {
+func (p Rules) readContents(job *admission.Job, in source.Input, tree archive.Tree) (*contents, error) {
 	c := &contents{executables: map[string]entryHead{}}
 	var searched int64
 	err := tree(func(e archive.Entry) (err error) {
 		if e.IsLink() {
 			_, err = e.Target()
 		}
-		_, isArchive := source.Stem(e.Name)
+		_, isArchive := filename.Stem(e.Name)
 		switch named := p.IsExecutable(job.Ref, path.Base(e.Name), in.Platforms[0].OS); {
 		case err != nil, e.Mode.IsDir():
 		case named && !strings.Contains(e.Name, "/"):
@@ -71,16 +72,16 @@ func (p Rules) readContents(job *protocol.Job, in source.Input, tree archive.Tre
 	return c, report.Unusable("an archive cannot be unpacked", err)
 }
 
-func (c *contents) search(job *protocol.Job, e archive.Entry) error {
+func (c *contents) search(job *admission.Job, e archive.Entry) error {
 	content, err := e.Read(staging.MaxKeyFile)
-	if secret.Named(e.Name) || secret.Held(content) {
+	if secret.IsSecretPath(e.Name) || secret.IsSecretContent(content) {
 		c.secrets = append(c.secrets, e.Name)
 	}
 	c.checkKey(job, e.Name, content)
 	return err
 }
 
-func (c *contents) checkKey(job *protocol.Job, name string, content []byte) {
+func (c *contents) checkKey(job *admission.Job, name string, content []byte) {
 	if c.signingKey == nil {
 		c.signingKey = job.KeyCheck.File(name, content)
 	}
@@ -127,7 +128,7 @@ func (c *contents) whyNotStart(exe entryHead, platforms []catalog.Platform) erro
 		}
 	}
 	firstLine, _, _ := bytes.Cut(exe.head, []byte("\n"))
-	switch instead := archive.NoProgram(exe.head); {
+	switch instead := archive.WhyNotRunnable(exe.head); {
 	case exe.mode&fs.ModeSymlink != 0:
 		return fmt.Errorf("%s in it is a link, which clients do not unpack as one; "+
 			"pack the executable itself under that name", exe.name)

@@ -16,8 +16,9 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/intake/archive"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
@@ -30,11 +31,11 @@ type Rules struct {
 	// IsExecutable reports whether an entry has a name under which the client on some system looks for it.
 	IsExecutable func(ref catalog.Ref, entry, os string) bool
 	// Missing is called for an archive without it, with an entry that would be it at the root, or "".
-	Missing func(job *protocol.Job, in source.Input, nested string) error
+	Missing func(job *admission.Job, in source.Input, nested string) error
 }
 
-// Admit is a [protocol.Kind.Admit].
-func (p Rules) Admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
+// Admit is a [admission.Kind.Admit].
+func (p Rules) Admit(ctx context.Context, job *admission.Job, c source.Candidate) (*catalog.Release, error) {
 	r := &catalog.Release{Version: c.Version}
 	r.Archives = make([]catalog.Archive, len(c.Inputs))
 	workers := parallel.Cores()
@@ -61,7 +62,7 @@ func (p Rules) Admit(ctx context.Context, job *protocol.Job, c source.Candidate)
 }
 
 // keepProof gives a copy its origin's checksum file and signature.
-func (p Rules) keepProof(ctx context.Context, job *protocol.Job, origin *source.Origin, r *catalog.Release) error {
+func (p Rules) keepProof(ctx context.Context, job *admission.Job, origin *source.Origin, r *catalog.Release) error {
 	checksums, err := job.Staging.Keep(ctx, p.checksumsName(job, r.Version), origin.Checksums)
 	if err != nil {
 		return err
@@ -92,18 +93,18 @@ func (p Rules) keepProof(ctx context.Context, job *protocol.Job, origin *source.
 	return err
 }
 
-func (p Rules) checksumsName(job *protocol.Job, v catalog.Version) string {
+func (p Rules) checksumsName(job *admission.Job, v catalog.Version) string {
 	return p.prefix(job, v) + "_SHA256SUMS"
 }
 
 // prefix leaves room in a file name for the longest version, a platform and a signature's suffix.
-func (p Rules) prefix(job *protocol.Job, v catalog.Version) string {
+func (p Rules) prefix(job *admission.Job, v catalog.Version) string {
 	project := p.Project(job.Ref)
 	return project[:min(len(project), 80)] + "_" + string(v)
 }
 
 // Seal gives a bundle its checksum file, and asks for a signature over it.
-func (p Rules) Seal(ctx context.Context, job *protocol.Job, v catalog.Version, b *catalog.Bundle, armored bool) error {
+func (p Rules) Seal(ctx context.Context, job *admission.Job, v catalog.Version, b *catalog.Bundle, armored bool) error {
 	checksums, err := job.Staging.Keep(ctx, p.checksumsName(job, v), b.ChecksumText())
 	b.Checksums = &checksums
 	b.Signatures = []catalog.Signature{{Of: checksums.Name, Armored: armored}}
@@ -111,7 +112,7 @@ func (p Rules) Seal(ctx context.Context, job *protocol.Job, v catalog.Version, b
 }
 
 func (p Rules) admitArchive(
-	ctx context.Context, job *protocol.Job, c source.Candidate, in source.Input,
+	ctx context.Context, job *admission.Job, c source.Candidate, in source.Input,
 ) (catalog.Archive, error) {
 	hostedAt := job.DownloadURL(c.Version)
 	given, err := job.Staging.TakeUnchecked(ctx, in, hostedAt == "") // readContents searches its files.
@@ -131,21 +132,21 @@ func (p Rules) admitArchive(
 		a.Input = given.SHA256
 	}
 	// The signature covers names, so a name has to say which version and platform its digest is for.
-	stem, _ := source.Stem(in.Name)
+	stem, _ := filename.Stem(in.Name)
 	a.Name = stem + ".zip"
 	if c.Origin != nil {
 		a.Name = in.Name
-	} else if !catalog.SafeName(stem+".tar.gz") || !source.ParseName(a.Name).Says(c.Version, in.Platforms) {
-		a.Name = p.prefix(job, c.Version) + "_" + in.Platforms[0].OS + "_" + protocol.ArchName(in.Platforms) + ".zip"
+	} else if !catalog.SafeName(stem+".tar.gz") || !filename.Parse(a.Name).Says(c.Version, in.Platforms) {
+		a.Name = p.prefix(job, c.Version) + "_" + in.Platforms[0].OS + "_" + admission.ArchName(in.Platforms) + ".zip"
 	}
 	if hostedAt != "" {
-		a.URL = protocol.HostedURL(hostedAt, c.Version, in.Name, in.Platforms)
+		a.URL = admission.HostedURL(hostedAt, c.Version, in.Name, in.Platforms)
 	}
 	return a, err
 }
 
 // open reads what a plugin's archive holds.
-func (p Rules) open(job *protocol.Job, in source.Input, file *io.SectionReader) (*contents, archive.Format, error) {
+func (p Rules) open(job *admission.Job, in source.Input, file *io.SectionReader) (*contents, archive.Format, error) {
 	tree, format, err := archive.Open(file)
 	if err != nil {
 		return nil, format, report.Unusable("an archive cannot be unpacked", err)
@@ -156,7 +157,7 @@ func (p Rules) open(job *protocol.Job, in source.Input, file *io.SectionReader) 
 
 // makeZip judges a new archive, and returns the zip that clients get: the given one, if that will do.
 func (p Rules) makeZip(
-	ctx context.Context, job *protocol.Job, in source.Input, file *io.SectionReader, given catalog.Blob, mayRepack bool,
+	ctx context.Context, job *admission.Job, in source.Input, file *io.SectionReader, given catalog.Blob, mayRepack bool,
 ) (catalog.Blob, error) {
 	c, format, err := p.open(job, in, file)
 	if err == nil {
@@ -197,14 +198,14 @@ func (c *contents) toMakeExecutable(in source.Input) string {
 	return ""
 }
 
-func repack(ctx context.Context, job *protocol.Job, file *io.SectionReader, executable string) (catalog.Blob, error) {
+func repack(ctx context.Context, job *admission.Job, file *io.SectionReader, executable string) (catalog.Blob, error) {
 	return job.Staging.Make(ctx, "", func(w io.Writer) error { return archive.Rezip(w, file, executable) })
 }
 
 // remake gives the zip of a published release again. That is not judged anew, and may be older than the mending
 // of execute bits.
 func (p Rules) remake(
-	ctx context.Context, job *protocol.Job, in source.Input, file *io.SectionReader, given catalog.Blob, published *catalog.Release,
+	ctx context.Context, job *admission.Job, in source.Input, file *io.SectionReader, given catalog.Blob, published *catalog.Release,
 ) (catalog.Blob, error) {
 	was, _ := published.Archive(in.Platforms[0])
 	if was.Input == "" {
@@ -221,10 +222,10 @@ func (p Rules) remake(
 	return repack(ctx, job, file, "")
 }
 
-// Review is a [protocol.Kind.Review]. Looking into a tar takes unpacking it, so of those only the latest release's are
+// Review is a [admission.Kind.Review]. Looking into a tar takes unpacking it, so of those only the latest release's are
 // read.
-func (p Rules) Review(ctx context.Context, job *protocol.Job, c source.Candidate, published *catalog.Release) error {
-	if err := protocol.Compare(ctx, job, c, published); err != nil || published.Yanked != "" {
+func (p Rules) Review(ctx context.Context, job *admission.Job, c source.Candidate, published *catalog.Release) error {
+	if err := admission.Compare(ctx, job, c, published); err != nil || published.Yanked != "" {
 		return err
 	}
 	for _, in := range c.Inputs {
@@ -242,7 +243,7 @@ func (p Rules) Review(ctx context.Context, job *protocol.Job, c source.Candidate
 }
 
 // publishedFault says what is wrong with the archive that was published from an input, or returns "".
-func (p Rules) publishedFault(job *protocol.Job, in source.Input, was catalog.Archive) string {
+func (p Rules) publishedFault(job *admission.Job, in source.Input, was catalog.Archive) string {
 	f, err := os.Open(in.Path)
 	if err != nil {
 		return ""

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/secret"
 )
@@ -49,7 +50,7 @@ func (a *Area) checkTaken(ctx context.Context, in source.Input, blob catalog.Blo
 	check := a.KeyCheck(ctx)
 	name := cmp.Or(in.Name, in.Where)
 	err = check.File(name, content)
-	if _, isArchive := source.Stem(in.Name); isArchive && err == nil {
+	if _, isArchive := filename.Stem(in.Name); isArchive && err == nil {
 		err = check.Archive(name, io.NewSectionReader(file, 0, blob.Size))
 	}
 	if err != nil && in.Path == "" && a.registry.HasFile(ctx, in.Where, blob.SHA256) {

@@ -15,8 +15,10 @@ import (
 	"sync"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/hashing"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/store"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 )
 
 // Area is the content of one run. It is safe for concurrent use.
@@ -126,7 +128,7 @@ func (a *Area) TakeUnchecked(ctx context.Context, in source.Input, keep bool) (c
 // Make keeps what write produces from content that has been checked, or is published.
 func (a *Area) Make(ctx context.Context, name string, write func(io.Writer) error) (catalog.Blob, error) {
 	return a.create(func(to io.Writer) (catalog.Blob, error) {
-		hasher := source.NewHasher(ctx, to)
+		hasher := hashing.NewHasher(ctx, to)
 		err := write(hasher)
 		return hasher.Blob(name), err
 	})
@@ -197,11 +199,11 @@ func (a *Area) Read(b catalog.Blob) ([]byte, error) {
 		return nil, err
 	}
 	defer f.Close()
-	return catalog.ReadDocument(f)
+	return bounded.ReadDocument(f)
 }
 
-// Claim is [Area.Path] for a write that may move the file away: a second claim gets a second file.
-func (a *Area) Claim(digest catalog.Digest) (string, error) {
+// Reserve is [Area.Path] for a write that may move the file away: a second call gets a second file.
+func (a *Area) Reserve(digest catalog.Digest) (string, error) {
 	path := a.Path(digest)
 	if path == "" || a.dryRun {
 		return path, nil

@@ -133,7 +133,7 @@ func (p *Provider) input(v Version, platform catalog.Platform, d download) sourc
 		}
 		return p.web.Opener(fresh.DownloadURL, "")(ctx)
 	}
-	claim := source.Claim{By: "its signed checksum file", Digests: []catalog.Digest{d.Shasum}}
+	claim := source.StatedDigest{By: "its signed checksum file", Digests: []catalog.Digest{d.Shasum}}
 	if len(d.SigningKeys.GPG) == 0 {
 		claim.By = "its registry"
 	}
@@ -141,7 +141,7 @@ func (p *Provider) input(v Version, platform catalog.Platform, d download) sourc
 		Name:      d.Filename,
 		Where:     p.address + " " + d.Filename,
 		Platforms: []catalog.Platform{platform},
-		Claims:    []source.Claim{claim},
+		Stated:    []source.StatedDigest{claim},
 		Fetch:     func(ctx context.Context) (io.ReadCloser, error) { return p.stream(ctx, open) },
 	}
 }

@@ -38,7 +38,7 @@ func (w *Writer) planChange(
 		if lost := w.refuseIfLost(ctx, d, false); lost != nil { // That explains the foreign file.
 			err = lost
 		}
-	case err == nil && writes.Doubtful.Load():
+	case err == nil && writes.MayDropLostReleases.Load():
 		err = w.refuseIfLost(ctx, d, true)
 	}
 	return writes, err

@@ -67,7 +67,7 @@ func (w *Writer) sweepSome(ctx context.Context, before time.Time) (_ Swept, left
 	if err != nil || len(garbage) == 0 {
 		return swept, 0, w.conflictIfIndexChanged(ctx, s, err)
 	}
-	if w.Store.Describe().TakesTurns || w.DryRun {
+	if w.Store.Describe().Exclusive || w.DryRun {
 		if err := w.deleteInOrder(ctx, garbage); err != nil {
 			return swept, 0, err
 		}
@@ -163,7 +163,7 @@ func (w *Writer) indexAfterSweeps(ctx context.Context) (published.Snapshot, erro
 			w.Report.Waiting("waiting for a run of prune")
 		}
 		// Where runs take turns, the mark has come with a copy of a bucket, and no sweep is running.
-		if time.Since(since) >= w.lease || w.Store.Describe().TakesTurns {
+		if time.Since(since) >= w.lease || w.Store.Describe().Exclusive {
 			if err := w.clearSweepMark(ctx, s); err != nil {
 				return s, err
 			}

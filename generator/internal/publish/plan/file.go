@@ -107,7 +107,7 @@ func (p *Plan) isKnownCurrent(t *target) bool {
 // left the same file, but writing it again costs no more than asking the store.
 func (p *Plan) isNewInCatalog(t *target) bool {
 	isNew := t.Stage == protocol.Records || strings.HasPrefix(t.Path, catalog.HistoryDir+"/")
-	return isNew && !t.inEarlierState && !p.traits.TakesTurns && p.in.Content.Path(t.SHA256) != ""
+	return isNew && !t.inEarlierState && !p.traits.Exclusive && p.in.Content.Path(t.SHA256) != ""
 }
 
 // needsReading reports whether a file probably exists and will be compared. One read then replaces a stat and a read.
@@ -205,7 +205,7 @@ func (p *Plan) planRendered(ctx context.Context, t *target) error {
 		case !isOurs:
 			return store.Foreign(t.Path)
 		case t.IsList() && !p.matchesEarlierState(ctx, t):
-			p.Doubtful.Store(true)
+			p.MayDropLostReleases.Store(true)
 		}
 	}
 	scratch := "(dry run)"
@@ -264,7 +264,7 @@ func (p *Plan) planStored(ctx context.Context, t *target) error {
 		p.refreshHeaders(t)
 		return err
 	}
-	scratch, err := p.in.Content.Claim(t.SHA256)
+	scratch, err := p.in.Content.Reserve(t.SHA256)
 	if scratch == "" && err == nil {
 		p.deferUntilStaged(t)
 		return nil

@@ -24,8 +24,8 @@ import (
 type Content interface {
 	// Path returns a local file that a write can copy the content from, or "".
 	Path(catalog.Digest) string
-	// Claim returns a local file that a write may move into the store, or "".
-	Claim(catalog.Digest) (string, error)
+	// Reserve returns a local file that a write may move into the store, or "".
+	Reserve(catalog.Digest) (string, error)
 	// Read returns a document.
 	Read(catalog.Blob) ([]byte, error)
 }
@@ -59,9 +59,10 @@ type Input struct {
 type Plan struct {
 	// NewRecords are the entries whose records are among the writes.
 	NewRecords []catalog.Entry
-	// Doubtful is set if the plan deletes a list, or replaces a list that differs from what the earlier state renders.
+	// MayDropLostReleases is set if the plan deletes a list, or replaces a list that differs from what the earlier
+	// state renders.
 	// Such a list may name releases that the catalog has lost.
-	Doubtful atomic.Bool
+	MayDropLostReleases atomic.Bool
 
 	in       Input
 	traits   store.Traits
@@ -152,7 +153,7 @@ func (p *Plan) Fill(log *report.Log) error {
 			p.fillCopy(t, log)
 			continue
 		}
-		source, err := p.in.Content.Claim(t.SHA256)
+		source, err := p.in.Content.Reserve(t.SHA256)
 		switch {
 		case err != nil:
 			return err

@@ -33,7 +33,7 @@ func (p *Plan) deleteStale(ctx context.Context) error {
 		}
 		deletable, err := p.deletable(ctx, f)
 		if deletable {
-			p.Doubtful.CompareAndSwap(false, f.IsList())
+			p.MayDropLostReleases.CompareAndSwap(false, f.IsList())
 			p.add(&p.deletes[f.Stage], store.Write{Path: f.Path})
 		}
 		return err

@@ -16,6 +16,7 @@ import (
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
 	"github.com/regen-registry/regen/generator/internal/render/protocol"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 )
 
 // extensions is fixed, since the system's table differs between machines.
@@ -77,7 +78,7 @@ func (s Folder) open(urlPath string) (*os.File, fs.FileInfo, http.Header) {
 				"X-Content-Type-Options": {"nosniff"},
 			}
 			if route.TypeOf != nil {
-				content, _ := catalog.ReadDocument(io.NewSectionReader(f, 0, info.Size())) // Sending it will fail too.
+				content, _ := bounded.ReadDocument(io.NewSectionReader(f, 0, info.Size())) // Sending it will fail too.
 				header.Set("Content-Type", route.TypeOf(content))
 				header.Set(digestHeader, "sha256:"+string(catalog.Sum(content)))
 			} else if route.Digested {
@@ -117,7 +118,7 @@ func (s Folder) read(urlPath string) []byte {
 		return nil
 	}
 	defer f.Close()
-	content, _ := catalog.ReadDocument(f)
+	content, _ := bounded.ReadDocument(f)
 	return content
 }
 
@@ -138,7 +139,7 @@ func (s Folder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		maps.Copy(w.Header(), header)
 		var content io.ReadSeeker = io.NewSectionReader(f, 0, info.Size())
 		if areaOf(s.Settings.Address(), r.URL.Path).LinksToArchives && header.Get("Content-Type") == protocol.JSON {
-			document, _ := catalog.ReadDocument(content) // What was read of it is sent.
+			document, _ := bounded.ReadDocument(content) // What was read of it is sent.
 			content = bytes.NewReader(s.relink(w.Header(), r, document))
 		}
 		if s.Gate != nil {

@@ -123,8 +123,8 @@ func Stored(s catalog.Stored) File {
 	}
 }
 
-// Copy is stored content under a name that a protocol fixes.
-func Copy(path string, stage Stage, of catalog.Stored) File {
+// Alias is stored content under a name that a protocol fixes.
+func Alias(path string, stage Stage, of catalog.Stored) File {
 	return File{
 		Path:      path,
 		MediaType: of.MediaType,

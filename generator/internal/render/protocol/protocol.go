@@ -1,7 +1,7 @@
 // Package protocol is what the pipeline and the protocols say to each other.
 //
 // A [Protocol] turns the catalog into files and checks a tree as its client would. Rendering is pure: no I/O
-// and no clock. A [Kind] turns a source's candidates into releases for the catalog.
+// and no clock. The checks of new releases belong to a kind: see package admission.
 package protocol
 
 import (

@@ -26,7 +26,7 @@ func (v *View) Unlists(kind manifest.Kind) bool {
 func (v *View) Unlisted(file catalog.Stored) File {
 	mac := hmac.New(sha256.New, []byte(v.Settings.Salt))
 	mac.Write([]byte(file.Path + " " + string(file.SHA256)))
-	f := Copy(treepath.Unlisted+hex.EncodeToString(mac.Sum(nil)[:16])+"/"+file.Name, Aliases, file)
+	f := Alias(treepath.Unlisted+hex.EncodeToString(mac.Sum(nil)[:16])+"/"+file.Name, Aliases, file)
 	f.Immutable = true
 	return f
 }

@@ -122,10 +122,10 @@ func (s *Site) imageFiles(p *catalog.Package) []protocol.File {
 	return files
 }
 
-// Needs returns a function that computes [catalog.Text.Needs] for each page of a manual: a hash of the pages and
+// LinkHash returns a function that computes [catalog.Text.LinkHash] for each page of a manual: a hash of the pages and
 // images that the page's links resolve to. A page is thus rendered again only when one of its own link targets appears
 // or disappears.
-func Needs(p *catalog.Package, m catalog.Manual) func(page catalog.Text, links, images []*url.URL) string {
+func LinkHash(p *catalog.Package, m catalog.Manual) func(page catalog.Text, links, images []*url.URL) string {
 	pages := pageSet(m)
 	return func(page catalog.Text, links, images []*url.URL) string {
 		targets := linkContext{

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
 	"github.com/regen-registry/regen/generator/internal/intake/archive"
-	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -37,7 +37,7 @@ func (p Project) readFromTar(tar string, names ...string) (content []byte) {
 func (p Project) images() []Package {
 	var packages []Package
 	add := func(kind manifest.Kind, id, file string) {
-		if version := source.ParseName(strings.TrimSuffix(path.Base(file), ".zst")).Version; version != "" {
+		if version := filename.Parse(strings.TrimSuffix(path.Base(file), ".zst")).Version; version != "" {
 			file = strings.Replace(file, version, "[v0-9]*", 1)
 		}
 		line := "  - " + strconv.Quote(file)
@@ -57,12 +57,12 @@ func (p Project) images() []Package {
 		}
 	}
 	for _, file := range p.find("{dist/,}*/oci-layout") {
-		add(manifest.OCIImage, slug(source.ParseName(path.Base(path.Dir(file))).Project), path.Dir(file))
+		add(manifest.OCIImage, slug(filename.Parse(path.Base(path.Dir(file))).Project), path.Dir(file))
 	}
 	for _, file := range p.find("{dist/,}*.{tar,tar.gz,tar.zst}") {
 		marker := string(p.readFromTar(file, "oci-layout", "manifest.json"))
 		if strings.Contains(marker, "imageLayoutVersion") || strings.Contains(marker, `"RepoTags"`) {
-			add(manifest.OCIImage, slug(source.ParseName(strings.TrimSuffix(path.Base(file), ".zst")).Project), file)
+			add(manifest.OCIImage, slug(filename.Parse(strings.TrimSuffix(path.Base(file), ".zst")).Project), file)
 		}
 	}
 	return packages

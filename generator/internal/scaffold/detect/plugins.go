@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -93,12 +93,12 @@ func (p Project) protocol(kind manifest.Kind) string {
 func (p Project) builtPlugins() []Package {
 	var projects, globs []string
 	for _, file := range p.find("{dist/**/,}*.{zip,tar.gz}") {
-		name := source.ParseName(path.Base(file))
+		name := filename.Parse(path.Base(file))
 		isComplete := name.Project != "" && name.Version != "" && name.Platform.OS != ""
 		if !isComplete || slices.Contains(projects, name.Project) {
 			continue
 		}
-		stem, _ := source.Stem(file)
+		stem, _ := filename.Stem(file)
 		glob := path.Base(file)[:len(name.Project)+1] + "[v0-9]*" + file[len(stem):]
 		if strings.HasPrefix(file, "dist/") {
 			glob = "dist/**/" + glob

@@ -120,7 +120,7 @@ func stillLocks(lock *flock.Flock) bool {
 
 // Describe implements [store.Store].
 func (s *Store) Describe() store.Traits {
-	return store.Traits{Name: s.name, Folder: s.name, TakesTurns: true, Local: true}
+	return store.Traits{Name: s.name, Folder: s.name, Exclusive: true, Local: true}
 }
 
 // Check implements [store.Store].

@@ -268,7 +268,7 @@ func (s *Store) Prefetch(ctx context.Context) {
 
 // Describe implements [store.Store].
 func (s *Store) Describe() store.Traits {
-	return store.Traits{Name: s.remote.String(), TakesTurns: true, CostlyReads: true}
+	return store.Traits{Name: s.remote.String(), Exclusive: true, CostlyReads: true}
 }
 
 // Check implements [store.Store].

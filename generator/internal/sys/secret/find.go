@@ -1,6 +1,6 @@
-// Package secret keeps credentials out of published files and out of messages. [Named] recognizes a file with
-// credentials by its path, and [Held] by its content. [Fingerprints] finds private OpenPGP keys in any encoding that
-// regen can sign with. [Redact] masks credentials in text.
+// Package secret keeps credentials out of published files and out of messages. [IsSecretPath] recognizes a file with
+// credentials by its path, and [IsSecretContent] by its content. [Fingerprints] finds private OpenPGP keys in any
+// encoding that regen can sign with. [Redact] masks credentials in text.
 package secret
 
 import (
@@ -42,8 +42,8 @@ var (
 	backup = regexp.MustCompile(`(~|\.(bak|backup|old|orig|save|sw[nop]))+$`)
 )
 
-// Named reports whether a slash-separated path is one under which credentials are kept, or a backup of one.
-func Named(name string) bool {
+// IsSecretPath reports whether a slash-separated path is one under which credentials are kept, or a backup of one.
+func IsSecretPath(name string) bool {
 	parts := strings.Split(strings.ToLower(name), "/")
 	folders := parts[:len(parts)-1]
 	base := parts[len(parts)-1]
@@ -73,9 +73,9 @@ var (
 	encodedKey = regexp.MustCompile(`^(?:LS0tLS1CRUdJTi|lQ|lF|lH|lI|lN|xc|xV|xX|xY)(?:[A-Za-z0-9+/]|\r?\n){80,}`)
 )
 
-// Held reports whether a file's content is a private key, or has one in it, or is a plan or a state. It decides which
-// files a module leaves out, so a change to its answers makes other archives of published releases.
-func Held(content []byte) bool {
+// IsSecretContent reports whether a file's content is a private key, or has one in it, or is a plan or a state. It
+// decides which files a module leaves out, so a change to its answers makes other archives of published releases.
+func IsSecretContent(content []byte) bool {
 	if isPlanOrState(content) || isBinaryKey(content) {
 		return true
 	}

@@ -24,13 +24,13 @@ import (
 func TestNamed(t *testing.T) {
 	for _, name := range strings.Fields(`.env a/.ENV.local prod.env terraform.tfvars x.auto.tfvars.json terraform.tfvars.bak .env~
 		tfplan out.tfplan .git-credentials .terraformrc .aws/credentials home/.ssh/config id_rsa cert.pfx kubeconfig_prod`) {
-		if !Named(name) {
+		if !IsSecretPath(name) {
 			t.Errorf("%s is not taken for a secret", name)
 		}
 	}
 	for _, name := range strings.Fields(`main.tf .env.example terraform.tfvars.example kubeconfig_aws.tf kubeconfig_x.tpl id_rsa.pub
 		env/main.tf .github/workflows/tfplan.md environment cert.pem`) {
-		if Named(name) {
+		if IsSecretPath(name) {
 			t.Errorf("%s is taken for a secret", name)
 		}
 	}
@@ -55,7 +55,7 @@ func TestHeld(t *testing.T) {
 		"a renamed state":   "{\n  \"version\": 4,\n  \"terraform_version\": \"1.11.4\",\n  \"serial\": 1\n}",
 		"AWS's credentials": "[default]\naws_secret_access_key = " + strings.Repeat("a", 40),
 	} {
-		if !Held([]byte(content)) {
+		if !IsSecretContent([]byte(content)) {
 			t.Errorf("%s is not found", name)
 		}
 	}
@@ -66,7 +66,7 @@ func TestHeld(t *testing.T) {
 		"another zip":   kit.Zip(kit.Files{"index.js": ""}),
 		"nothing":       "",
 	} {
-		if Held([]byte(content)) {
+		if IsSecretContent([]byte(content)) {
 			t.Errorf("%s is taken for a secret", name)
 		}
 	}
@@ -91,7 +91,7 @@ func TestHeldAndFingerprintsAgree(t *testing.T) {
 		"base64 of armor":  "KEY=" + base64.StdEncoding.EncodeToString(armored.Bytes()) + "\n",
 		"base64 of binary": base64.StdEncoding.EncodeToString(binary.Bytes()),
 	} {
-		if got := Fingerprints([]byte(content)); len(want) != 1 || !slices.Equal(got, want) || !Held([]byte(content)) {
+		if got := Fingerprints([]byte(content)); len(want) != 1 || !slices.Equal(got, want) || !IsSecretContent([]byte(content)) {
 			t.Errorf("%s: %q", name, got)
 		}
 	}

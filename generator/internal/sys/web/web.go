@@ -14,7 +14,7 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 )
 
 // Client fetches files.
@@ -166,14 +166,14 @@ type Document struct {
 	Body   []byte
 }
 
-// Document fetches a file of up to [catalog.MaxDocument].
+// Document fetches a file of up to [bounded.MaxDocument].
 func (c Client) Document(ctx context.Context, link, accept string) (*Document, error) {
 	resp, err := c.Get(ctx, link, accept)
 	if err != nil {
 		return nil, err
 	}
 	defer resp.Body.Close()
-	body, err := catalog.ReadDocument(resp.Body)
+	body, err := bounded.ReadDocument(resp.Body)
 	if err != nil {
 		return nil, fmt.Errorf("fetching %s: %w", link, err)
 	}

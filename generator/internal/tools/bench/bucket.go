@@ -44,7 +44,8 @@ func newBucket(latency time.Duration) (*bucket, error) {
 
 // measure runs a command that talks to the bucket, and counts its requests.
 func (k *bucket) measure(b *bench, dir string, command ...string) (sample, error) {
-	env := []string{"AWS_ENDPOINT_URL=" + k.URL, "AWS_ACCESS_KEY_ID=bench", "AWS_SECRET_ACCESS_KEY=bench", "AWS_EC2_METADATA_DISABLED=true"}
+	env := []string{"AWS_ENDPOINT_URL=" + k.URL, "AWS_ACCESS_KEY_ID=bench", "AWS_SECRET_ACCESS_KEY=bench",
+		"AWS_EC2_METADATA_DISABLED=true"}
 	k.requests.Store(0)
 	k.uploaded.Store(0)
 	s, err := b.command(dir, "env", slices.Concat(env, command)...)
@@ -57,13 +58,15 @@ func (k *bucket) measure(b *bench, dir string, command ...string) (sample, error
 func (k *bucket) load(tree string) error {
 	files := os.DirFS(tree)
 	return fs.WalkDir(files, ".", func(name string, entry fs.DirEntry, err error) error {
-		bulk := strings.HasPrefix(name, "downloads/") || strings.Contains(name, "/package/") || strings.Contains(name, "/releases/")
+		bulk := strings.HasPrefix(name, "downloads/") || strings.Contains(name, "/package/") ||
+			strings.Contains(name, "/releases/")
 		if err != nil || entry.IsDir() || bulk && !strings.Contains(name, "/p0/") {
 			return err
 		}
 		content, err := fs.ReadFile(files, name)
 		if err == nil {
-			_, err = k.backend.PutObject("bench", name, map[string]string{}, bytes.NewReader(content), int64(len(content)), nil)
+			_, err = k.backend.PutObject("bench", name, map[string]string{}, bytes.NewReader(content),
+				int64(len(content)), nil)
 		}
 		return err
 	})

@@ -26,7 +26,8 @@ type load struct {
 }
 
 func (l load) String() string {
-	return fmt.Sprintf("%s: %d releases in %d packages x %d platforms x %d kB", l.name, l.packages*l.releases, l.packages, l.platforms, l.size/1000)
+	return fmt.Sprintf("%s: %d releases in %d packages x %d platforms x %d kB", l.name, l.packages*l.releases,
+		l.packages, l.platforms, l.size/1000)
 }
 
 var platforms = []string{"linux_amd64", "linux_arm64", "darwin_amd64", "darwin_arm64", "windows_amd64", "freebsd_amd64"}
@@ -47,14 +48,15 @@ func (b *bench) writeVersions(l load, version string) (string, error) {
 			return "", err
 		}
 	}
-	err := parallel.Each(context.Background(), runtime.GOMAXPROCS(0), l.packages*l.releases, func(_ context.Context, i int) (err error) {
-		deflater, _ := flate.NewWriter(nil, flate.HuffmanOnly)
-		for _, platform := range platforms[:l.platforms] {
-			name := fmt.Sprintf("dist/p%d/p%[1]d_%s_%s.zip", i/l.releases, fmt.Sprintf(version, i%l.releases), platform)
-			err = errors.Join(err, writeZip(filepath.Join(dir, name), "plugin", l.size, deflater))
-		}
-		return err
-	})
+	err := parallel.Each(context.Background(), runtime.GOMAXPROCS(0), l.packages*l.releases,
+		func(_ context.Context, i int) (err error) {
+			deflater, _ := flate.NewWriter(nil, flate.HuffmanOnly)
+			for _, platform := range platforms[:l.platforms] {
+				name := fmt.Sprintf("dist/p%d/p%[1]d_%s_%s.zip", i/l.releases, fmt.Sprintf(version, i%l.releases), platform)
+				err = errors.Join(err, writeZip(filepath.Join(dir, name), "plugin", l.size, deflater))
+			}
+			return err
+		})
 	err = errors.Join(err, os.WriteFile(filepath.Join(dir, "regen.yaml"), []byte(manifest), 0o644))
 	syscall.Sync()
 	return dir, err

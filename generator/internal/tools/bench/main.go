@@ -46,10 +46,12 @@ func (b *bench) run(names []string) (err error) {
 		_, stopErr := b.command(b.dir, "gpgconf", "--kill", "all")
 		err = errors.Join(err, stopErr, os.RemoveAll(b.dir))
 	}()
-	if _, err := b.command(b.dir, "sh", "-ec", `"$0" keygen -o private.asc && gpg --batch --import private.asc`, b.regen); err != nil {
+	if _, err := b.command(b.dir, "sh", "-ec", `"$0" keygen -o private.asc && gpg --batch --import private.asc`,
+		b.regen); err != nil {
 		return err
 	}
-	fmt.Printf("%s/%s, %d cores, RSA-4096, site on, synced to disk, input in the page cache\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0))
+	fmt.Printf("%s/%s, %d cores, RSA-4096, site on, synced to disk, input in the page cache\n", runtime.GOOS,
+		runtime.GOARCH, runtime.GOMAXPROCS(0))
 	loads := map[string]func() error{
 		"large":   func() error { return b.compare(load{"large", 1, 8, 6, 19_000_000}) },
 		"many":    func() error { return b.compare(load{"many", 1, 200, 6, 36_000}) },
@@ -76,7 +78,8 @@ func (b *bench) run(names []string) (err error) {
 
 // target prints a figure with what it should be.
 func target(what, figure, goal string, met bool) {
-	fmt.Printf("  %-46s %-18s target %-22s %s\n", what, figure, goal, map[bool]string{true: "met", false: "MISSED"}[met])
+	fmt.Printf("  %-46s %-18s target %-22s %s\n", what, figure, goal,
+		map[bool]string{true: "met", false: "MISSED"}[met])
 }
 
 func (b *bench) compare(l load) error {
@@ -104,15 +107,20 @@ func (b *bench) compare(l load) error {
 	shell, sha256sum, hashing, floor, cold, rerun := m[0], m[1], m[2], m[6], m[7], m[8]
 	direct, cached, copied := m[3], m[4], m[5]
 	verify, err := b.command(dir, b.regen, "verify")
-	fmt.Printf("\n%s\n  script %s, floor %s, regen %s in %s (%.2f times the floor)\n", l, shell, floor, cold, cold.memory(), cold.per(floor))
-	fmt.Printf("  dd of as many zeros %s direct and %s through the page cache; cp -r and sync %s\n", direct, cached, copied)
+	fmt.Printf("\n%s\n  script %s, floor %s, regen %s in %s (%.2f times the floor)\n", l, shell, floor, cold,
+		cold.memory(), cold.per(floor))
+	fmt.Printf("  dd of as many zeros %s direct and %s through the page cache; cp -r and sync %s\n", direct, cached,
+		copied)
 	fmt.Printf("  rerun %s, sha256sum %s, bare hashing on all cores %s; verify %s\n", rerun, sha256sum, hashing, verify)
 	if disk := (sample{took: min(direct.took, cached.took, copied.took)}); l.name == "large" {
-		target("cold build, against the fastest write", fmt.Sprintf("%.1f times as long", cold.per(disk)), "1.3 times", cold.per(disk) <= 1.3)
+		target("cold build, against the fastest write", fmt.Sprintf("%.1f times as long", cold.per(disk)), "1.3 times",
+			cold.per(disk) <= 1.3)
 	} else {
-		target("cold build, against the script", fmt.Sprintf("%.1f times as fast", shell.per(cold)), "7 times", shell.per(cold) >= 7)
+		target("cold build, against the script", fmt.Sprintf("%.1f times as fast", shell.per(cold)), "7 times",
+			shell.per(cold) >= 7)
 	}
-	target("rerun, against sha256sum", fmt.Sprintf("%.1f times as fast", sha256sum.per(rerun)), "no slower", sha256sum.per(rerun) >= 1)
+	target("rerun, against sha256sum", fmt.Sprintf("%.1f times as fast", sha256sum.per(rerun)), "no slower",
+		sha256sum.per(rerun) >= 1)
 	return err
 }
 
@@ -142,7 +150,8 @@ func (b *bench) scale() error {
 		}
 		dirs, builds = append(dirs, dir), append(builds, built)
 	}
-	target("ten times the releases", fmt.Sprintf("%.1f times as long", builds[2].per(builds[1])), "at most 12 times", builds[2].per(builds[1]) <= 12)
+	target("ten times the releases", fmt.Sprintf("%.1f times as long", builds[2].per(builds[1])), "at most 12 times",
+		builds[2].per(builds[1]) <= 12)
 	target("peak memory", builds[2].memory(), "under 256 MB", builds[2].peak < 256e6)
 
 	version := 0

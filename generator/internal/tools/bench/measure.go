@@ -83,7 +83,8 @@ func medians(rounds int, measurements ...func() (sample, error)) ([]sample, erro
 // not charged to the next run.
 func (b *bench) fresh(dir string, do func() (sample, error)) func() (sample, error) {
 	return func() (sample, error) {
-		if _, err := b.command(dir, "sh", "-ec", `[ ! -d public ] || mv public "$(mktemp -d old.XXXXXX)"; sync`); err != nil {
+		if _, err := b.command(dir, "sh", "-ec",
+			`[ ! -d public ] || mv public "$(mktemp -d old.XXXXXX)"; sync`); err != nil {
 			return sample{}, err
 		}
 		return do()

@@ -44,7 +44,8 @@ func (b *bench) mirror() error {
 	if err != nil {
 		return err
 	}
-	fmt.Printf("\nmirror: one locked provider x %d platforms x %d MB\n  regen %s, with nothing new %s\n", mirroredPlatforms, mirroredSize/1_000_000, m[0], m[1])
+	fmt.Printf("\nmirror: one locked provider x %d platforms x %d MB\n  regen %s, with nothing new %s\n",
+		mirroredPlatforms, mirroredSize/1_000_000, m[0], m[1])
 	target("peak memory", m[0].memory(), "under 64 MB", m[0].peak < 64e6)
 	return nil
 }
@@ -60,7 +61,8 @@ func (b *bench) writeUpstream(dir string, server *httptest.Server) error {
 	deflater, _ := flate.NewWriter(nil, flate.HuffmanOnly)
 	for _, platform := range platforms[:mirroredPlatforms] {
 		const executable = "terraform-provider-big"
-		err = errors.Join(err, writeZip(filepath.Join(dir, executable+"_1.0.0_"+platform+".zip"), executable, mirroredSize, deflater))
+		err = errors.Join(err, writeZip(filepath.Join(dir, executable+"_1.0.0_"+platform+".zip"), executable,
+			mirroredSize, deflater))
 	}
 	if err == nil {
 		_, err = b.command(dir, "sh", "-ec", `"$1" build; `+lockScript, server.Listener.Addr().String(), b.regen)

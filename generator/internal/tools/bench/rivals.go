@@ -45,9 +45,10 @@ sync
 func eachArchive(dir string, do func(ctx context.Context, in source.Input) error) error {
 	files, err := filepath.Glob(filepath.Join(dir, "dist", "*", "*.zip"))
 	// Two workers a core keep the disk's queue filled.
-	return errors.Join(err, parallel.Each(context.Background(), 2*runtime.GOMAXPROCS(0), len(files), func(ctx context.Context, i int) error {
-		return do(ctx, source.Input{Path: files[i]})
-	}))
+	return errors.Join(err, parallel.Each(context.Background(), 2*runtime.GOMAXPROCS(0), len(files),
+		func(ctx context.Context, i int) error {
+			return do(ctx, source.Input{Path: files[i]})
+		}))
 }
 
 func hashAll(dir string) (sample, error) {
@@ -62,7 +63,8 @@ func hashAll(dir string) (sample, error) {
 // diskAlone writes the load's size as one file, with none of regen's code.
 func (b *bench) diskAlone(dir string, l load, flags string) (sample, error) {
 	blocks := int64(l.releases*l.platforms) * l.size >> 22
-	return b.command(dir, "sh", "-ec", fmt.Sprintf("mkdir public; dd if=/dev/zero of=public/zeros bs=4M count=%d conv=fsync %s", blocks, flags))
+	return b.command(dir, "sh", "-ec", fmt.Sprintf("mkdir public; "+
+		"dd if=/dev/zero of=public/zeros bs=4M count=%d conv=fsync %s", blocks, flags))
 }
 
 // floor is the work that no generator can avoid, on all cores: one pass that hashes and copies each archive,
@@ -87,9 +89,10 @@ func (b *bench) floor(dir string, l load) (sample, error) {
 			_, err = in.CopyTo(ctx, f)
 			return errors.Join(err, f.Close())
 		})
-		return errors.Join(copyErr, parallel.Each(context.Background(), runtime.GOMAXPROCS(0), l.releases, func(ctx context.Context, _ int) error {
-			_, err := key.Sign(ctx, strings.NewReader("checksums"), time.Now())
-			return err
-		}))
+		return errors.Join(copyErr, parallel.Each(context.Background(), runtime.GOMAXPROCS(0), l.releases,
+			func(ctx context.Context, _ int) error {
+				_, err := key.Sign(ctx, strings.NewReader("checksums"), time.Now())
+				return err
+			}))
 	})
 }

@@ -23,7 +23,8 @@ const (
 	archiveEachTag = `mkdir -p public; git tag | xargs -P "$0" -I {} sh -c '[ -e public/{}.tar.gz ] || git archive -o public/{}.tar.gz {}'; sync`
 )
 
-var words = strings.Fields("cluster node group role policy subnet enabled whether create the of for name tags list map security rule instance")
+var words = strings.Fields("cluster node group role policy subnet enabled whether create the of for name tags list " +
+	"map security rule instance")
 
 // moduleBlock is configuration, or part of a readme, with words that compress as real ones do.
 func moduleBlock(random *rand.Rand, file string, number int) string {
@@ -32,7 +33,8 @@ func moduleBlock(random *rand.Rand, file string, number int) string {
 		description = append(description, words[random.IntN(len(words))])
 	}
 	return fmt.Sprintf("variable \"%s_%d\" {\n  description = %q\n  type        = list(string)\n  default     = [\"%x\"]\n}\n\n",
-		strings.TrimSuffix(filepath.Base(file), filepath.Ext(file)), number, strings.Join(description, " "), random.Uint32())
+		strings.TrimSuffix(filepath.Base(file), filepath.Ext(file)), number, strings.Join(description,
+			" "), random.Uint32())
 }
 
 // writeHistory makes a repository with a tag for each commit.
@@ -49,7 +51,8 @@ func (b *bench) writeHistory() (string, error) {
 	files := make([][blocksPerFile]string, len(paths))
 	var stream strings.Builder
 	for tag := range tagCount {
-		fmt.Fprintf(&stream, "commit refs/heads/main\ncommitter bench <bench@example.com> %d +0000\ndata 0\n", 1700000000+tag)
+		fmt.Fprintf(&stream, "commit refs/heads/main\ncommitter bench <bench@example.com> %d +0000\ndata 0\n",
+			1700000000+tag)
 		for f, path := range paths {
 			if tag > 0 && random.IntN(len(paths)) >= changedFiles {
 				continue
@@ -69,7 +72,8 @@ func (b *bench) writeHistory() (string, error) {
 	}
 	const manifest = "registry: {url: registry.example.com}\nsigning: {key_file: ../private.asc}\n" +
 		"packages: [{id: acme/eks/aws, kind: terraform-module, git_tags: v*}]"
-	_, err := b.command(b.dir, "sh", "-ec", `git init -q history; cd history; git fast-import --quiet <../history.stream; echo "$0" >regen.yaml`, manifest)
+	_, err := b.command(b.dir, "sh", "-ec",
+		`git init -q history; cd history; git fast-import --quiet <../history.stream; echo "$0" >regen.yaml`, manifest)
 	return filepath.Join(b.dir, "history"), err
 }
 
@@ -98,10 +102,14 @@ func (b *bench) tags() error {
 		return err
 	}
 	coldLoop, idleLoop, cold, rerun, added := m[0], m[1], m[2], m[3], m[4]
-	fmt.Printf("\ntags: a module with %d tags\n  a loop of git archive %s, on all cores %s, with nothing new %s\n", tagCount, coldLoop, m[5], idleLoop)
+	fmt.Printf("\ntags: a module with %d tags\n  a loop of git archive %s, on all cores %s, with nothing new %s\n",
+		tagCount, coldLoop, m[5], idleLoop)
 	fmt.Printf("  regen %s in %s, with nothing new %s, with one new tag %s\n", cold, cold.memory(), rerun, added)
-	target("cold build, against the loop", fmt.Sprintf("%.1f times as fast", coldLoop.per(cold)), "3 times", coldLoop.per(cold) >= 3)
-	target("cold build, against the loop on all cores", fmt.Sprintf("%.1f times as fast", m[5].per(cold)), "3 times", m[5].per(cold) >= 3)
-	target("one new tag, against the cold loop", fmt.Sprintf("%.1f%%", 100*added.per(coldLoop)), "5%", added.per(coldLoop) <= 0.05)
+	target("cold build, against the loop", fmt.Sprintf("%.1f times as fast", coldLoop.per(cold)), "3 times",
+		coldLoop.per(cold) >= 3)
+	target("cold build, against the loop on all cores", fmt.Sprintf("%.1f times as fast", m[5].per(cold)), "3 times",
+		m[5].per(cold) >= 3)
+	target("one new tag, against the cold loop", fmt.Sprintf("%.1f%%", 100*added.per(coldLoop)), "5%",
+		added.per(coldLoop) <= 0.05)
 	return nil
 }

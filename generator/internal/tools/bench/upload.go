@@ -51,7 +51,8 @@ func (b *bench) upload() error {
 	fmt.Printf("  behind %s: rclone copy of the finished tree %s and %d requests\n", latency, copied, copied.requests)
 	fmt.Printf("  regen %s, with nothing new %s, with one more release %s\n", cold, rerun, added)
 	perFile := float64(cold.requests) / float64(copied.requests)
-	target("cold, against rclone's one request a file", fmt.Sprintf("%.2f times as many", perFile), "1.1 times", perFile <= 1.1)
+	target("cold, against rclone's one request a file", fmt.Sprintf("%.2f times as many", perFile), "1.1 times",
+		perFile <= 1.1)
 	target("nothing new", fmt.Sprint(rerun.requests, " requests"), "under 20", rerun.requests < 20)
 	target("one more release", fmt.Sprint(added.requests, " requests"), "40 or fewer", added.requests <= 40)
 	return nil

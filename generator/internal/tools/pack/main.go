@@ -43,10 +43,13 @@ func pack(dist, checksums string) error {
 		if err := write(&packed, archive.Folder(dir, ".", nil)); err != nil {
 			return err
 		}
-		if err := errors.Join(os.WriteFile(filepath.Join(dist, name), packed.Bytes(), 0o644), os.RemoveAll(dir)); err != nil {
+		if err := errors.Join(os.WriteFile(filepath.Join(dist, name), packed.Bytes(), 0o644),
+			os.RemoveAll(dir)); err != nil {
 			return err
 		}
-		bundle.Archives = append(bundle.Archives, catalog.Archive{Blob: catalog.Blob{Name: name, SHA256: catalog.Sum(packed.Bytes())}})
+		bundle.Archives = append(bundle.Archives, catalog.Archive{
+			Blob: catalog.Blob{Name: name, SHA256: catalog.Sum(packed.Bytes())},
+		})
 	}
 	return os.WriteFile(filepath.Join(dist, checksums), bundle.ChecksumText(), 0o644)
 }

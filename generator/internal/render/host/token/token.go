@@ -18,7 +18,7 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/source"
+	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 )
 
 const secretLength = 26
@@ -52,7 +52,7 @@ func Read(file string) (Set, error) {
 	if err := checkOutsideTrees(file); err != nil {
 		return nil, err
 	}
-	text, err := source.ReadText(file)
+	text, err := bounded.ReadText(file)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%w; `regen token NAME --file FILE` makes the file of tokens", err)
 	} else if err != nil {

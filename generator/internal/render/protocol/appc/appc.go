@@ -106,11 +106,11 @@ func aliases(
 	ref catalog.Ref, r *catalog.Release, a catalog.Archive, version catalog.Version, p catalog.Platform, stage protocol.Stage,
 ) []protocol.File {
 	dir, path := r.Dir(ref, r.Version), imagePath(ref.ID, string(version), p)
-	files := []protocol.File{protocol.Copy(path+".aci", stage, a.In(dir))}
+	files := []protocol.File{protocol.Alias(path+".aci", stage, a.In(dir))}
 	for _, s := range r.Signatures {
 		if s.Of == a.Name {
 			// The signature goes first, so that a new image is never there without one.
-			files = append(files, protocol.Copy(path+".aci.asc", stage-1, s.File.In(dir)))
+			files = append(files, protocol.Alias(path+".aci.asc", stage-1, s.File.In(dir)))
 		}
 	}
 	return files

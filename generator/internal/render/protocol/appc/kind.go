@@ -11,21 +11,21 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/intake/archive"
 	"github.com/regen-registry/regen/generator/internal/intake/staging"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/manifest"
 )
 
 // Image is the kind.
-var Image = protocol.Kind{
+var Image = admission.Kind{
 	Name:          manifest.AppcImage,
 	Title:         "appc image",
 	Host:          catalog.Address.Hostname,
 	Rules:         rules,
 	Admit:         admit,
-	Review:        protocol.Compare,
+	Review:        admission.Compare,
 	CheckIdentity: checkIdentity,
 }
 
@@ -112,7 +112,7 @@ func searchImage(r io.Reader, check staging.KeyCheck) (identity, error) {
 	return id, nil
 }
 
-func rules(job *protocol.Job) source.Rules {
+func rules(job *admission.Job) source.Rules {
 	return source.Rules{Shape: source.SelfDescribing,
 		Identify: func(ctx context.Context, in source.Input, version catalog.Version) ([]source.Candidate, error) {
 			return identify(ctx, job, in, version)
@@ -120,7 +120,7 @@ func rules(job *protocol.Job) source.Rules {
 }
 
 func identify(
-	ctx context.Context, job *protocol.Job, in source.Input, version catalog.Version,
+	ctx context.Context, job *admission.Job, in source.Input, version catalog.Version,
 ) (_ []source.Candidate, err error) {
 	if in.IsFolder() {
 		return nil, nil
@@ -169,7 +169,7 @@ func identify(
 	return []source.Candidate{{Version: version, Inputs: []source.Input{in}}}, nil
 }
 
-func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
+func admit(ctx context.Context, job *admission.Job, c source.Candidate) (*catalog.Release, error) {
 	r := &catalog.Release{Version: c.Version, Name: imageName(job.Settings.Address(), job.Ref)}
 	for _, in := range c.Inputs {
 		blob, err := job.Staging.TakeUnchecked(ctx, in, true) // identify has searched a new one.

@@ -7,10 +7,11 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/filename"
 	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/intake/archive"
 	"github.com/regen-registry/regen/generator/internal/render/protocol"
-	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/manifest"
 )
 
@@ -84,16 +85,16 @@ func (Bluelink) Advise(_ *protocol.View, p *catalog.Package) []protocol.Advice {
 	return advice
 }
 
-// Incomplete implements [protocol.Completer].
+// Incomplete implements [admission.Completer].
 func (Bluelink) Incomplete(r *catalog.Release) bool {
 	return unconverted(r) && !r.Version.HasBuild()
 }
 
-// Complete implements [protocol.Completer].
-func (Bluelink) Complete(ctx context.Context, job *protocol.Job, r *catalog.Release) error {
+// Complete implements [admission.Completer].
+func (Bluelink) Complete(ctx context.Context, job *admission.Job, r *catalog.Release) error {
 	var b catalog.Bundle
 	for _, a := range r.Archives {
-		stem, _ := source.Stem(a.Name)
+		stem, _ := filename.Stem(a.Name)
 		blob, err := job.Convert(ctx, a.Blob, stem+".tar.gz", func(w io.Writer, zip *io.SectionReader) error {
 			return archive.ZipToTarGz(w, zip, func(entry string) bool {
 				return entry == "plugin" || entry == "plugin.exe"

@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/intake/plugin"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/render/protocol/celerity/plugindocs"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
@@ -18,14 +18,14 @@ import (
 
 // The kinds of plugin.
 var (
-	Provider = protocol.Kind{
+	Provider = admission.Kind{
 		Name:   manifest.CelerityProvider,
 		Title:  "Celerity provider",
 		Rules:  rules,
 		Admit:  admit,
 		Review: pluginRules.Review,
 	}
-	Transformer = protocol.Kind{
+	Transformer = admission.Kind{
 		Name:   manifest.CelerityTransformer,
 		Title:  "Celerity transformer",
 		Rules:  rules,
@@ -39,7 +39,7 @@ var pluginRules = plugin.Rules{
 	IsExecutable: func(_ catalog.Ref, entry, os string) bool {
 		return entry == "plugin" || entry == "plugin.exe" && os == "windows"
 	},
-	Missing: func(job *protocol.Job, in source.Input, _ string) error {
+	Missing: func(job *admission.Job, in source.Input, _ string) error {
 		job.Log.Warn(`{} {has|have} no executable named "plugin" at {its|their} root, where the deploy engine looks; `+
 			`name the binary plugin, and pack it without a folder`, in.Where)
 		return nil
@@ -51,7 +51,7 @@ func supported(p catalog.Platform) bool {
 		slices.Contains([]string{"amd64", "arm64", "arm", "386"}, p.Arch)
 }
 
-func rules(*protocol.Job) source.Rules {
+func rules(*admission.Job) source.Rules {
 	return source.Rules{
 		Shape:          source.PerPlatform,
 		Supports:       supported,
@@ -79,7 +79,7 @@ func parseRegistryInfo(data []byte) (source.Metadata, error) {
 	return source.Metadata{Protocols: protocols, Dependencies: info.Dependencies}, err
 }
 
-func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
+func admit(ctx context.Context, job *admission.Job, c source.Candidate) (*catalog.Release, error) {
 	if c.Version.HasBuild() && job.Settings.Bluelink == manifest.BluelinkClient &&
 		job.Published.Release(c.Version) == nil {
 		err := fmt.Errorf("%s: the Bluelink CLI cannot parse the version %s; publish it without its +build part",

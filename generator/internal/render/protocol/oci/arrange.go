@@ -10,14 +10,14 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
 // arrange turns everything in a package's exports into releases: one for each image of the package's own repository,
 // with its aliases and its artifacts.
-func arrange(job *protocol.Job, found []source.Candidate) ([]source.Candidate, error) {
+func arrange(job *admission.Job, found []source.Candidate) ([]source.Candidate, error) {
 	var all, artifacts []source.Candidate
 	for _, c := range found {
 		if c.Version == "" {
@@ -48,7 +48,7 @@ func rootOf(c source.Candidate) catalog.Digest {
 	return c.Inputs[0].Known
 }
 
-func isPublished(job *protocol.Job, c source.Candidate) bool {
+func isPublished(job *admission.Job, c source.Candidate) bool {
 	r := job.Published.Release(c.Version)
 	return r != nil && r.Content() == rootOf(c)
 }
@@ -68,7 +68,7 @@ func nameMatchScore(repository, id string) int {
 
 // ownImages leaves out the images of other repositories. If the exports have only one repository, its name does not
 // matter.
-func ownImages(job *protocol.Job, images []source.Candidate) ([]source.Candidate, error) {
+func ownImages(job *admission.Job, images []source.Candidate) ([]source.Candidate, error) {
 	best := 0
 	for _, c := range images {
 		best = max(best, nameMatchScore(c.Repository, job.ID))
@@ -112,7 +112,7 @@ func holdDifferentImages(repositories map[string][]catalog.Digest) bool {
 }
 
 type arrangement struct {
-	job      *protocol.Job
+	job      *admission.Job
 	releases []source.Candidate
 }
 

@@ -12,7 +12,7 @@ import (
 	v1 "github.com/opencontainers/image-spec/specs-go/v1"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
@@ -42,7 +42,7 @@ func repositoryOf(d v1.Descriptor) string {
 // identify returns a candidate for each tagged image of an export, and one with no version for each artifact. An
 // image that cannot be read has a fault and no input, since it may be another package's.
 func identify(
-	ctx context.Context, job *protocol.Job, in source.Input, version catalog.Version,
+	ctx context.Context, job *admission.Job, in source.Input, version catalog.Version,
 ) ([]source.Candidate, error) {
 	l, err := openLayout(ctx, job, in)
 	if l == nil {
@@ -93,7 +93,7 @@ func identify(
 	return found, nil
 }
 
-func arePublished(job *protocol.Job, images []v1.Descriptor) bool {
+func arePublished(job *admission.Job, images []v1.Descriptor) bool {
 	return !slices.ContainsFunc(images, func(d v1.Descriptor) bool {
 		return len(releasesWith(job.Published, digestOf(d))) == 0
 	})
@@ -103,7 +103,7 @@ func digestOf(d v1.Descriptor) catalog.Digest {
 	return catalog.Digest(strings.TrimPrefix(string(d.Digest), "sha256:"))
 }
 
-func (w walker) candidate(ctx context.Context, job *protocol.Job, d v1.Descriptor, tag string) source.Candidate {
+func (w walker) candidate(ctx context.Context, job *admission.Job, d v1.Descriptor, tag string) source.Candidate {
 	c := source.Candidate{Version: catalog.Version(tag), Repository: repositoryOf(d)}
 	root, err := w.follow(ctx, d)
 	if _, badTag := catalog.ParseVersion(job.Kind, tag); badTag != nil {
@@ -117,7 +117,7 @@ func (w walker) candidate(ctx context.Context, job *protocol.Job, d v1.Descripto
 
 // separate tells a layout's images from its artifacts.
 func (w walker) separate(
-	ctx context.Context, job *protocol.Job, all []v1.Descriptor,
+	ctx context.Context, job *admission.Job, all []v1.Descriptor,
 ) (images []v1.Descriptor, artifacts []source.Candidate) {
 	for _, d := range all {
 		subject, suffix, hasArtifactTag := catalog.ParseArtifactTag(tagOf(d))

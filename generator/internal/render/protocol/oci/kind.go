@@ -10,16 +10,23 @@ import (
 	v1 "github.com/opencontainers/image-spec/specs-go/v1"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/parallel"
 	"github.com/regen-registry/regen/manifest"
 )
 
 // Image is the kind.
-var Image = protocol.Kind{Name: manifest.OCIImage, Title: "OCI image", Rules: rules, Admit: admit, Review: review, Extend: extend}
+var Image = admission.Kind{
+	Name:   manifest.OCIImage,
+	Title:  "OCI image",
+	Rules:  rules,
+	Admit:  admit,
+	Review: review,
+	Extend: extend,
+}
 
-func rules(job *protocol.Job) source.Rules {
+func rules(job *admission.Job) source.Rules {
 	return source.Rules{
 		Shape:      source.SelfDescribing,
 		Extensions: []string{".tar.zst", ".tzst"},
@@ -31,7 +38,7 @@ func rules(job *protocol.Job) source.Rules {
 }
 
 // stage stages a root manifest and every blob that it leads to. The blobs of a published image are not checked again.
-func stage(ctx context.Context, job *protocol.Job, root source.Input) ([]catalog.Layer, error) {
+func stage(ctx context.Context, job *admission.Job, root source.Input) ([]catalog.Layer, error) {
 	take := job.Staging.Take
 	if hasRoot(job.Published, root.Known) {
 		take = job.Staging.TakeUnchecked
@@ -60,7 +67,7 @@ func hasRoot(p *catalog.Package, root catalog.Digest) bool {
 	})
 }
 
-func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
+func admit(ctx context.Context, job *admission.Job, c source.Candidate) (*catalog.Release, error) {
 	r, err := extend(ctx, job, c, &catalog.Release{Version: c.Version})
 	root := c.Inputs[0]
 	if err != nil || root.Fetch == nil { // Only what is attached to it is at hand.
@@ -80,8 +87,8 @@ func admit(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog
 	return r, nil
 }
 
-func review(ctx context.Context, job *protocol.Job, c source.Candidate, published *catalog.Release) error {
-	err := protocol.Compare(ctx, job, c, published)
+func review(ctx context.Context, job *admission.Job, c source.Candidate, published *catalog.Release) error {
+	err := admission.Compare(ctx, job, c, published)
 	if err != nil && strings.Count(string(c.Version), ".") < 2 {
 		return fmt.Errorf("%w; "+
 			"only latest, 1 and 1.2 move, and only where the image has a full version such as 1.2.3 too", err)
@@ -106,7 +113,7 @@ func newestPerTag(attached []source.Attachment) []source.Attachment {
 }
 
 // extend stages only the artifacts that a release does not have.
-func extend(ctx context.Context, job *protocol.Job, c source.Candidate, r *catalog.Release) (*catalog.Release, error) {
+func extend(ctx context.Context, job *admission.Job, c source.Candidate, r *catalog.Release) (*catalog.Release, error) {
 	var artifacts []catalog.Artifact
 	for _, a := range newestPerTag(c.Attached) {
 		if slices.ContainsFunc(r.Attached, func(have catalog.Artifact) bool {

@@ -9,8 +9,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/intake/archive"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
 )
 
@@ -18,7 +18,7 @@ import (
 type layout func(name string) (io.ReadCloser, error)
 
 // openLayout returns nil for a folder that is no layout, which a glob also finds.
-func openLayout(ctx context.Context, job *protocol.Job, in source.Input) (layout, error) {
+func openLayout(ctx context.Context, job *admission.Job, in source.Input) (layout, error) {
 	if !in.IsFolder() {
 		return openTar(ctx, job, in)
 	}
@@ -28,7 +28,7 @@ func openLayout(ctx context.Context, job *protocol.Job, in source.Input) (layout
 	return func(name string) (io.ReadCloser, error) { return os.Open(filepath.Join(in.Path, name)) }, nil
 }
 
-func openTar(ctx context.Context, job *protocol.Job, in source.Input) (layout, error) {
+func openTar(ctx context.Context, job *admission.Job, in source.Input) (layout, error) {
 	open := func() (*os.File, error) { return os.Open(in.Path) }
 	file, err := open()
 	if err != nil {
@@ -39,7 +39,7 @@ func openTar(ctx context.Context, job *protocol.Job, in source.Input) (layout, e
 	if info, err := file.Stat(); err == nil && info.Size() > archive.MaxSize {
 		return nil, archive.ErrTooLarge
 	}
-	if len(in.Claims) > 0 {
+	if len(in.Stated) > 0 {
 		if _, err := in.Digest(ctx); err != nil {
 			return nil, err
 		}

@@ -141,7 +141,7 @@ func (Pull) Release(v *protocol.View, ref catalog.Ref, r *catalog.Release) []pro
 	}
 	for _, l := range r.Layers() {
 		blobPath := treepath.ContainerPull + ref.ID + "/blobs/sha256:" + string(l.SHA256)
-		f := protocol.Copy(blobPath, protocol.Aliases, l.Stored())
+		f := protocol.Alias(blobPath, protocol.Aliases, l.Stored())
 		if isIndex(l.MediaType) || isManifest(l.MediaType) {
 			f.Path = repo.path("sha256:" + string(l.SHA256))
 			f.MediaType = l.MediaType

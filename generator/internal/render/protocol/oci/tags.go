@@ -71,7 +71,7 @@ func (r repository) artifactTag(tag string, artifacts []catalog.Artifact) []prot
 }
 
 func (r repository) tagStored(tag string, root catalog.Layer) []protocol.File {
-	f := protocol.Copy(r.path(tag), protocol.Releases, root.Stored())
+	f := protocol.Alias(r.path(tag), protocol.Releases, root.Stored())
 	f.MediaType = root.MediaType
 	return r.withDigestHeader(f, root.SHA256)
 }

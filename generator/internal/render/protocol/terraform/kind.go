@@ -6,15 +6,15 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/intake/plugin"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/manifest"
 )
 
 // The kinds.
 var (
-	Provider = protocol.Kind{
+	Provider = admission.Kind{
 		Name:   manifest.TerraformProvider,
 		Title:  "Terraform provider",
 		Host:   catalog.Address.DisplayHost,
@@ -22,14 +22,14 @@ var (
 		Admit:  provider.Admit,
 		Review: provider.Review,
 	}
-	MirroredProvider = protocol.Kind{
+	MirroredProvider = admission.Kind{
 		Name:   manifest.MirroredProvider,
 		Title:  "Mirrored provider",
 		Rules:  providerRules,
 		Admit:  provider.Admit,
 		Review: provider.Review,
 	}
-	Module = protocol.Kind{
+	Module = admission.Kind{
 		Name:   manifest.TerraformModule,
 		Title:  "Terraform module",
 		Host:   catalog.Address.DisplayHost,
@@ -48,7 +48,7 @@ var provider = plugin.Rules{
 		rest, ok := strings.CutPrefix(entry, executableName(ref))
 		return ok && (rest == "" || rest[0] == '_' || rest[0] == '.')
 	},
-	Missing: func(job *protocol.Job, _ source.Input, nested string) error {
+	Missing: func(job *admission.Job, _ source.Input, nested string) error {
 		if nested != "" {
 			return fmt.Errorf("its executable %s is inside a folder, where Terraform does not look; "+
 				"pack it at the root (in goreleaser: no wrap_in_directory)", nested)
@@ -58,7 +58,7 @@ var provider = plugin.Rules{
 	},
 }
 
-func providerRules(*protocol.Job) source.Rules {
+func providerRules(*admission.Job) source.Rules {
 	return source.Rules{
 		Shape:          source.PerPlatform,
 		MetadataSuffix: "_manifest.json",

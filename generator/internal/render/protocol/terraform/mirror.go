@@ -9,6 +9,7 @@ import (
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
 	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/intake/archive"
 	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/manifest"
@@ -151,14 +152,14 @@ func (Mirror) Advise(v *protocol.View, p *catalog.Package) []protocol.Advice {
 	return advice
 }
 
-// Incomplete implements [protocol.Completer].
+// Incomplete implements [admission.Completer].
 func (Mirror) Incomplete(r *catalog.Release) bool {
 	return slices.ContainsFunc(r.Archives, func(a catalog.Archive) bool { return len(a.Hashes) == 0 })
 }
 
-// Complete implements [protocol.Completer]. Terraform 1.11 checks a download against the hash of the zip's
+// Complete implements [admission.Completer]. Terraform 1.11 checks a download against the hash of the zip's
 // entries and locks the hash of the unpacked files, so both are listed.
-func (Mirror) Complete(_ context.Context, job *protocol.Job, r *catalog.Release) error {
+func (Mirror) Complete(_ context.Context, job *admission.Job, r *catalog.Release) error {
 	for i := range r.Archives {
 		a := &r.Archives[i]
 		err := job.Read(a.Blob, func(zip *io.SectionReader) (err error) {

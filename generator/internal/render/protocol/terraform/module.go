@@ -49,7 +49,7 @@ func moduleArchive(ref catalog.Ref, r *catalog.Release) catalog.Stored {
 
 func moduleDownload(v *protocol.View, ref catalog.Ref, r *catalog.Release) []protocol.File {
 	dir, archive := treepath.Modules+ref.ID+"/"+string(r.Version)+"/", moduleArchive(ref, r)
-	files, location := []protocol.File{protocol.Copy(dir+moduleAlias, protocol.Aliases,
+	files, location := []protocol.File{protocol.Alias(dir+moduleAlias, protocol.Aliases,
 		archive)}, v.DownloadLink(archive.Path)
 	switch {
 	case v.Unlists(ref.Kind):

@@ -11,16 +11,17 @@ import (
 	"strings"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/intake/archive"
+	"github.com/regen-registry/regen/generator/internal/intake/hashing"
 	"github.com/regen-registry/regen/generator/internal/intake/module"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
 
-func moduleRules(*protocol.Job) source.Rules { return source.Rules{Shape: source.Single} }
+func moduleRules(*admission.Job) source.Rules { return source.Rules{Shape: source.Single} }
 
-func packingRules(job *protocol.Job) module.Rules {
+func packingRules(job *admission.Job) module.Rules {
 	return module.Rules{Include: job.Manifest.Include, IsSigningKey: job.KeyCheck}
 }
 
@@ -34,7 +35,9 @@ type moduleInput struct {
 }
 
 // openModule calls use with an input. With keep, an archive is copied so that it can be published.
-func openModule(ctx context.Context, job *protocol.Job, in source.Input, keep bool, use func(moduleInput) error) error {
+func openModule(
+	ctx context.Context, job *admission.Job, in source.Input, keep bool, use func(moduleInput) error,
+) error {
 	if in.Module != nil {
 		project := in.Module(ctx)
 		return use(moduleInput{source: func(module.Rules) (module.Source, error) { return project, nil }})
@@ -81,7 +84,7 @@ func (m moduleInput) archive(
 		a.Blob = *m.given
 		return a, nil
 	}
-	plain := source.NewHasher(ctx, io.Discard)
+	plain := hashing.NewHasher(ctx, io.Discard)
 	var err error
 	a.Blob, err = write(func(w io.Writer) error { return compress(w, plain, packed.Tree) })
 	a.Input = plain.Blob("").SHA256
@@ -91,7 +94,7 @@ func (m moduleInput) archive(
 	return a, err
 }
 
-func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*catalog.Release, error) {
+func admitModule(ctx context.Context, job *admission.Job, c source.Candidate) (*catalog.Release, error) {
 	r := &catalog.Release{Version: c.Version}
 	if c.Origin != nil {
 		r.Origin = c.Origin.Address
@@ -129,7 +132,7 @@ func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*c
 		if err := refusal(job, c, project, findings); err != nil {
 			return err
 		}
-		if err := checkTwins(ctx, job, c, packed); err != nil {
+		if err := checkSameFiles(ctx, job, c, packed); err != nil {
 			return err
 		}
 		tellOfModule(job, c, project, packed, findings)
@@ -143,7 +146,7 @@ func admitModule(ctx context.Context, job *protocol.Job, c source.Candidate) (*c
 }
 
 // refusal says why a new module must not be published, if it must not.
-func refusal(job *protocol.Job, c source.Candidate, project module.Source, findings *module.Report) error {
+func refusal(job *admission.Job, c source.Candidate, project module.Source, findings *module.Report) error {
 	for _, name := range slices.Sorted(maps.Keys(findings.Keys)) {
 		if err := job.KeyCheck.Found(name, findings.Keys[name]); err != nil {
 			return fmt.Errorf("%w; .terraformignore leaves a file out of a module", err)
@@ -166,7 +169,7 @@ func refusal(job *protocol.Job, c source.Candidate, project module.Source, findi
 	return findings.Fault
 }
 
-func commonRootAdvice(job *protocol.Job, project module.Source) string {
+func commonRootAdvice(job *admission.Job, project module.Source) string {
 	if project.Dir == "." {
 		return "publish a folder that holds both, and have users add //FOLDER to its address"
 	}
@@ -175,13 +178,13 @@ func commonRootAdvice(job *protocol.Job, project module.Source) string {
 		job.Settings.Address().DisplayHost()+"/"+job.ID+"//"+project.Dir)
 }
 
-// checkTwins makes sure that all the tags or archives of one version are the same module.
-func checkTwins(ctx context.Context, job *protocol.Job, c source.Candidate, packed *module.Packed) error {
-	if len(c.Twins) == 0 {
+// checkSameFiles makes sure that all the tags or archives of one version are the same module.
+func checkSameFiles(ctx context.Context, job *admission.Job, c source.Candidate, packed *module.Packed) error {
+	if len(c.MustMatch) == 0 {
 		return nil
 	}
 	want, err := plainDigest(ctx, packed)
-	for _, twin := range c.Twins {
+	for _, twin := range c.MustMatch {
 		err = errors.Join(err, openModule(ctx, job, twin, false, func(m moduleInput) error {
 			other, err := m.pack(packingRules(job))
 			if err != nil {
@@ -199,14 +202,14 @@ func checkTwins(ctx context.Context, job *protocol.Job, c source.Candidate, pack
 }
 
 func plainDigest(ctx context.Context, packed *module.Packed) (catalog.Digest, error) {
-	hasher := source.NewHasher(ctx, io.Discard)
+	hasher := hashing.NewHasher(ctx, io.Discard)
 	err := archive.WriteTar(hasher, packed.Tree)
 	return hasher.Blob("").SHA256, err
 }
 
 // tellOfModule names what a new release has or lacks that its author may not expect.
 func tellOfModule(
-	job *protocol.Job, c source.Candidate, project module.Source, packed *module.Packed, findings *module.Report,
+	job *admission.Job, c source.Candidate, project module.Source, packed *module.Packed, findings *module.Report,
 ) {
 	note := func(text string, subjects []string) {
 		if len(subjects) > 0 {

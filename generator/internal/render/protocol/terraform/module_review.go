@@ -8,9 +8,10 @@ import (
 	"slices"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/intake/admission"
 	"github.com/regen-registry/regen/generator/internal/intake/archive"
+	"github.com/regen-registry/regen/generator/internal/intake/hashing"
 	"github.com/regen-registry/regen/generator/internal/intake/module"
-	"github.com/regen-registry/regen/generator/internal/render/protocol"
 	"github.com/regen-registry/regen/generator/internal/source"
 	"github.com/regen-registry/regen/generator/internal/sys/report"
 )
@@ -19,11 +20,11 @@ import (
 // of packing change, and a release does not. use is not called for an archive that is the same, but that
 // cannot be packed any more.
 func findPacking(
-	ctx context.Context, job *protocol.Job, c source.Candidate, published *catalog.Release, keep bool, use func(moduleInput, *module.Packed) error,
+	ctx context.Context, job *admission.Job, c source.Candidate, published *catalog.Release, keep bool, use func(moduleInput, *module.Packed) error,
 ) error {
 	was := published.Archives[0]
 	var firstErr error
-	for _, in := range slices.Concat(c.Inputs, c.Twins, c.Copies) {
+	for _, in := range slices.Concat(c.Inputs, c.MustMatch, c.KnownEqual) {
 		var same bool
 		var changed error
 		err := openModule(ctx, job, in, keep, func(m moduleInput) error {
@@ -37,7 +38,7 @@ func findPacking(
 			case err != nil:
 				return err
 			}
-			changed = protocol.Changed(in, job.ID, c.Version, was.Given(), digest)
+			changed = admission.Changed(in, job.ID, c.Version, was.Given(), digest)
 			return nil
 		})
 		err = report.At(in.Where, err)
@@ -53,7 +54,7 @@ func findPacking(
 // of an archive, or else of the packing that matches, or else of today's. Where only the archive's digest
 // matches, the packing is today's.
 func (m moduleInput) packAs(
-	ctx context.Context, job *protocol.Job, was catalog.Archive,
+	ctx context.Context, job *admission.Job, was catalog.Archive,
 ) (today *module.Packed, digest catalog.Digest, firstErr error) {
 	if m.given != nil {
 		digest = m.given.SHA256
@@ -87,10 +88,10 @@ func (m moduleInput) packAs(
 // findCompressor returns the one that gives an archive with some digest, or else that of new archives, and the digest
 // that it gives.
 func (m moduleInput) findCompressor(
-	ctx context.Context, job *protocol.Job, packed *module.Packed, want catalog.Digest,
+	ctx context.Context, job *admission.Job, packed *module.Packed, want catalog.Digest,
 ) (archive.Compressor, catalog.Digest, error) {
 	hash := func(write func(io.Writer) error) (catalog.Blob, error) {
-		hasher := source.NewHasher(ctx, io.Discard)
+		hasher := hashing.NewHasher(ctx, io.Discard)
 		err := write(hasher)
 		return hasher.Blob(""), err
 	}
@@ -105,8 +106,8 @@ func (m moduleInput) findCompressor(
 	return job.Pieces.Compress, first, nil
 }
 
-// reviewModule is a [protocol.Kind.Review].
-func reviewModule(ctx context.Context, job *protocol.Job, c source.Candidate, published *catalog.Release) error {
+// reviewModule is a [admission.Kind.Review].
+func reviewModule(ctx context.Context, job *admission.Job, c source.Candidate, published *catalog.Release) error {
 	return findPacking(ctx, job, c, published, false, func(m moduleInput, packed *module.Packed) error {
 		if published.Yanked == "" {
 			tellOfPublished(job, c.Version, m, packed)
@@ -116,7 +117,7 @@ func reviewModule(ctx context.Context, job *protocol.Job, c source.Candidate, pu
 }
 
 // tellOfPublished compares a release with what regen would make of the same input today.
-func tellOfPublished(job *protocol.Job, v catalog.Version, m moduleInput, packed *module.Packed) {
+func tellOfPublished(job *admission.Job, v catalog.Version, m moduleInput, packed *module.Packed) {
 	note := func(text string) { job.Log.Note(job.ID+" {} {is|are} published "+text, string(v)) }
 	const replace = "; release a new version, and yank {it|them}"
 	findings, err := job.Modules.Inspect(packed)

@@ -29,7 +29,8 @@ func Pages(data []byte) (map[string][]byte, error) {
 	}
 	var p plugin
 	err := json.Unmarshal(data, &p)
-	if _, isJSON := errors.AsType[*json.UnmarshalTypeError](err); (err == nil || isJSON) && (p.ID == "" || p.ProtocolVersions == nil) {
+	if _, isJSON := errors.AsType[*json.UnmarshalTypeError](err); (err == nil || isJSON) &&
+		(p.ID == "" || p.ProtocolVersions == nil) {
 		return nil, nil
 	} else if err != nil {
 		return nil, err
@@ -121,7 +122,8 @@ func (f function) page() []byte {
 		page.paragraph("## Parameters")
 	}
 	for i, parameter := range f.Parameters {
-		head := "**" + code(cmp.Or(parameter.Name, parameter.Label, fmt.Sprint(i+1))) + "** " + code(parameter.typeName(0))
+		head := "**" + code(cmp.Or(parameter.Name, parameter.Label, fmt.Sprint(i+1))) + "** " +
+			code(parameter.typeName(0))
 		if parameter.Optional {
 			head += " *optional*"
 		}

@@ -1,4 +1,8 @@
-package protocol
+// Package admission is what intake and the kinds of package say to each other.
+//
+// A [Kind] checks the releases that a source offers, and turns them into releases for the catalog. Each protocol's
+// package defines its kinds. A kind stages files and asks for signatures, but never signs or publishes anything.
+package admission
 
 import (
 	"context"
@@ -45,7 +49,7 @@ func (k Kind) Address(a catalog.Address, id string) string {
 	return a.Host + "/" + id
 }
 
-// Completer is a [Protocol] that needs more of a release than its kind prepares. It is asked about new
+// Completer is a protocol that needs more of a release than its kind prepares. It is asked about new
 // releases, and about published ones when it is turned on.
 type Completer interface {
 	// Incomplete reports whether Complete has anything to do.

@@ -1,4 +1,4 @@
-package protocol
+package admission
 
 import (
 	"net/url"

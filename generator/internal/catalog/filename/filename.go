@@ -1,7 +1,9 @@
-package source
+// Package filename reads the project, the version and the platform from the name of an archive.
+//
+// A signature covers only names and digests, so the same rules say what a signed name is good for.
+package filename
 
 import (
-	"errors"
 	"slices"
 	"strings"
 
@@ -31,9 +33,9 @@ func Stem(name string) (string, bool) {
 
 func isSeparator(c byte) bool { return c == '_' || c == '-' || c == '.' }
 
-// ParseName reads {project}_{version}_{os}_{arch}.zip, with _ or - between the parts. It goes from the right,
+// Parse reads {project}_{version}_{os}_{arch}.zip, with _ or - between the parts. It goes from the right,
 // since project names and prereleases have those characters too.
-func ParseName(name string) Name {
+func Parse(name string) Name {
 	var n Name
 	stem, _ := Stem(name)
 	for end := len(stem) - 1; end > 0 && n.Platform.OS == ""; end-- {
@@ -47,12 +49,12 @@ func ParseName(name string) Name {
 			}
 		}
 	}
-	n.Project, n.Version = splitVersion(stem)
+	n.Project, n.Version = SplitVersion(stem)
 	return n
 }
 
-// splitVersion takes the longest tail that is a semantic version, or else the longest that tries to be one.
-func splitVersion(stem string) (project, version string) {
+// SplitVersion takes the longest tail that is a semantic version, or else the longest that tries to be one.
+func SplitVersion(stem string) (project, version string) {
 	project = stem
 	// A version has no underscore.
 	for i := strings.LastIndexByte(stem, '_') + 1; i < len(stem); i++ {
@@ -83,40 +85,40 @@ func (n Name) Says(v catalog.Version, platforms []catalog.Platform) bool {
 	return strings.TrimLeft(n.Version, "vV") == string(v)
 }
 
-// PlaceByName gives archives the platforms that their names say. With anyPlatform, or without one in its name, an
-// archive is for any.
-func PlaceByName(names []string, anyPlatform bool) []catalog.Archive {
-	inputs := make([]Input, len(names))
-	taken := map[catalog.Platform]bool{}
-	for i, name := range names {
-		parsed := ParseName(name)
-		if anyPlatform || inputs[i].setPlatform(parsed.Platform, parsed.Level) != nil {
-			inputs[i].Platforms = []catalog.Platform{{}}
-		}
-		taken[inputs[i].Platforms[0]] = taken[inputs[i].Platforms[0]] || !inputs[i].universal
+// Serves lists the platforms that an archive for a platform can serve. A macOS universal binary serves two. The
+// result is empty if the platform is not a valid one.
+func Serves(p catalog.Platform) []catalog.Platform {
+	switch {
+	case p.OS == "", p.Arch == "all" && p.OS != "darwin":
+		return nil
+	case p.Arch == "all":
+		return []catalog.Platform{{OS: p.OS, Arch: "amd64"}, {OS: p.OS, Arch: "arm64"}}
+	default:
+		return []catalog.Platform{p}
 	}
-	var archives []catalog.Archive
-	for i, in := range inputs {
-		platforms := slices.DeleteFunc(in.Platforms, func(p catalog.Platform) bool { return in.universal && taken[p] })
-		archives = append(archives, catalog.Archive{Blob: catalog.Blob{Name: names[i]}, Platforms: platforms})
-	}
-	return archives
 }
 
-var errNoPlatform = errors.New("its name has no platform; name it like plugin_1.2.3_linux_amd64.zip, or give os and arch under releases")
-
-// setPlatform gives the input the platforms that it can serve.
-func (in *Input) setPlatform(p catalog.Platform, level int) error {
-	switch {
-	case p.OS == "" || p.Arch == "all" && p.OS != "darwin":
-		return errNoPlatform
-	case p.Arch == "all":
-		in.Platforms, in.universal = []catalog.Platform{{OS: p.OS, Arch: "amd64"}, {OS: p.OS, Arch: "arm64"}}, true
-	default:
-		in.Platforms, in.level = []catalog.Platform{p}, level
-		if level == 0 { // These are the levels that goreleaser leaves out of names.
-			in.level = map[string]int{"amd64": 1, "arm": 6, "arm64": 8}[p.Arch]
+// Place gives archives the platforms that their names say. An archive is for any platform if its name has none, or if
+// anyPlatform is set. A universal binary gets only the platforms that have no archive of their own.
+func Place(names []string, anyPlatform bool) []catalog.Archive {
+	var archives []catalog.Archive
+	hasOwnArchive := map[catalog.Platform]bool{}
+	for _, name := range names {
+		platforms := Serves(Parse(name).Platform)
+		if anyPlatform || len(platforms) == 0 {
+			platforms = []catalog.Platform{{}}
+		}
+		if len(platforms) == 1 {
+			hasOwnArchive[platforms[0]] = true
+		}
+		archives = append(archives, catalog.Archive{Blob: catalog.Blob{Name: name}, Platforms: platforms})
+	}
+	for i, a := range archives {
+		if len(a.Platforms) > 1 {
+			archives[i].Platforms = slices.DeleteFunc(a.Platforms, func(p catalog.Platform) bool {
+				return hasOwnArchive[p]
+			})
 		}
 	}
-	return nil
+	return archives
 }

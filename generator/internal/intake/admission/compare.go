@@ -1,4 +1,4 @@
-package protocol
+package admission
 
 import (
 	"context"
@@ -40,7 +40,8 @@ func Compare(ctx context.Context, job *Job, c source.Candidate, published *catal
 			return nil
 		case len(rivals) == 0:
 			err := fmt.Errorf("%s (SHA-256 %s): %s %s is published without %s, and a published release never changes; "+
-				"release all platforms together under a new version", in.Where, digest, job.ID, c.Version, in.Platforms[0])
+				"release all platforms together under a new "+
+				"version", in.Where, digest, job.ID, c.Version, in.Platforms[0])
 			return catalog.Classify(catalog.ErrDifferentContent, err)
 		}
 		return Changed(*in, job.ID, c.Version, rivals[0], digest)
