@@ -5,8 +5,8 @@ FUZZTIME      ?= 1m
 VERSION       ?= $(patsubst v%,%,$(shell git describe --tags --always --dirty 2>/dev/null || echo devel))
 BUILD          = CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X main.version=$(VERSION)"
 APIDIFF       ?= apidiff
-# The commit that users' programs are written against.
-RELEASED       = 3c01aa2
+# The commits that users' programs are written against.
+RELEASED       = 3c01aa2 ba1456b
 TARGETS        = linux_amd64 linux_arm64 darwin_amd64 darwin_arm64 windows_amd64
 
 .PHONY: build install example test golden lint vet api fuzz bench dist clean
@@ -43,13 +43,16 @@ vet:
 
 # apidiff exits with 0 whatever it finds, so any output fails.
 api:
-	@set -e; old=$$(mktemp -d); trap 'rm -rf "$$old"' EXIT; \
-	git archive -o "$$old/source.tar" $(RELEASED); tar -xf "$$old/source.tar" -C "$$old"; \
-	for package in generator manifest signer; do \
-		(cd "$$old" && $(APIDIFF) -w $$package.api ./$$package); \
-		breaks=$$($(APIDIFF) -incompatible "$$old/$$package.api" ./$$package); \
-		test -z "$$breaks" || { echo "$$package breaks the API of $(RELEASED):"; echo "$$breaks"; exit 1; }; \
-		echo "$$package keeps the API of $(RELEASED)"; \
+	@set -e; work=$$(mktemp -d); trap 'rm -rf "$$work"' EXIT; \
+	for commit in $(RELEASED); do \
+		old=$$work/$$commit; mkdir "$$old"; \
+		git archive -o "$$old.tar" $$commit; tar -xf "$$old.tar" -C "$$old"; \
+		for package in generator manifest signer; do \
+			(cd "$$old" && $(APIDIFF) -w $$package.api ./$$package); \
+			breaks=$$($(APIDIFF) -incompatible "$$old/$$package.api" ./$$package); \
+			test -z "$$breaks" || { echo "$$package breaks the API of $$commit:"; echo "$$breaks"; exit 1; }; \
+			echo "$$package keeps the API of $$commit"; \
+		done; \
 	done
 
 fuzz:
