@@ -57,4 +57,3 @@ func TestNothingCameBeforeTheFirstChange(t *testing.T) {
 	p.Replace(tree)
 	p.Faults(p.Audit("", 0), project.ModulePage+" is not what the catalog says")
 }
-
