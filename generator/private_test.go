@@ -141,6 +141,7 @@ func TestServeRevokesAtOnceAndItsAddressesExpire(t *testing.T) {
 }
 
 func TestVerifyAsksAsAStranger(t *testing.T) {
+	kit.Slow(t)
 	t.Parallel()
 	p, token := newPrivate(t, "generic")
 	open := p.OwnServer()

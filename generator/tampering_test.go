@@ -119,6 +119,7 @@ func TestALinkInTheTreeIsAnExtraFile(t *testing.T) {
 }
 
 func TestHostFilesAndPagesAreComparedExactly(t *testing.T) {
+	kit.Slow(t)
 	p := pluginAndModule(t)
 	for host, path := range map[string]string{
 		"nginx": "nginx.conf", "s3": "cloudfront-function.js", "gcs": "gcs-setup.sh", "netlify": "assets/site.js", "generic": project.ModulePage,

@@ -18,9 +18,10 @@ import (
 	"github.com/rogpeppe/go-internal/txtar"
 )
 
-// Need skips a test whose real clients are missing. Under CI that fails it.
+// Need skips a test whose real clients are missing. Under CI that fails it. A test with a real client is [Slow].
 func Need(t testing.TB, clients ...string) {
 	t.Helper()
+	Slow(t)
 	for _, client := range clients {
 		if _, err := exec.LookPath(client); err == nil {
 			continue
