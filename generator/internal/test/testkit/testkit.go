@@ -235,6 +235,10 @@ func readFile(name string) (string, error) {
 		if n == 0 {
 			return content.String(), nil
 		}
+		if n == len(buffer) { // For a large file, allocating once matters more.
+			whole, err := os.ReadFile(name)
+			return string(whole), err
+		}
 		content.Write(buffer[:n])
 	}
 }
