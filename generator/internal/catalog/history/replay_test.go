@@ -12,6 +12,7 @@ import (
 func TestStandingOfAFact(t *testing.T) {
 	subject := catalog.Subject{Kind: manifest.TerraformModule, ID: "acme/vpc/aws", Version: "1.0.0"}
 	signed := run{number: 2, format: catalog.Format, by: "KEY", needsApproval: true}
+	unsigned := run{number: 2, format: catalog.Format, needsApproval: true}
 	for name, c := range map[string]struct {
 		by     run
 		action catalog.Action
@@ -19,7 +20,7 @@ func TestStandingOfAFact(t *testing.T) {
 		want   Standing
 	}{
 		"before signing began":      {run{number: 2, format: catalog.Format}, catalog.Updated, "old", Seen},
-		"unsigned":                  {run{number: 2, format: catalog.Format, needsApproval: true}, catalog.Updated, "old", Unapproved},
+		"unsigned":                  {unsigned, catalog.Updated, "old", Unapproved},
 		"signed":                    {signed, catalog.Updated, "old", Vouched},
 		"signed over another value": {signed, catalog.Updated, "other", Unapproved},
 		"found in a store":          {signed, catalog.Copied, "old", Unapproved},
