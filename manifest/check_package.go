@@ -5,6 +5,7 @@ import (
 	"maps"
 	"net/url"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -78,7 +79,10 @@ func (d *decoder) checkRepository(address *string, path string) {
 			"write the https address of its first page, like https://github.com/acme/cloud")
 		return
 	}
-	*address = strings.TrimSuffix(strings.TrimRight(u.String(), "/"), ".git")
+	*address = u.String()
+	for strings.HasSuffix(*address, "/") || strings.HasSuffix(*address, ".git") {
+		*address = strings.TrimSuffix(strings.TrimRight(*address, "/"), ".git")
+	}
 }
 
 // checkID normalises a package's ID. claims has the earlier packages, by [Kind.Claim].
@@ -127,12 +131,27 @@ func (d *decoder) checkGlob(glob, path string) {
 	}
 }
 
-func (d *decoder) checkSources(p *Package, path string) {
-	has := func(keys ...string) bool {
-		return slices.ContainsFunc(keys, func(key string) bool { return d.given(path + "." + key) })
+// findEmptyKeys lists the keys that name a package's sources and are given with an empty value, such as dir: "".
+func (d *decoder) findEmptyKeys(p *Package, path string) []string {
+	var keys []string
+	value := reflect.ValueOf(*p)
+	for _, f := range fieldsOf(value.Type()) {
+		namesSource := slices.Contains(sourceKeys, f.key) || f.key == "version" || f.key == "versions"
+		if namesSource && d.given(path+"."+f.key) && isLeftOut(value.Field(f.index)) {
+			keys = append(keys, f.key)
+		}
 	}
-	hasKeys := d.fromFile[path] // Load has checked this, and could still tell an empty value from a missing key.
-	if !hasKeys && !has(sourceKeys...) {
+	return keys
+}
+
+func (d *decoder) checkSources(p *Package, path string) {
+	p.emptyKeys = slices.Concat(d.emptyKeys[path], d.findEmptyKeys(p, path))
+	has := func(keys ...string) bool {
+		return slices.ContainsFunc(keys, func(key string) bool {
+			return d.given(path+"."+key) || slices.Contains(p.emptyKeys, key)
+		})
+	}
+	if !has(sourceKeys...) {
 		d.fail(path+".archives", "the package has no source; add one of "+strings.Join(sourceKeys, ", "))
 	}
 	for _, rule := range []struct {
@@ -148,7 +167,7 @@ func (d *decoder) checkSources(p *Package, path string) {
 		{"assets", []string{"goreleaser", "github"}},
 		{"snapshots", []string{"goreleaser"}},
 	} {
-		if !hasKeys && has(rule.key) && !has(rule.needs...) {
+		if has(rule.key) && !has(rule.needs...) {
 			d.fail(path+"."+rule.key,
 				fmt.Sprintf("%s needs %s beside it; add that", rule.key, strings.Join(rule.needs, " or ")))
 		}

@@ -25,8 +25,8 @@ type decoder struct {
 	warnings  Problems
 	// positionsByKey is set for values that come from Go, and so have no line.
 	positionsByKey bool
-	// fromFile has the paths of the packages that are validated again after they were read from a file.
-	fromFile map[string]bool
+	// emptyKeys has, by the path of a package that is validated again, the keys that its file left empty.
+	emptyKeys map[string][]string
 }
 
 func newDecoder(file string) *decoder {

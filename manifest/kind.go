@@ -54,7 +54,8 @@ type kindRules struct {
 	space string
 	// tag, if set, is the pattern of a version. Otherwise versions are semantic versions.
 	tag func() *regexp.Regexp
-	// keys lists the keys of a package that this kind takes, among those that not every kind takes.
+	// keys lists the keys of a package that this kind takes, among those that not every kind takes. A kind that
+	// takes "protocols" also takes os and arch under releases.
 	keys []string
 }
 

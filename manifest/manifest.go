@@ -146,6 +146,9 @@ type Package struct {
 	GitTags string
 	// At is where the package starts in the manifest.
 	At Position
+
+	// emptyKeys lists the keys that the file gave with an empty value, which the fields cannot tell from no value.
+	emptyKeys []string
 }
 
 // TagPatterns are the patterns of git_tags.

@@ -15,7 +15,7 @@ import (
 const unnamedFile = "<manifest>"
 
 // Validate gives a manifest that was written or changed in Go the checks and the defaults of [Load]. It returns a
-// normalised copy, and leaves m as it is. A field with its zero value counts as a key that is left out.
+// normalised copy, and leaves m as it is. A zero value or an empty slice counts as a key that is left out.
 //
 // For a manifest with mistakes the error is [Problems]. Each problem names its key, such as packages[0].id.
 func (m *Manifest) Validate() (*Manifest, error) {
@@ -26,13 +26,14 @@ func (m *Manifest) Validate() (*Manifest, error) {
 	given.Packages = slices.Clone(m.Packages)
 	for i := range given.Packages {
 		given.Packages[i].Tags = m.Packages[i].givenTags()
+		given.Packages[i].dropEmptyDependencies()
 	}
 	// The values take the same way as those of a file, so that no rule has to be written twice.
 	d := newDecoder(cmp.Or(m.File, unnamedFile))
 	d.positionsByKey = true
-	d.fromFile = map[string]bool{}
+	d.emptyKeys = map[string][]string{}
 	for i, p := range m.Packages {
-		d.fromFile[fmt.Sprintf(".packages.%d", i)] = p.At.Line > 0
+		d.emptyKeys[fmt.Sprintf(".packages.%d", i)] = p.emptyKeys
 	}
 	valid := d.manifest(nodeOf(reflect.ValueOf(given)))
 	if d.problems != nil {
@@ -45,12 +46,32 @@ func (m *Manifest) Validate() (*Manifest, error) {
 
 // givenTags settles between Tags and GitTags. GitTags wins, except in a Go literal that sets only Tags.
 func (p *Package) givenTags() []string {
-	isLiteral := p.At == Position{}
+	isLiteral := p.At.Line == 0
 	if isLiteral && p.GitTags == "" {
 		return p.Tags
 	}
 	return p.TagPatterns()
 }
+
+// dropEmptyDependencies forgets an empty map where the kind has no dependencies. For a plugin, an empty map says that
+// there are none.
+func (p *Package) dropEmptyDependencies() {
+	if slices.Contains(rulesOf(p.Kind).keys, "dependencies") {
+		return
+	}
+	if len(p.Dependencies) == 0 {
+		p.Dependencies = nil
+	}
+	p.Releases = slices.Clone(p.Releases)
+	for i, r := range p.Releases {
+		if len(r.Dependencies) == 0 {
+			p.Releases[i].Dependencies = nil
+		}
+	}
+}
+
+// isLeftOut reports whether a field's value counts as a key that is not given.
+func isLeftOut(v reflect.Value) bool { return v.IsZero() || v.Kind() == reflect.Slice && v.Len() == 0 }
 
 // keepPositions lets later messages point into the file, for the entries that were read from one.
 func keepPositions(valid, original *Manifest) {
@@ -78,7 +99,7 @@ func nodeOf(v reflect.Value) *yaml.Node {
 	case reflect.Struct:
 		mapping := &yaml.Node{Kind: yaml.MappingNode}
 		for _, f := range fieldsOf(v.Type()) {
-			if value := v.Field(f.index); !value.IsZero() {
+			if value := v.Field(f.index); !isLeftOut(value) {
 				mapping.Content = append(mapping.Content, scalarNode(f.key), nodeOf(value))
 			}
 		}

@@ -18,8 +18,7 @@ import (
 
 // unstorable is the error for a change that would leave an invalid catalog.
 func unstorable(what string, cause error) error {
-	return fmt.Errorf("%s cannot be published: %w; correct the manifest, and in a Go program "+
-		"read it with manifest.Load or manifest.Parse, which normalise its values", what, cause)
+	return fmt.Errorf("%s cannot be published: %w; correct the manifest", what, cause)
 }
 
 // Check refuses settings that could lead out of the tree.
