@@ -17,7 +17,7 @@ import (
 	"github.com/regen-registry/regen/manifest"
 )
 
-// Revision is that of all that regen renders. Raise it with any change to a document, a page or a host
+// Revision is the version of regen's output. Raise it with any change to a document, a page or a host
 // file: the next build then renders every tree again. Give a new file its [protocol.File.Since], or verify will miss
 // it in the trees that are published.
 const Revision = 2

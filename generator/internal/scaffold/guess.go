@@ -44,7 +44,7 @@ func guess(project detect.Project, opts Options) (data templateData, next []stri
 		return slices.ContainsFunc(data.Packages, func(p detect.Package) bool { return slices.Contains(kinds, p.Kind) })
 	}
 	data.Plugins = has(manifest.CelerityProvider, manifest.CelerityTransformer)
-	signs := data.Plugins || has(manifest.TerraformProvider, manifest.AppcImage)
+	signs := slices.ContainsFunc(data.Packages, func(p detect.Package) bool { return !p.Kind.Traits().Unsigned })
 	if _, err := fs.Stat(project.Files, "private.asc"); signs && err != nil {
 		next = append(next, "Make a signing key: regen keygen -o private.asc")
 	}

@@ -137,7 +137,8 @@ type Shape int
 const (
 	// PerPlatform files have a version and a platform in their names.
 	PerPlatform Shape = iota
-	// Single files have a version in their names, and serve any platform.
+	// Single files have a version in their names, and serve any platform. Such a kind is treated like a module, so
+	// the source archive of a GitHub release counts as one of its files. Its traits must have AnyPlatform.
 	Single
 	// SelfDescribing files or folders are read by [Rules.Identify].
 	SelfDescribing

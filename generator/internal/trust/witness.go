@@ -57,8 +57,11 @@ func (n *Notary) signEntry(ctx context.Context, entry *catalog.HistoryEntry) ([]
 		return nil, err
 	}
 	signature, err := key.Sign(ctx, bytes.NewReader(data), n.Clock.Stamp)
-	if err == nil {
-		_, _, err = signer.Verify([]*signer.PublicKey{key.Public()}, bytes.NewReader(data), signature)
+	if err != nil {
+		return nil, err
 	}
-	return signature, err
+	if _, _, err = signer.Verify([]*signer.PublicKey{key.Public()}, bytes.NewReader(data), signature); err != nil {
+		return nil, fmt.Errorf("the signer returned a bad signature for the history: %w", err)
+	}
+	return signature, nil
 }

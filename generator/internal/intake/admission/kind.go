@@ -1,4 +1,4 @@
-// Package admission is what intake and the kinds of package say to each other.
+// Package admission defines what each kind of package must provide to intake.
 //
 // A [Kind] checks the releases that a source offers, and turns them into releases for the catalog. Each protocol's
 // package defines its kinds. A kind stages files and asks for signatures, but never signs or publishes anything.

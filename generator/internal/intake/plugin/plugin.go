@@ -34,7 +34,7 @@ type Rules struct {
 	Missing func(job *admission.Job, in source.Input, nested string) error
 }
 
-// Admit is a [admission.Kind.Admit].
+// Admit is an [admission.Kind.Admit].
 func (p Rules) Admit(ctx context.Context, job *admission.Job, c source.Candidate) (*catalog.Release, error) {
 	r := &catalog.Release{Version: c.Version}
 	r.Archives = make([]catalog.Archive, len(c.Inputs))
@@ -222,7 +222,7 @@ func (p Rules) remake(
 	return repack(ctx, job, file, "")
 }
 
-// Review is a [admission.Kind.Review]. Looking into a tar takes unpacking it, so of those only the latest release's are
+// Review is an [admission.Kind.Review]. Looking into a tar takes unpacking it, so of those only the latest release's are
 // read.
 func (p Rules) Review(ctx context.Context, job *admission.Job, c source.Candidate, published *catalog.Release) error {
 	if err := admission.Compare(ctx, job, c, published); err != nil || published.Yanked != "" {

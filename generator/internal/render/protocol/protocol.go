@@ -1,4 +1,4 @@
-// Package protocol is what the pipeline and the protocols say to each other.
+// Package protocol defines what each protocol must provide to the pipeline.
 //
 // A [Protocol] turns the catalog into files and checks a tree as its client would. Rendering is pure: no I/O
 // and no clock. The checks of new releases belong to a kind: see package admission.

@@ -185,8 +185,8 @@ func admit(ctx context.Context, job *admission.Job, c source.Candidate) (*catalo
 				return nil, fmt.Errorf("%s: %w", in.Where, err)
 			}
 		}
-		blob.Name = strings.NewReplacer("/", "-", "~",
-			"-").Replace(fmt.Sprintf("%.24s-%s-%s.aci", job.Name(), c.Version, in.Platforms[0]))
+		name := fmt.Sprintf("%.24s-%s-%s.aci", job.Name(), c.Version, in.Platforms[0])
+		blob.Name = strings.NewReplacer("/", "-", "~", "-").Replace(name)
 		r.Archives = append(r.Archives, catalog.Archive{Blob: blob, Platforms: in.Platforms})
 		r.Signatures = append(r.Signatures, catalog.Signature{Of: blob.Name, Armored: true})
 	}

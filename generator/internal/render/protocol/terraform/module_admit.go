@@ -128,7 +128,7 @@ func admitModule(ctx context.Context, job *admission.Job, c source.Candidate) (*
 		if err != nil {
 			return err
 		}
-		project, _ := m.source(packingRules(job)) // Packing has had it already.
+		project, _ := m.source(packingRules(job)) // Packing would have reported its error.
 		if err := refusal(job, c, project, findings); err != nil {
 			return err
 		}

@@ -50,9 +50,9 @@ func findPacking(
 	return firstErr
 }
 
-// packAs tries each of the rules that an archive may have been packed by. digest stands for the input: it is that
-// of an archive, or else of the packing that matches, or else of today's. Where only the archive's digest
-// matches, the packing is today's.
+// packAs tries each of the rules that an archive may have been packed by. It returns the input packed by the rules
+// that match, or by the current rules if none do. digest is the input's own digest if the input is an archive, and
+// otherwise the digest of that result.
 func (m moduleInput) packAs(
 	ctx context.Context, job *admission.Job, was catalog.Archive,
 ) (today *module.Packed, digest catalog.Digest, firstErr error) {
@@ -106,7 +106,7 @@ func (m moduleInput) findCompressor(
 	return job.Pieces.Compress, first, nil
 }
 
-// reviewModule is a [admission.Kind.Review].
+// reviewModule is an [admission.Kind.Review].
 func reviewModule(ctx context.Context, job *admission.Job, c source.Candidate, published *catalog.Release) error {
 	return findPacking(ctx, job, c, published, false, func(m moduleInput, packed *module.Packed) error {
 		if published.Yanked == "" {
