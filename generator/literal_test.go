@@ -79,3 +79,17 @@ func TestAYankGoesOnUnsignedIfItsKeysAreInvalid(t *testing.T) {
 	result := p.Succeed(generator.Yank(t.Context(), p.Dest, "acme/aws@1.0.0", "", "Broken.", opts))
 	kit.Contains(t, strings.Join(result.Warnings, "\n"), "is not signed", "signing.gpg: gpg takes a key's fingerprint")
 }
+
+func TestAManifestInGoMayHaveAnEntryForEachVersion(t *testing.T) {
+	t.Parallel()
+	p := project.New(t, project.NetModule+"dir: module, version: 1.0.0")
+	p.WriteTree("module", project.ModuleFiles("1.0.0"))
+	m := p.Manifest()
+	m.Packages = append(m.Packages, m.Packages[0])
+	m.Packages[1].Version = "1.1.0"
+	p.Succeed(generator.Build(t.Context(), m, p.Dest, p.Options()))
+	if releases := p.Open(p.Files()).Record("acme/net/aws").Releases; len(releases) != 2 {
+		t.Errorf("%d releases are published", len(releases))
+	}
+	p.Clean(p.Report())
+}

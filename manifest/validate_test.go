@@ -97,8 +97,9 @@ func TestValidateNamesTheKeyOfEachMistake(t *testing.T) {
 		"packages[0].yanked.1.0.0: a yanked version needs a reason": func(m *manifest.Manifest) {
 			m.Packages[0].Yanked = map[string]string{"1.0.0": " "}
 		},
-		"packages[1].id: acme/aws is the same as acme/aws at packages[0],": func(m *manifest.Manifest) {
+		"packages[1].id: acme/aws is a celerity-provider at packages[0],": func(m *manifest.Manifest) {
 			m.Packages = append(m.Packages, m.Packages[0])
+			m.Packages[1].Kind = manifest.CelerityTransformer
 		},
 		"imports[0].lock_files: the import has no source": func(m *manifest.Manifest) {
 			m.Imports[0] = manifest.Import{}
