@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/regen-registry/regen/generator/internal/catalog"
+	"github.com/regen-registry/regen/generator/internal/catalog/treepath"
 	"github.com/regen-registry/regen/generator/internal/intake/hashing"
 	"github.com/regen-registry/regen/generator/internal/sys/bounded"
 	"github.com/regen-registry/regen/generator/internal/sys/web"
@@ -30,7 +31,8 @@ const (
 
 // fixForDamaged is the fix for a file that is missing or has other content.
 func fixForDamaged(link string) string {
-	if catalog.IsSignatureName(link) {
+	isOriginal := strings.Contains(link, "/"+treepath.Downloads) // A repair makes an unlisted copy from its original.
+	if isOriginal && catalog.IsSignatureName(link) {
 		return Resign // A repair cannot make the same signature again.
 	}
 	return Repair
