@@ -247,3 +247,19 @@ func TestAGateOrTokensInTheTreeAreRefused(t *testing.T) {
 	p.Write("public/catalog/tokens.txt", p.Read("tokens.txt"))
 	p.Faults(p.Report(), "catalog/tokens.txt is a tokens file")
 }
+
+func TestSigningAgainForgetsALostRetiredSignature(t *testing.T) {
+	t.Parallel()
+	p := project.New(t, project.PluginEntry)
+	p.Plugin("1.0.0")
+	p.Build()
+	p.UseKey(1)
+	p.Signing += ", previous_keys: key0.pub"
+	p.Succeed(p.TryResign())
+	record := p.Open(p.Files()).Record("acme/aws")
+	release := record.Releases[0]
+	p.Delete("public/" + release.Retired[0].In(release.Dir(record.Ref, release.Version)).Path)
+	p.Faults(p.Report(), ".sig is missing")
+	p.Succeed(p.TryResign())
+	p.Proven(1)
+}

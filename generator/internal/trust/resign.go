@@ -36,8 +36,18 @@ func (n *Notary) Outdated(ctx context.Context, d *catalog.Draft) ([]Resignable, 
 		if c.Unproven != nil {
 			return c.Release.Origin != ""
 		}
-		return !slices.ContainsFunc(c.Bundle.Signatures, func(s catalog.Signature) bool { return s.Signer != by })
+		hasOtherKey := slices.ContainsFunc(c.Bundle.Signatures, func(s catalog.Signature) bool { return s.Signer != by })
+		return !hasOtherKey && len(n.intactRetired(ctx, c)) == len(c.Bundle.Retired)
 	}), nil
+}
+
+// intactRetired lists a bundle's retired signatures that can still be read. Nothing can make a lost one again, so
+// signing again takes it off the record.
+func (n *Notary) intactRetired(ctx context.Context, c Resignable) []catalog.Blob {
+	return slices.DeleteFunc(slices.Clone(c.Bundle.Retired), func(old catalog.Blob) bool {
+		_, err := n.Catalog.Stored(old.In(c.dir())).ReadAll(ctx)
+		return err != nil
+	})
 }
 
 // Resign replaces the signatures of some claims, if all of them can be trusted.
@@ -81,6 +91,7 @@ func (n *Notary) Resign(ctx context.Context, d *catalog.Draft, claims []Resignab
 // stored are listed as retired.
 func (n *Notary) withoutSignatures(ctx context.Context, c Resignable) catalog.Bundle {
 	b := c.Bundle.Clone()
+	b.Retired = n.intactRetired(ctx, c)
 	for i, s := range b.Signatures {
 		if _, err := n.Catalog.Stored(s.File.In(c.dir())).ReadAll(ctx); err == nil {
 			b.Retired = append(b.Retired, s.File)
