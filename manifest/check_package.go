@@ -97,7 +97,7 @@ func (d *decoder) checkID(p *Package, path string, claims map[string]*Package) {
 	}
 	p.ID = id
 	switch other := claims[p.Kind.Claim(id)]; {
-	case d.positionsByKey && other != nil && other.Kind == p.Kind && other.ID == id:
+	case d.fromGo && other != nil && other.Kind == p.Kind && other.ID == id:
 		// A Go program may give one package several entries, such as one for each version.
 	case other == nil:
 		claims[p.Kind.Claim(id)] = p

@@ -23,8 +23,8 @@ type decoder struct {
 	failed    map[string]bool // Values that have a problem already, so that one mistake is reported once.
 	problems  Problems
 	warnings  Problems
-	// positionsByKey is set for values that come from Go, and so have no line.
-	positionsByKey bool
+	// fromGo is set for values that come from Go, and so have no line.
+	fromGo bool
 	// emptyKeys has, by the path of a package that is validated again, the keys that its file left empty.
 	emptyKeys map[string][]string
 }
@@ -70,7 +70,7 @@ func (d *decoder) nodePosition(n *yaml.Node) Position { return Position{d.file, 
 
 // position returns where a value is written. For a missing value, it returns where the enclosing value is written.
 func (d *decoder) position(path string) Position {
-	if d.positionsByKey {
+	if d.fromGo {
 		return keyPosition(path)
 	}
 	for {

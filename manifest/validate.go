@@ -30,7 +30,7 @@ func (m *Manifest) Validate() (*Manifest, error) {
 	}
 	// The values take the same way as those of a file, so that no rule has to be written twice.
 	d := newDecoder(cmp.Or(m.File, unnamedFile))
-	d.positionsByKey = true
+	d.fromGo = true
 	d.emptyKeys = map[string][]string{}
 	for i, p := range m.Packages {
 		d.emptyKeys[fmt.Sprintf(".packages.%d", i)] = p.emptyKeys
