@@ -96,13 +96,13 @@ func (v *verification) judgePrevious(
 			return difference.String()
 		}
 	}
-	return v.findUnapproved(ctx, entries[:length], history.Facts(entries))
+	return v.findUnapproved(ctx, entries[:length], entries)
 }
 
 // findUnapproved looks for a value of the previous state that the last entry has replaced, and that no pinned key
 // stands behind. Without this check, one unsigned entry could make a change and a second could undo it, while the
 // tree still serves the change. It returns "" if there is no such value.
-func (v *verification) findUnapproved(ctx context.Context, earlier []history.Stored, now *history.Ledger) string {
+func (v *verification) findUnapproved(ctx context.Context, earlier, all []history.Stored) string {
 	if len(v.Pinned) == 0 {
 		return ""
 	}
@@ -110,6 +110,7 @@ func (v *verification) findUnapproved(ctx context.Context, earlier []history.Sto
 	if err != nil {
 		return "has a history that cannot be checked"
 	}
+	now := history.Facts(all)
 	for _, subject := range before.Subjects() {
 		facts := before.Facts(subject)
 		for _, name := range slices.Sorted(maps.Keys(facts)) {
